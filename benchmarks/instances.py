@@ -1,0 +1,58 @@
+"""Seeded problems that are hard on purpose. The tests use them too."""
+
+import numpy as np
+
+import due_core
+
+
+def noisy_demand(network, level="L", *, seed=0, gaps=0.0):
+    """Built-in demand with each minute of each destination scaled by a factor from (0, 2).
+
+    The share `gaps` of those minutes gets no demand at all.
+    """
+    random = np.random.default_rng(seed)
+    rates = due_core.builtin_demand(network, level).rates(network, 1.0, 30.0)[1:]
+    rates *= random.uniform(0, 2, rates.shape) * (random.random(rates.shape) >= gaps)
+    minute, node = np.nonzero(rates)
+    vehicles = rates[minute, node]
+    return due_core.Demand.from_arrays(network.node_ids[node], minute, minute + 1, vehicles)
+
+
+def random_problem(seed, most_nodes=30):
+    """A network, its demand, ds and horizon.
+
+    Networks have cycles, parallel links, loops, zero-time links and cycles, ties, equal
+    capacities in series, closed links, zones and unreachable nodes. Capacities are all equal,
+    small integers, or spread from 1e-2 to 1e6.
+    """
+    random = np.random.default_rng(seed)
+    n = int(random.integers(3, most_nodes + 1))
+    extra = int(random.integers(n // 2, 3 * n))
+    spine = np.arange(1, n - random.integers(0, 2))
+    tail = np.r_[spine - random.integers(1, np.minimum(spine, 3) + 1), random.integers(0, n, extra)]
+    head = np.r_[spine, random.integers(0, n, extra)]
+    twins, returns = (np.flatnonzero(random.random(len(tail)) < share) for share in (0.1, 0.3))
+    copy_of = np.r_[np.arange(len(tail)), twins, returns]
+    tail, head = np.r_[tail, tail[twins], head[returns]], np.r_[head, head[twins], tail[returns]]
+    size = len(tail)
+
+    time = random.integers(0, 4, size) if random.random() < 0.7 else random.uniform(0, 5, size)
+    time = (time * (random.random(size) >= random.choice([0, 0.2, 0.6])))[copy_of]
+    capacity = [
+        np.full(size, 2.0),
+        random.integers(1, 5, size).astype(float),
+        10 ** random.uniform(-2, 6, size),
+        10.0 ** random.integers(-2, 7, size),
+    ][random.integers(4)]
+    capacity[1:] *= random.random(size - 1) >= 0.02
+    zones = np.unique(head)[random.random(len(np.unique(head))) < 0.05]
+    network = due_core.Network.from_arrays(tail, head, time, capacity, origin=0, no_through=zones)
+
+    places = network.node_ids[network.reachable][1:]
+    groups = int(random.integers(1, 2 * n))
+    start = random.integers(0, 6, groups)
+    end = start + random.integers(1, 5, groups)
+    scale = 10 ** random.uniform(-1, 4) if capacity.max() > 10 else 1.0
+    vehicles = scale * random.integers(1, 9, groups) * (end - start)
+    demand = due_core.Demand.from_arrays(random.choice(places, groups), start, end, vehicles)
+    return network, demand, float(random.choice([0.5, 1, 2])), 12.0

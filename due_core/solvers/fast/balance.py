@@ -1,0 +1,155 @@
+"""The exact method: restore conservation node by node, keeping every link in equilibrium.
+
+Nodes are taken from the farthest to the nearest. Each one's excess or lack of flow is passed to
+nearer nodes by a sequence of moves that keeps all farther nodes balanced. A move ends when the
+excess is gone or a link changes state. The origin absorbs what is left.
+"""
+
+import numpy as np
+
+from due_core.arrays import Floats
+from due_core.jit import kernel, subkernel
+from due_core.relabel import Labels
+from due_core.solvers.fast.group import gather_group
+from due_core.solvers.fast.rates import cluster_rates
+from due_core.solvers.fast.ratio import Rounding, first_block
+from due_core.solvers.fast.workspace import (
+    FREE,
+    HELD,
+    NONE,
+    OFF,
+    QUEUED,
+    TIME_ROUNDING,
+    Workspace,
+    other_end,
+)
+from due_core.step import State, Step
+
+# A node is balanced when its excess is below this share of the flow through it.
+BALANCED = 1e-15
+
+# A flow below this share of the step's demand is rounding.
+NO_FLOW = 1e-14
+
+# One node may take this many moves per link of the graph before it is given up.
+MOVES_PER_LINK = 20
+
+
+def balance(step: Step, start: State, work: Workspace) -> tuple[Floats, int]:
+    """Return equilibrium inflows found from any `start`, and the number of pivots."""
+    links = work.links
+    links["backlog"], links["flow"] = step.backlog, start.inflow
+    links["alpha"] = step.graph.capacity / step.ds
+    rounding = Rounding(step.ds, NO_FLOW * float(step.demand.sum()))
+    pivots = _balance_all(work, start.labels, step.demand, rounding)
+    return links["flow"].copy(), pivots
+
+
+@kernel
+def _balance_all(work: Workspace, labels: Labels, demand: Floats, rounding: Rounding) -> int:
+    """Balance every node but the origin, and count the pivots."""
+    _start(work, labels, demand, rounding.ds)
+    pivots = 0
+    for root in labels.order[:0:-1]:
+        node = work.nodes[root]
+        for _ in range(MOVES_PER_LINK * len(work.links)):
+            if abs(node.excess) <= BALANCED * (node.throughput + rounding.flow):
+                break
+            if not _move(work, root, rounding):
+                break
+            pivots += 1
+    return pivots
+
+
+@subkernel
+def _start(work: Workspace, labels: Labels, demand: Floats, ds: float) -> None:
+    """Give every link the state that the labels imply, and drop the flow it does not allow."""
+    nodes = work.nodes
+    for rank, v in enumerate(labels.order):
+        node = nodes[v]
+        node.label, node.rank = labels.travel_time[v], rank
+        node.excess, node.throughput = -demand[v], 0.0
+        node.cluster = node.parent = NONE
+        node.rate = node.supply = 0.0
+    for link in work.links:
+        tail, head = nodes[link.tail], nodes[link.head]
+        t, noise = head.label - link.time, TIME_ROUNDING * (head.label + ds) / 2
+        if t < max(tail.label, link.backlog) - noise:
+            link.state, link.flow = OFF, 0.0
+            continue
+        if link.backlog + link.flow / link.alpha > t + noise:
+            link.flow = max(link.alpha * (t - link.backlog), 0.0)
+        link.state = QUEUED if t > tail.label + noise else FREE
+        tail.excess -= link.flow
+        head.excess += link.flow
+        head.throughput += link.flow
+
+
+@subkernel
+def _move(work: Workspace, root: int, rounding: Rounding) -> bool:
+    """Reduce the root's excess as far as the present states allow.
+
+    Returns whether a link changed state, so that another move should follow.
+    """
+    node = work.nodes[root]
+    sign = 1.0 if node.excess < 0 else -1.0
+    size, count = gather_group(work, root)
+    gain = cluster_rates(work, count, sign > 0) if count else 1.0
+    _set_direction(work, size, root, sign, sign * gain)
+    whole = abs(node.excess) / gain if gain > 0 else np.inf
+    block = first_block(work, size, whole, rounding)
+    possible = gain >= 0 and block.length < np.inf
+    length = block.length if possible else 0.0
+    _advance(work, size, length)
+    node.excess += sign * gain * length
+    if not possible or block.link == NONE:
+        return False
+    link = work.links[block.link]
+    link.state = block.state
+    if block.state == OFF:
+        link.flow = 0.0
+    return True
+
+
+@subkernel
+def _set_direction(work: Workspace, size: int, root: int, sign: float, gain: float) -> None:
+    """Set each member's `rate`, and the `supply` that it passes to its parent."""
+    nodes = work.nodes
+    nodes[root].supply = -gain
+    for j in work.members[:size]:
+        if nodes[j].cluster == HELD:
+            continue
+        nodes[j].rate = sign * work.clusters[nodes[j].cluster].rate
+        for slot in range(work.first_in[j], work.first_in[j + 1]):
+            link = work.links[work.in_link[slot]]
+            if link.state == QUEUED:
+                nodes[j].supply += link.alpha * nodes[j].rate
+                nodes[link.tail].supply -= link.alpha * nodes[j].rate
+    for position in range(size - 1, 0, -1):
+        v = work.members[position]
+        if nodes[v].parent != NONE:
+            nodes[other_end(work.links[nodes[v].parent], v)].supply += nodes[v].supply
+
+
+@subkernel
+def _advance(work: Workspace, size: int, length: float) -> None:
+    """Move labels and flows by `length` units, and dissolve the group.
+
+    Flows change by increments: α(t - b) would lose them to rounding where α is large.
+    """
+    for v in work.members[:size]:
+        node = work.nodes[v]
+        if node.rate * length != 0:
+            node.label += node.rate * length
+            for slot in range(work.first_in[v], work.first_in[v + 1]):
+                link = work.links[work.in_link[slot]]
+                if link.state == QUEUED:
+                    link.flow = max(link.flow + link.alpha * node.rate * length, 0.0)
+        if node.parent != NONE:
+            link = work.links[node.parent]
+            passed = node.supply * length
+            link.flow = max(link.flow + (passed if link.tail == v else -passed), 0.0)
+        elif node.cluster == HELD:
+            node.excess += node.supply * length
+        node.cluster = node.parent = NONE
+        node.rate = node.supply = 0.0

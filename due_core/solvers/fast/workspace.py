@@ -1,0 +1,124 @@
+"""The records that the pivoting kernels share.
+
+Write a = π[tail], b = β and t = π[head] - c for a link. It obeys (12) and (16) in one of three
+states:
+
+======  ===================  ======================
+OFF     t ≤ max(a, b)        y = 0
+FREE    t = a                0 ≤ y ≤ α(t - b)
+QUEUED  t ≥ max(a, b)        y = α(t - b)
+======  ===================  ======================
+
+Nodes joined by FREE links form a *cluster*, whose travel times move together.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from due_core.arrays import Floats, Ints
+from due_core.graph import Graph
+from due_core.jit import subkernel
+
+Records: TypeAlias = Any  # a structured array; compiled code reads its fields as attributes
+
+OFF, FREE, QUEUED = 0, 1, 2
+
+NONE = -1  # no link, or a node outside the group
+HELD = -2  # a node of the group whose travel time stays as it is
+
+# Two times are equal if they differ by less than this share: some hundred rounding errors.
+TIME_ROUNDING = 1e-13
+
+# The most clusters that may have to be solved for together; beyond it a pass is abandoned.
+MAX_TEARS = 1024
+
+LINK = np.dtype(
+    [
+        ("tail", np.uint32),
+        ("head", np.uint32),
+        ("state", np.uint8),
+        ("time", np.float64),  # c
+        ("backlog", np.float64),  # β
+        ("alpha", np.float64),
+        ("flow", np.float64),  # y
+    ],
+    align=True,
+)
+NODE = np.dtype(
+    [
+        ("label", np.float64),  # π
+        ("excess", np.float64),  # inflow - outflow - demand
+        ("throughput", np.float64),  # the size of those terms, to tell rounding from excess
+        ("rate", np.float64),  # change of the label per unit of a move
+        ("supply", np.float64),  # flow gained by the node's subtree per unit of a move
+        ("rank", np.int32),  # nodes are balanced from the highest rank down
+        ("cluster", np.int32),
+        ("parent", np.int32),  # the FREE link towards the root of its tree
+    ],
+    align=True,
+)
+CLUSTER = np.dtype(
+    [
+        ("first_draw", np.int64),
+        ("next_draw", np.int64),  # where the depth-first search goes on
+        ("alpha", np.float64),  # flow gained from other nodes per minute of rise
+        ("drawn", np.float64),  # flow lost to other clusters per unit of a move
+        ("rate", np.float64),
+        ("search", np.int32),
+        ("tear", np.int32),
+    ],
+    align=True,
+)
+# A QUEUED link into a cluster, through which it draws on the cluster `source` or on HELD nodes.
+DRAW = np.dtype([("source", np.int64), ("alpha", np.float64)], align=True)
+
+
+class Workspace(NamedTuple):
+    """The state of pivoting, and room for one move. Allocated once per run."""
+
+    first_out: Ints
+    first_in: Ints
+    in_link: Ints
+    first_incident: Ints
+    incident: Ints  # the links into each node, then those out of it
+    links: Records
+    nodes: Records
+    members: Ints  # the group's nodes, each after its parent
+    clusters: Records
+    draws: Records
+    stack: Ints
+    sequence: Ints  # clusters, each after those it draws on
+    tears: Ints
+    matrix: Floats
+
+
+def allocate(graph: Graph) -> Workspace:
+    """Make the workspace for a graph."""
+    links = np.zeros(graph.n_links, LINK)
+    links["tail"], links["head"], links["time"] = graph.tail, graph.head, graph.free_flow_time
+    ends = np.concatenate((graph.head, graph.tail))
+    size = graph.n_nodes + 1
+    members, stack, sequence, tears = np.zeros((4, size), np.uint32)
+    return Workspace(
+        first_out=graph.first_out,
+        first_in=graph.first_in,
+        in_link=graph.in_link,
+        first_incident=graph.first_in + graph.first_out,
+        incident=(np.argsort(ends, kind="stable") % graph.n_links).astype(np.uint32),
+        links=links,
+        nodes=np.zeros(graph.n_nodes, NODE),
+        members=members,
+        clusters=np.zeros(size, CLUSTER),
+        draws=np.zeros(graph.n_links, DRAW),
+        stack=stack,
+        sequence=sequence,
+        tears=tears,
+        matrix=np.zeros((min(size, MAX_TEARS) + 1) ** 2),
+    )
+
+
+@subkernel
+def other_end(link: Records, node: int) -> int:
+    """The end of `link` that is not `node`."""
+    return link.head if link.tail == node else link.tail
