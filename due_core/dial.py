@@ -46,7 +46,9 @@ def with_dial_capacities(
     load[load < _NO_LOAD] = 1.0
     capacity = (network.capacity > 0).astype(np.float64)
     capacity[links] = load
-    return replace(network, capacity=capacity)
+    # Notes on the capacities that were read, which all name such a key, no longer hold.
+    notes = tuple(note for note in network.notes if "network.capacity" not in note)
+    return replace(network, capacity=capacity, notes=notes)
 
 
 @kernel

@@ -95,6 +95,23 @@ def solve(
     )
 
 
+def check_solver(solver: str, **options: Any) -> None:
+    """Make sure that a solver exists, accepts its options and has the packages it needs.
+
+    Parameters
+    ----------
+    solver : str
+    **options
+        As for `solve`.
+
+    Raises
+    ------
+    InputError
+        If not.
+    """
+    make_solver(solver, options)
+
+
 def _settle(step: Step, method: Solver, name: str) -> tuple[State, Answer]:
     """Get one step's inflows, and refuse them unless they pass the certificate."""
     if step.demand.any():

@@ -95,12 +95,14 @@ def _move(work: Workspace, root: int, rounding: Rounding) -> bool:
     sign = 1.0 if node.excess < 0 else -1.0
     size, count = gather_group(work, root)
     gain = cluster_rates(work, count, sign > 0) if count else 1.0
-    _set_direction(work, size, root, sign, sign * gain)
+    draws = work.clusters[count].first_draw
+    node.supply = -sign * gain
+    _set_direction(work, size, draws, sign)
     whole = abs(node.excess) / gain if gain > 0 else np.inf
     block = first_block(work, size, whole, rounding)
     possible = gain >= 0 and block.length < np.inf
     length = block.length if possible else 0.0
-    _advance(work, size, length)
+    _advance(work, size, draws, length)
     node.excess += sign * gain * length
     if not possible or block.link == NONE:
         return False
@@ -112,19 +114,17 @@ def _move(work: Workspace, root: int, rounding: Rounding) -> bool:
 
 
 @subkernel
-def _set_direction(work: Workspace, size: int, root: int, sign: float, gain: float) -> None:
+def _set_direction(work: Workspace, size: int, draws: int, sign: float) -> None:
     """Set each member's `rate`, and the `supply` that it passes to its parent."""
     nodes = work.nodes
-    nodes[root].supply = -gain
-    for j in work.members[:size]:
-        if nodes[j].cluster == HELD:
-            continue
-        nodes[j].rate = sign * work.clusters[nodes[j].cluster].rate
-        for slot in range(work.first_in[j], work.first_in[j + 1]):
-            link = work.links[work.in_link[slot]]
-            if link.state == QUEUED:
-                nodes[j].supply += link.alpha * nodes[j].rate
-                nodes[link.tail].supply -= link.alpha * nodes[j].rate
+    for v in work.members[:size]:
+        if nodes[v].cluster != HELD:
+            nodes[v].rate = sign * work.clusters[nodes[v].cluster].rate
+    for draw in work.draws[:draws]:
+        link = work.links[draw.link]
+        flow_rate = link.alpha * nodes[link.head].rate
+        nodes[link.head].supply += flow_rate
+        nodes[link.tail].supply -= flow_rate
     for position in range(size - 1, 0, -1):
         v = work.members[position]
         if nodes[v].parent != NONE:
@@ -132,19 +132,17 @@ def _set_direction(work: Workspace, size: int, root: int, sign: float, gain: flo
 
 
 @subkernel
-def _advance(work: Workspace, size: int, length: float) -> None:
+def _advance(work: Workspace, size: int, draws: int, length: float) -> None:
     """Move labels and flows by `length` units, and dissolve the group.
 
     Flows change by increments: α(t - b) would lose them to rounding where α is large.
     """
+    for draw in work.draws[:draws]:
+        link = work.links[draw.link]
+        link.flow = max(link.flow + link.alpha * work.nodes[link.head].rate * length, 0.0)
     for v in work.members[:size]:
         node = work.nodes[v]
-        if node.rate * length != 0:
-            node.label += node.rate * length
-            for slot in range(work.first_in[v], work.first_in[v + 1]):
-                link = work.links[work.in_link[slot]]
-                if link.state == QUEUED:
-                    link.flow = max(link.flow + link.alpha * node.rate * length, 0.0)
+        node.label += node.rate * length
         if node.parent != NONE:
             link = work.links[node.parent]
             passed = node.supply * length

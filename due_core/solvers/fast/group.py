@@ -37,11 +37,13 @@ def gather_group(work: Workspace, root: int) -> tuple[int, int]:
                 continue
             if nodes[link.tail].cluster == NONE:
                 size, count = _add_cluster(work, link.tail, frontier, size, count)
-            if nodes[link.tail].cluster != cluster:
-                work.draws[draws].source = nodes[link.tail].cluster
-                work.draws[draws].alpha = link.alpha
-                work.clusters[cluster].alpha += link.alpha
-                draws += 1
+            draw = work.draws[draws]
+            draws += 1
+            draw.link, draw.source = work.in_link[slot], nodes[link.tail].cluster
+            draw.alpha = link.alpha
+            if draw.source == cluster:
+                draw.source, draw.alpha = HELD, 0.0
+            work.clusters[cluster].alpha += draw.alpha
     work.clusters[count].first_draw = draws
     return size, count
 

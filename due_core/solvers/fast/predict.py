@@ -7,26 +7,42 @@ from due_core.graph import Graph
 from due_core.jit import kernel
 from due_core.relabel import Labels
 from due_core.solvers.fast.workspace import TIME_ROUNDING
-from due_core.step import Step
+from due_core.step import State, Step
 
 
 def predict(step: Step) -> Floats:
     """Return inflows that meet the step's demand exactly."""
+    return _split_like(step, step.previous.inflow)
+
+
+def refine(step: Step, guess: State) -> Floats:
+    """Shift traffic away from the links that `guess` makes late.
+
+    The step's traffic reaches a node over `served` minutes, and a link needs `late` more.
+    Scaling its flow down in that ratio is exact if the link is queued.
+    """
+    graph, pi = step.graph, guess.labels.travel_time
+    served = np.maximum(pi - step.previous.labels.travel_time, -0.999 * step.ds) + step.ds
+    late = graph.free_flow_time + guess.labels.queue_delay + pi.take(graph.tail)
+    late -= pi.take(graph.head)
+    return _split_like(step, guess.inflow / (1 + np.abs(late) / served.take(graph.head)))
+
+
+def _split_like(step: Step, weight: Floats) -> Floats:
     inflow = np.zeros(step.graph.n_links)
     loaded = np.zeros(step.graph.n_nodes, np.uint8)
-    last = step.previous
-    _load(step.graph, last.inflow, last.labels, step.demand.copy(), loaded, inflow)
+    _load(step.graph, weight, step.previous.labels, step.demand.copy(), loaded, inflow)
     return inflow
 
 
 @kernel
 def _load(
-    graph: Graph, last_inflow: Floats, last: Labels, needed: Floats, loaded: Ints, inflow: Floats
+    graph: Graph, weight: Floats, last: Labels, needed: Floats, loaded: Ints, inflow: Floats
 ) -> None:
     """Pass what each node needs back to nearer nodes, from the farthest node to the origin.
 
-    A node that had no traffic shares it among its quickest links in proportion to capacity,
-    which puts off queues for as long as possible. `needed` starts as the demand.
+    Links share in proportion to `weight`. Where all weights are 0, a node's quickest links share
+    by capacity, which puts off queues for as long as possible. `needed` starts as the demand.
     """
     pi = last.travel_time
     for j in last.order[:0:-1]:
@@ -36,7 +52,7 @@ def _load(
         links = graph.in_link[graph.first_in[j] : graph.first_in[j + 1]]
         total = 0.0
         for e in links:
-            inflow[e] = 0.0 if loaded[graph.tail[e]] else last_inflow[e]
+            inflow[e] = 0.0 if loaded[graph.tail[e]] else weight[e]
             total += inflow[e]
         if total == 0:
             for e in links:

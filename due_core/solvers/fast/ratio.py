@@ -19,6 +19,8 @@ from due_core.solvers.fast.workspace import (
     Workspace,
 )
 
+_FAR = 1e300  # stands in for an infinite length where 0 times it must be 0
+
 
 class Block(NamedTuple):
     """`link` takes `state` after `length` units of a move, and is violated after `overrun`."""
@@ -74,7 +76,9 @@ def _test_link(work: Workspace, e: int, rounding: Rounding, best: Block) -> Bloc
         room = link.alpha * (t - link.backlog) - link.flow
         filling = flow_rate - link.alpha * head.rate
         return _earlier(best, room, filling, noise * link.alpha, e, QUEUED)
-    # An OFF link is violated once t exceeds both a and b.
+    # An OFF link is violated once t exceeds both a and b. Most stay far from a.
+    if max(wait, wait + wait_rate * min(best.overrun, _FAR)) <= 0:
+        return best
     past_tail, back_at_tail = _interval_above(wait, wait_rate, noise)
     if past_tail >= best.overrun:
         return best

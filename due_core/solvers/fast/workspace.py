@@ -71,7 +71,8 @@ CLUSTER = np.dtype(
     align=True,
 )
 # A QUEUED link into a cluster, through which it draws on the cluster `source` or on HELD nodes.
-DRAW = np.dtype([("source", np.int64), ("alpha", np.float64)], align=True)
+# A link within a cluster gains it nothing, so its alpha is 0 here.
+DRAW = np.dtype([("link", np.uint32), ("source", np.int32), ("alpha", np.float64)], align=True)
 
 
 class Workspace(NamedTuple):

@@ -1,0 +1,61 @@
+"""HiGHS, through highspy."""
+
+import highspy
+import numpy as np
+from scipy.sparse import csc_array
+
+from due_core.arrays import Flags, Floats
+from due_core.lp import FEASIBILITY, LinearProgram, NoOptimumError
+
+_DUAL, _PRIMAL = 1, 4  # values of the option simplex_strategy
+
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "solver": "simplex",  # both strategies above are serial
+    "primal_feasibility_tolerance": FEASIBILITY,
+    "dual_feasibility_tolerance": FEASIBILITY,
+    "small_matrix_value": 1e-12,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights are costly to restart
+}
+
+
+class Program(LinearProgram):
+    """A persistent HiGHS model."""
+
+    def __init__(self, matrix: csc_array, equal: Flags) -> None:
+        self._highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        rows, columns = matrix.shape
+        self._equal = equal
+        self._rows = np.arange(rows, dtype=np.int32)
+        self._columns = np.arange(columns, dtype=np.int32)
+        model = highspy.HighsLp()
+        model.num_row_, model.num_col_ = rows, columns
+        model.col_cost_ = model.col_lower_ = model.col_upper_ = np.zeros(columns)
+        model.row_lower_ = model.row_upper_ = np.zeros(rows)
+        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.value_ = matrix.data
+        self._highs.passModel(model)
+        self._strategy = _DUAL
+
+    def set_bounds(self, rhs: Floats, lower: Floats, upper: Floats) -> None:
+        """Replace the right-hand side and the bounds on x."""
+        ceiling = np.where(self._equal, rhs, np.inf)
+        self._highs.changeRowsBounds(len(rhs), self._rows, rhs, ceiling)
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        self._strategy = _DUAL
+
+    def minimise(self, cost: Floats) -> Floats:
+        """Return an optimal x. A warm basis that leads to none is dropped, once."""
+        highs = self._highs
+        highs.changeColsCost(len(cost), self._columns, cost)
+        for strategy in (self._strategy, _DUAL):
+            highs.setOptionValue("simplex_strategy", strategy)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                self._strategy = _PRIMAL  # the basis stays feasible while only costs change
+                return np.array(highs.getSolution().col_value)
+            highs.clearSolver()
+        raise NoOptimumError(f"HiGHS: {highs.modelStatusToString(status)}")

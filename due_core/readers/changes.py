@@ -1,0 +1,59 @@
+"""A table of named sets of link changes."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from due_core.changes import LinkChange
+from due_core.errors import InputError
+from due_core.readers import logged
+from due_core.readers.columns import ENDS, LINK_COLUMNS
+from due_core.readers.delimited import TableReader
+from due_core.readers.links import link_capacities, link_times
+
+_REQUIRED = {"name": "scenario set change changes", **ENDS}
+_OPTIONAL = {"closed": "close"} | {key: LINK_COLUMNS[key] for key in ("capacity", "free_flow_time")}
+
+
+def read_changes(
+    path: str | os.PathLike[str],
+    *,
+    capacity_unit: str | None = None,
+    time_unit: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> dict[str, list[LinkChange]]:
+    """Read a table with the columns name, from, to, and any of closed, capacity, free_flow_time.
+
+    Parameters
+    ----------
+    path : path-like
+        A blank cell leaves a value as it is.
+    capacity_unit, time_unit : str, optional
+        By default what the headers say, or else veh/h and min.
+    encoding, decimal : str, optional
+        As for `read_demand`.
+
+    Returns
+    -------
+    dict
+        The changes under each name.
+    """
+    notes: list[str] = []
+    table = TableReader(notes, "network", encoding, decimal).read(Path(path), _REQUIRED, _OPTIONAL)
+    capacity, time = np.full((2, len(table)), None)
+    given = ~table.blank("capacity")
+    capacity[given] = link_capacities(table.rows(given), notes, capacity_unit)
+    given = ~table.blank("free_flow_time")
+    time[given] = link_times(table.rows(given), notes, time_unit)
+    capacity[table.flags("closed", default=False)] = 0.0
+    sets: dict[str, list[LinkChange]] = {}
+    rows = zip(table.ids("name"), table.ids("from"), table.ids("to"), capacity, time, strict=True)
+    for row, (name, *values) in enumerate(rows):
+        change = LinkChange(*values)
+        if change.capacity is None and change.free_flow_time is None:
+            raise InputError(f"{table.where(row)}: give closed, capacity or free_flow_time")
+        sets.setdefault(name, []).append(change)
+    logged(table.path, notes)
+    return sets

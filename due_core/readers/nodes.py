@@ -1,0 +1,33 @@
+"""Node tables: coordinates for maps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from due_core.arrays import Ints
+from due_core.errors import InputError
+from due_core.network import Network
+from due_core.readers.table import Table
+
+
+def rows_of_nodes(network: Network, nodes: Table, notes: list[str]) -> Ints:
+    """Find each node's row in the table; -1 where it has none."""
+    row_of: dict[str, int] = {}
+    for row, name in enumerate(nodes.ids("node")):
+        if row_of.setdefault(name, row) != row:
+            raise InputError(f"{nodes.where(row)}: node {name!r} is listed twice")
+    rows = np.array([row_of.get(str(name), -1) for name in network.node_ids.tolist()])
+    if unused := len(nodes) - int((rows >= 0).sum()):
+        notes.append(f"left out {unused:,} nodes of {nodes.path.name} that no link touches")
+    return rows
+
+
+def with_coordinates(network: Network, nodes: Table, notes: list[str]) -> Network:
+    """Attach the table's x and y to the network's nodes."""
+    rows = rows_of_nodes(network, nodes, notes)
+    points = np.column_stack((nodes.numbers("x"), nodes.numbers("y")))[rows]
+    unplaced = (rows < 0) | ~np.isfinite(points).all(axis=1)
+    points[unplaced] = np.nan
+    if unplaced.any():
+        notes.append(f"{int(unplaced.sum()):,} nodes have no coordinates")
+    return network if unplaced.all() else replace(network, coordinates=points)
