@@ -1,0 +1,5 @@
+defaults:
+  - /pbs_cluster_schema@_here_
+  - _self_
+
+name: pbs

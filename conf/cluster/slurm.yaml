@@ -1,0 +1,5 @@
+defaults:
+  - /slurm_cluster_schema@_here_
+  - _self_
+
+name: slurm

@@ -1,0 +1,5 @@
+defaults:
+  - /triangular_demand_schema@_here_
+  - _self_
+
+name: triangular

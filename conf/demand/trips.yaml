@@ -1,0 +1,5 @@
+defaults:
+  - /trips_demand_schema@_here_
+  - _self_
+
+name: trips

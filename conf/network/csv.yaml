@@ -1,0 +1,5 @@
+defaults:
+  - /csv_network_schema@_here_
+  - _self_
+
+name: csv

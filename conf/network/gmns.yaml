@@ -1,0 +1,5 @@
+defaults:
+  - /gmns_network_schema@_here_
+  - _self_
+
+name: gmns

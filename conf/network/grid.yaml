@@ -1,0 +1,5 @@
+defaults:
+  - /grid_network_schema@_here_
+  - _self_
+
+name: grid

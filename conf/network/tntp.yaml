@@ -1,0 +1,5 @@
+defaults:
+  - /tntp_network_schema@_here_
+  - _self_
+
+name: tntp

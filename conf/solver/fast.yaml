@@ -1,0 +1,5 @@
+defaults:
+  - /fast_solver_schema@_here_
+  - _self_
+
+name: fast

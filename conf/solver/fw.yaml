@@ -1,0 +1,5 @@
+defaults:
+  - /fw_solver_schema@_here_
+  - _self_
+
+name: fw

@@ -1,0 +1,5 @@
+defaults:
+  - /merit_solver_schema@_here_
+  - _self_
+
+name: merit

@@ -1,0 +1,135 @@
+"""The command ``due-sweep``. Imports are late, so that --help and status answer at once."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+from types import FrameType
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+_FOLDER_COMMANDS = {
+    "status": "List the done, failed and pending runs, with causes.",
+    "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
+    "report": "Write OUT/report/index.html and summary.csv.",
+}
+_HYDRA_FLAGS = {"--help", "-h", "--hydra-help", "--cfg", "-c", "--info", "-i"}
+_HYDRA_FLAGS |= {"--shell-completion", "-sc"}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # A batch system ends a job with SIGTERM, which deserves the same tidy exit as Ctrl-C.
+    signal.signal(signal.SIGTERM, _interrupt)
+    logging.getLogger("due_core.readers").disabled = True  # commands show these notes themselves
+    try:
+        return _dispatch(arguments)
+    except KeyboardInterrupt:
+        print("Interrupted. Finished runs are kept; the same command goes on.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if (message := _explain(error)) is None:
+            raise
+        print(f"due-sweep: error: {message}", file=sys.stderr)
+        return BAD_INPUT
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if "--version" in arguments:
+        print(f"due-sweep {metadata.version('due-sweep')}")
+        return 0
+    if arguments and arguments[0] in _FOLDER_COMMANDS:
+        return _on_folder(arguments[0], arguments[1:])
+    inspecting = arguments[:1] == ["inspect"]
+    arguments = arguments[inspecting:]
+    if _HYDRA_FLAGS & {argument.partition("=")[0] for argument in arguments}:
+        from sweep.planning.app import as_typed, show
+
+        show([as_typed(argument) for argument in arguments])
+        return 0
+
+    from sweep.commands.inspect import inspect
+    from sweep.commands.launch import launch
+    from sweep.planning.expand import expand
+    from sweep.planning.plan import make_plan
+
+    parser = argparse.ArgumentParser("due-sweep", add_help=False, allow_abbrev=False)
+    parser.usage = "due-sweep [-m] KEY=VALUE ... (see --help)"
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("--multirun", "-m", action="store_true")
+    parser.add_argument("--config-dir", "-cd", "--config-path", "-cp", action="append", default=[])
+    parser.add_argument("--config-name", "-cn", default="config")
+    for flag, key in (("--dry-run", "run.dry=true"), ("--force", "run.force=true")):
+        parser.add_argument(flag, dest="flags", action="append_const", const=key, default=[])
+    given = parser.parse_intermixed_args(arguments)
+    for override in given.overrides:
+        if "=" not in override and not override.startswith("~"):
+            parser.error(f"{override!r} is neither KEY=VALUE nor inspect, status, verify or report")
+    combinations = expand(
+        given.overrides + given.flags,
+        multirun=given.multirun,
+        config_dirs=given.config_dir,
+        config_name=given.config_name,
+    )
+    return (inspect if inspecting else launch)(make_plan(combinations))
+
+
+def _on_folder(command: str, arguments: list[str]) -> int:
+    from sweep.results.folder import Folder
+
+    parser = argparse.ArgumentParser(f"due-sweep {command}", description=_FOLDER_COMMANDS[command])
+    parser.add_argument("out", metavar="OUT", help="the sweep's folder")
+    if command == "report":
+        parser.add_argument(
+            "--run", action="append", help="show this run in detail, as in 'm=4 level=L'"
+        )
+        parser.add_argument(
+            "--link", action="append", nargs=2, metavar=("FROM", "TO"), help="draw its curves"
+        )
+    given = parser.parse_args(arguments)
+    folder = Folder.at(given.out)
+    if command == "status":
+        from sweep.commands.status import status
+
+        return status(folder)
+    if command == "verify":
+        from sweep.commands.verify import verify
+
+        return verify(folder)
+    from sweep.report.page import write_report
+
+    print(f"Report: {write_report(folder, given.run, given.link)}")
+    return 0
+
+
+def _explain(error: Exception) -> str | None:
+    """Word an error that is the user's to fix; None for any other."""
+    from hydra.errors import HydraException, OverrideParseException
+    from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
+
+    from due_core import InputError
+    from sweep.errors import SweepError
+
+    if isinstance(error, OverrideParseException):
+        return f"cannot parse {error.override}; quote text with special characters, as in k=\"'a b'\""
+    if isinstance(error, HydraException | OmegaConfBaseException):
+        text = str(error).partition("Config search path")[0].partition("To append")[0]
+        lines = [line.strip() for line in text.splitlines()]
+        if isinstance(error.__cause__, OmegaConfBaseException):
+            lines.append(str(error.__cause__).splitlines()[0])
+        return " ".join(line for line in lines if line and "_type=" not in line)
+    if isinstance(error, InputError | SweepError | OSError | YAMLError):
+        return str(error)
+    return None

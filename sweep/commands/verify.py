@@ -1,0 +1,32 @@
+"""``due-sweep verify OUT``."""
+
+from sweep.console import say
+from sweep.results.axes import Axes
+from sweep.results.folder import Folder
+from sweep.results.records import CONVERGED, read_records, save_failure
+from sweep.results.verify import find_damage
+
+
+def verify(folder: Folder) -> int:
+    """Recheck every store, and set the damaged ones aside."""
+    records = {record.id: record for record in read_records(folder)}
+    axes = Axes.of(list(records.values()))
+    stores, damaged = sorted(folder.runs.glob("*.zarr")), 0
+    for store in stores:
+        if not (cause := find_damage(store)):
+            continue
+        damaged += 1
+        record = records.get(store.stem)
+        say(f"damaged: {store.name} {axes.describe(record.id) if record else ''}: {cause}", "red")
+        try:
+            folder.set_aside(store.stem)
+            if record:
+                save_failure(folder, record, {"status": "damaged", "cause": cause})
+        except OSError as error:
+            say(f"It could not be set aside: {error.strerror}", "red")
+    say(f"{len(stores) - damaged:,} of {len(stores):,} stores are whole and pass the certificate.")
+    if damaged:
+        say(f"Damaged stores go to {folder.damaged}. The next launch redoes their runs.")
+    if others := sum(record.status != CONVERGED for record in records.values()):
+        say(f"{others:,} runs have not converged; due-sweep status lists them.")
+    return 1 if damaged or others else 0

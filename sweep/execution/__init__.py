@@ -1,0 +1,3 @@
+"""Getting runs solved and stored, whatever fails on the way."""
+
+__all__: list[str] = []

@@ -1,0 +1,85 @@
+"""Feeding jobs to Dask, a few at a time, and collecting how they end."""
+
+import contextlib
+import queue
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+from distributed import Future, KilledWorker
+
+from sweep.execution.budget import MemoryBudget
+from sweep.execution.clusters import Pool
+from sweep.execution.job import Job
+from sweep.execution.supervisor import supervise
+
+_TICK_SECONDS = 0.5
+
+# The supervisor counts attempts. This only ends the case in which it never gets to start.
+_MOST_RESUBMISSIONS = 10
+
+
+class SchedulerLostError(RuntimeError):
+    """The connection to the Dask scheduler broke."""
+
+
+def run_jobs(
+    pool: Pool, jobs: Sequence[Job], tick: Callable[[], None]
+) -> Generator[tuple[Job, dict[str, Any]], None, None]:
+    """Yield each job with its outcome as it ends. Closing the generator cancels the rest.
+
+    Jobs start in order. Holding most of them back keeps that order, keeps the driver small, and
+    lets memory be shared out. `tick` is called about twice a second.
+    """
+    waiting, budget = deque(jobs), MemoryBudget()
+    flying: dict[Future, Job] = {}
+    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    submissions: Counter[str] = Counter()
+    next_tick, window, count = 0.0, 0, 0
+    try:
+        while waiting or flying:
+            if time.monotonic() >= next_tick:
+                if pool.client.status != "running":
+                    raise SchedulerLostError("the connection to the Dask scheduler was lost")
+                next_tick = time.monotonic() + _TICK_SECONDS
+                window = 2 * pool.slots()  # each slot has its next run at hand
+                pool.tend()
+                tick()
+            while (
+                waiting
+                and len(flying) < window
+                and budget.take(waiting[0].id, waiting[0].memory, pool.memory)
+            ):
+                job, count = waiting.popleft(), count + 1
+                key = ("run", job.launch, count)
+                future = pool.client.submit(supervise, job, key=key, priority=-count)
+                flying[future] = job
+                future.add_done_callback(ended.put)
+            try:
+                future = ended.get(timeout=_TICK_SECONDS)
+            except queue.Empty:
+                continue
+            job, outcome = flying.pop(future), _outcome(future)
+            future.release()
+            budget.release(job.id)
+            if outcome["status"] != "stopped":
+                yield job, outcome
+            elif submissions[job.id] < _MOST_RESUBMISSIONS + job.config["run"]["retries"]:
+                submissions[job.id] += 1
+                waiting.appendleft(job)
+            else:
+                yield job, {"status": "failed", "cause": "its workers kept being lost"}
+    finally:
+        with contextlib.suppress(Exception):
+            pool.client.cancel(list(flying))
+
+
+def _outcome(future: Future) -> dict[str, Any]:
+    try:
+        return dict(future.result(timeout=30))
+    except (KilledWorker, CancelledError, TimeoutError):
+        return {"status": "stopped"}
+    except Exception as error:
+        return {"status": "failed", "cause": f"{type(error).__name__}: {error}"}

@@ -1,0 +1,3 @@
+"""From a command line to a checked list of runs."""
+
+__all__: list[str] = []

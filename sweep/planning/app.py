@@ -1,0 +1,58 @@
+"""Hydra, set up with our configs and the user's."""
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import hydra
+
+from sweep.planning.schema import register_schemas
+
+_PACKAGE = Path(__file__).parents[1]
+# A checkout keeps the configs beside the package, a wheel inside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+# Keys whose values are ids, names or paths, to be taken as typed.
+_TEXT_KEY = re.compile(r"(^|[._])(origin|path|out|changes|destinations|queue|account|walltime)$")
+_GRAMMAR = re.compile(r"['\"]|null$|(range|choice|sort|shuffle|glob|str|int)\(.*\)$")
+
+
+def as_typed(override: str) -> str:
+    """Quote text that Hydra's grammar would reject or turn into a number: ``仙台駅``, ``1.10``."""
+    key, equals, value = override.partition("=")
+    if not (equals and value and _TEXT_KEY.search(key)) or _GRAMMAR.match(value):
+        return override
+    if "${" in value or ("[" in value and re.search("['\"]", value)):
+        return override
+
+    def quote(item: re.Match[str]) -> str:
+        text = item.group().strip()
+        # In Hydra's grammar, backslashes are special only just before a quote.
+        escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text)
+        return text if text in ("", "null") else f"'{escaped}'"
+
+    return f"{key}=" + re.sub(r"[^,\[\]]+" if value[0] == "[" else "[^,]+", quote, value)
+
+
+@contextlib.contextmanager
+def initialized() -> Iterator[None]:
+    """Let `hydra.compose` see our configs."""
+    register_schemas()
+    with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
+        yield
+
+
+def show(arguments: Sequence[str]) -> None:
+    """Let Hydra answer one of its own flags: --help, --cfg, --info and the like."""
+    register_schemas()
+    application: Any = hydra.main(str(CONF), "config", version_base="1.3")(lambda config: None)
+    with (
+        mock.patch.object(sys, "argv", ["due-sweep", *arguments]),
+        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise errors, so that they exit 2
+    ):
+        application()

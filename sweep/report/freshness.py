@@ -1,0 +1,36 @@
+"""Whether a report already shows what is in its folder, which spares a relaunch drawing it."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+from sweep.results.folder import Folder, read_json, write_json
+from sweep.results.records import Record, read_plans
+
+
+def report_settings(folder: Folder) -> dict[str, Any]:
+    """The report keys of the latest launch."""
+    plans = read_plans(folder)
+    return dict(plans[-1]["report"]) if plans else {}
+
+
+def is_fresh(folder: Folder, records: Sequence[Record]) -> bool:
+    """Whether the report was made from these records and the latest settings."""
+    made_from = read_json(folder.report / ".source.json")
+    return made_from == _source(folder, records) and (folder.report / "index.html").exists()
+
+
+def mark_fresh(folder: Folder, records: Sequence[Record]) -> None:
+    """Note what the report was made from."""
+    write_json(folder.report / ".source.json", _source(folder, records))
+
+
+def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:
+    states = sorted((r.id, r.status, r.facts.get("cpu_time"), r.facts.get("cause")) for r in records)
+    return {
+        "runs": hashlib.sha256(json.dumps(states).encode()).hexdigest(),
+        "settings": report_settings(folder),
+        "version": metadata.version("due-sweep"),
+    }

@@ -1,0 +1,127 @@
+"""A sweep's scalar results as one labelled array."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import SweepError
+from sweep.results.axes import Axes
+from sweep.results.folder import FORMAT_VERSION, Folder, PathLike
+from sweep.results.records import CONVERGED, Record, read_records
+
+MAX_CELLS = 10_000_000
+
+VARIABLES = {
+    "cpu_time": ("s", "CPU time"),
+    "wall_time": ("s", "wall time"),
+    "peak_memory": ("B", "peak memory"),
+    "nodes": ("1", "nodes"),
+    "links": ("1", "links"),
+    "iterations": ("1", "iterations"),
+    "gap": ("1", "largest relative gap"),
+    "conservation_error": ("1", "largest conservation error"),
+    "residual_w": ("veh", "largest E_w"),
+    "residual_y": ("veh", "largest E_y"),
+    "residual_pi": ("veh", "largest E_pi"),
+    "vehicles": ("veh", "vehicles"),
+    "mean_travel_time": ("min", "mean travel time"),
+    "max_travel_time": ("min", "longest travel time to any node"),
+    "total_travel_time": ("veh min", "total travel time"),
+    "total_delay": ("veh min", "total delay"),
+    "congested_share": ("1", "congested share of links"),
+    "last_arrival_time": ("min", "last arrival time"),
+}
+
+
+def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
+    """Open the scalar results of a sweep, with one dimension per swept key.
+
+    No tensor is read, and the sweep may still be running. A run is repeated along a dimension
+    that does not apply to it, as ``lp`` does not to ``solver="fast"``.
+
+    Parameters
+    ----------
+    out : path-like
+        The sweep's folder.
+    **selection
+        Keep only the runs with these values, as in ``level="L"`` or ``m=[1, 2]``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``status``, ``run_id``, and the figures of each run. They are NaN unless the status is
+        ``converged``. Combinations that were never asked for have the status ``missing``.
+
+    Warns
+    -----
+    UserWarning
+        If an input file was run with several contents. Each content gets its own label.
+    """
+    records, axes, values = select_runs(out, selection)
+    shape = tuple(len(labels) for labels in values.values())
+    if math.prod(shape) > MAX_CELLS:
+        raise SweepError(
+            f"the cube would have {math.prod(shape):,} cells; select values of {', '.join(values)}"
+        )
+    row = cell_rows(records, axes, values)
+    status = np.array([*(record.status for record in records), "missing"], dtype=object)
+    ids = np.array([*(record.id for record in records), ""], dtype=object)
+    facts = [record.facts if record.status == CONVERGED else {} for record in records] + [{}]
+    variables = {
+        "status": (status, {"long_name": "status"}),
+        "run_id": (ids, {"long_name": "name of the run's store"}),
+    }
+    for name, (units, long_name) in VARIABLES.items():
+        column = np.array([fact.get(name, np.nan) for fact in facts], dtype=np.float64)
+        variables[name] = column, {"units": units, "long_name": long_name}
+    return xr.Dataset(
+        {name: (list(values), data[row, ...], attrs) for name, (data, attrs) in variables.items()},
+        coordinates(axes, values),
+        {"format_version": FORMAT_VERSION},
+    )
+
+
+def select_runs(
+    out: PathLike, selection: dict[str, Any]
+) -> tuple[list[Record], Axes, dict[str, list[Any]]]:
+    """Return the runs that match, the sweep's axes, and the labels of the dimensions left."""
+    records = read_records(Folder.at(out))
+    axes = Axes.of(records)
+    records = axes.select(records, selection)
+    values = {}
+    for name, labels in axes.values.items():
+        present = {axes.labels[record.id].get(name) for record in records}
+        if len(kept := [label for label in labels if label in present]) > 1 or (
+            kept and isinstance(selection.get(name), list | tuple)
+        ):
+            values[name] = kept
+    for edited in axes.edited:
+        if edited.partition("=")[0] in (axes.keys[name] for name in values):
+            message = f"{edited} was edited between launches; each version has its own label"
+            warnings.warn(message, stacklevel=3)
+    return records, axes, values
+
+
+def cell_rows(records: list[Record], axes: Axes, values: dict[str, list[Any]]) -> Any:
+    """For each cell, the position of its run in `records`; -1 where there is none."""
+    places = {name: {label: k for k, label in enumerate(found)} for name, found in values.items()}
+    row = np.full([len(found) for found in values.values()], -1)
+    for position, record in enumerate(records):
+        labels = axes.labels[record.id]
+        row[tuple(places[n][labels[n]] if n in labels else slice(None) for n in values)] = position
+    return row
+
+
+def coordinates(axes: Axes, values: dict[str, list[Any]]) -> dict[str, Any]:
+    """The dimensions' labels, each with its config key as its long name."""
+    return {
+        name: (
+            name,
+            np.array(labels, dtype=object if isinstance(labels[0], str) else None),
+            {"long_name": axes.keys[name]},
+        )
+        for name, labels in values.items()
+    }
