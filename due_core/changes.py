@@ -47,7 +47,9 @@ def with_changes(network: Network, changes: Iterable[LinkChange]) -> Network:
         If a change names no existing link.
     """
     changes = list(changes)
-    starts = locate(network.node_ids, [change.from_node for change in changes], "changed link's end")
+    starts = locate(
+        network.node_ids, [change.from_node for change in changes], "changed link's end"
+    )
     ends = locate(network.node_ids, [change.to_node for change in changes], "changed link's end")
     capacity, time = network.capacity.copy(), network.free_flow_time.copy()
     for change, start, end in zip(changes, starts, ends, strict=True):

@@ -112,7 +112,9 @@ class Demand:
         last = non_negative(end, "end", len(ids), group)
         if (backwards := np.flatnonzero(last <= first)).size:
             row = int(backwards[0])
-            raise InputError(f"{group(row)}: end ({last[row]:g}) is not after start ({first[row]:g})")
+            raise InputError(
+                f"{group(row)}: end ({last[row]:g}) is not after start ({first[row]:g})"
+            )
         count = non_negative(vehicles, "vehicles", len(ids), group)
         return cls(destination=ids, start=first, end=last, vehicles=count, shape=shape)
 

@@ -17,9 +17,7 @@ from due_core.relabel import free_flow_labels
 _NO_LOAD = 1e-100
 
 
-def with_dial_capacities(
-    network: Network, destinations: Sequence[NodeId] | None = None
-) -> Network:
+def with_dial_capacities(network: Network, destinations: Sequence[NodeId] | None = None) -> Network:
     """Replace capacities by the paper's, which make queues form all over a network.
 
     Each link gets its flow in a Dial loading of level-L demand, divided by up to 3 with its

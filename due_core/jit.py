@@ -50,8 +50,10 @@ def _compile(function: Function, **options: bool) -> Function:
     before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
     try:
         # Kernels never allocate, so reference counting (_nrt) would only slow their calls.
-        wrap = numba.njit(nogil=True, error_model="numpy", _nrt=False, **options)
-        return cast(Function, wrap(function))
+        njit: Any = numba.njit
+        return cast(
+            Function, njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
+        )
     finally:
         config.CACHE_DIR = before
 

@@ -58,7 +58,7 @@ def solve(
     >>> from due_core import builtin_demand, five_node_network
     >>> network = five_node_network()
     >>> solve(network, builtin_demand(network)).pi[10].round(2).tolist()
-    [0.0, 9.84, 14.18, 17.18, 15.18]
+    [0.0, 12.18, 14.18, 17.18, 15.18]
     """
     compile_kernels()
     method = make_solver(solver, options)

@@ -45,7 +45,11 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
                 np.abs(inflow).max() / (demand.sum() or 1.0),
             ]
         )
-        if np.isnan(errors).any() or demand[unreachable].any() or (time[unreachable] < np.inf).any():
+        if (
+            np.isnan(errors).any()
+            or demand[unreachable].any()
+            or (time[unreachable] < np.inf).any()
+        ):
             return np.inf
         worst = max(worst, float(errors.max()))
     return worst

@@ -123,7 +123,9 @@ def _explain(error: Exception) -> str | None:
     from sweep.errors import SweepError
 
     if isinstance(error, OverrideParseException):
-        return f"cannot parse {error.override}; quote text with special characters, as in k=\"'a b'\""
+        return (
+            f"cannot parse {error.override}; quote text with special characters, as in k=\"'a b'\""
+        )
     if isinstance(error, HydraException | OmegaConfBaseException):
         text = str(error).partition("Config search path")[0].partition("To append")[0]
         lines = [line.strip() for line in text.splitlines()]

@@ -2,4 +2,4 @@
 
 
 class SweepError(ValueError):
-    """Stored results cannot be opened as asked; the message names the cause."""
+    """A sweep or its results cannot be opened as asked; the message names the cause."""

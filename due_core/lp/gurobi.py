@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_array, csr_matrix
@@ -44,7 +45,7 @@ class Program(LinearProgram):
         with _explained():
             self._model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}))
             self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = FEASIBILITY
-            self._x = self._model.addMVar(matrix.shape[1])
+            self._x: Any = self._model.addMVar(matrix.shape[1])
             sense = np.where(equal, GRB.EQUAL, GRB.GREATER_EQUAL)
             self._rows = self._model.addMConstr(
                 csr_matrix(matrix), self._x, sense, np.zeros(len(equal))
@@ -53,7 +54,8 @@ class Program(LinearProgram):
 
     def set_bounds(self, rhs: Floats, lower: Floats, upper: Floats) -> None:
         """Replace the right-hand side and the bounds on x."""
-        self._rows.RHS, self._x.LB, self._x.UB = rhs, lower, upper
+        self._rows.setAttr("RHS", rhs)
+        self._x.LB, self._x.UB = lower, upper
         self._method = _DUAL
 
     def minimise(self, cost: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """HiGHS, through highspy."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy.sparse import csc_array
@@ -23,7 +25,7 @@ class Program(LinearProgram):
     """A persistent HiGHS model."""
 
     def __init__(self, matrix: csc_array, equal: Flags) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its stubs lack some methods
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         rows, columns = matrix.shape

@@ -32,7 +32,11 @@ class TableReader:
         return read_text(path, self.notes, self.encoding, self.group)
 
     def read(
-        self, path: Path, required: Columns, optional: Columns | None = None, text: str | None = None
+        self,
+        path: Path,
+        required: Columns,
+        optional: Columns | None = None,
+        text: str | None = None,
     ) -> Table:
         """Read the columns asked for from a file, or from its `text` if that is at hand."""
         text = self.text(path) if text is None else text

@@ -99,7 +99,9 @@ def _times(
         "length", notes, chosen=length_unit, stated=stated["long_length"], default="mile"
     )
     usual = "km/h" if km in (1.0, 1e-3) else "mph"
-    km_a_minute = unit_factor("speed", notes, chosen=speed_unit, stated=stated["speed"], default=usual)
+    km_a_minute = unit_factor(
+        "speed", notes, chosen=speed_unit, stated=stated["speed"], default=usual
+    )
     speed = links.amounts("free_speed")
     if not speed.all():
         raise InputError(f"{links.where(int(speed.argmin()))}: free_speed is 0")

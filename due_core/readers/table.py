@@ -130,9 +130,9 @@ class Table:
 
     @cached_property
     def _mark(self) -> str | None:
-        if self.decimal is None and self.delimiter != ";":
-            if not any("," in "".join(column) for column in self._numeric_columns):
-                return "."
+        commas = any("," in "".join(column) for column in self._numeric_columns)
+        if self.decimal is None and self.delimiter != ";" and not commas:
+            return "."
         if self._mark_is_known:
             return next(iter(self._marks_shown))
         return "." if self.delimiter == "," and not self._marks_shown else None

@@ -39,7 +39,7 @@ def read(
     text = reader.text(path)
     if is_trips(text):
         raise InputError(
-            f"{path} looks like a trips file, not a network; give it as demand=trips demand.path=..."
+            f"{path} looks like a trips file, not a network; use demand=trips demand.path=..."
         )
     tags = {" ".join(name.upper().split()): value.strip() for name, value in _TAG.findall(text)}
     links = _link_table(path, text)
@@ -58,7 +58,9 @@ def read(
     network = _with_metadata(network, path, tags, notes)
     if nodes_path is not None:
         return with_coordinates(network, _node_table(Path(nodes_path), reader), notes)
-    beside = path.with_name(re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes"))
+    beside = path.with_name(
+        re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
+    )
     if beside != path and beside.is_file():
         try:
             network = with_coordinates(network, _node_table(beside, reader), notes)
@@ -141,7 +143,9 @@ def _with_metadata(network: Network, path: Path, tags: dict[str, str], notes: li
         return int(value) if value else None
 
     if (links := count("NUMBER OF LINKS")) not in (None, network.n_links):
-        notes.append(f"warning: the header counts {links:,} links, the file has {network.n_links:,}")
+        notes.append(
+            f"warning: the header counts {links:,} links, the file has {network.n_links:,}"
+        )
     if (nodes := count("NUMBER OF NODES")) not in (None, network.n_nodes):
         notes.append(f"the header counts {nodes:,} nodes, the links touch {network.n_nodes:,}")
     number = network.node_ids.astype(np.int64)

@@ -29,6 +29,10 @@ def launch(plan: Plan) -> int:
         say(note, "yellow" if note.startswith("warning") else "dim")
     if len(notes) > _MOST_NOTES:
         say(f"and {len(notes) - _MOST_NOTES:,} more notes, which are stored with their runs", "dim")
+    if todo:
+        from sweep.execution.clusters import check_settings  # Dask is slow to import
+
+        check_settings(settings, folder)
     if settings["run"]["dry"]:
         _show_dry_run(plan, todo)
         return 0
@@ -36,10 +40,10 @@ def launch(plan: Plan) -> int:
     for path in (folder.runs, folder.plans):
         path.mkdir(parents=True, exist_ok=True)
     save_plan(folder, plan.runs, settings["report"])
-    say(f"{len(plan.runs):,} runs: {len(plan.runs) - len(todo):,} already done, {len(todo):,} to do")
+    say(_tally(plan, todo))
     unfinished = 0
     if todo:
-        from sweep.execution.execute import execute  # Dask is slow to import
+        from sweep.execution.execute import execute
 
         for item in todo:
             if item.run.id not in done and _is_damaged(plan, item.run.id):
@@ -85,8 +89,11 @@ def _show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
         needs = (f"{item.links:,}", size(item.memory), size(item.disk)) if item else ("", "", "")
         rows.append((run.id, axes.describe(run.id), "to do" if item else "done", *needs))
     show_table(("id", "run", "state", "links", "memory", "disk"), rows)
-    say(
-        f"{len(plan.runs):,} runs: {len(plan.runs) - len(todo):,} already done, {len(todo):,} to do. "
-        f"They need at most about {size(sum(item.disk for item in todo))} of disk, and the largest "
-        f"{size(max((item.memory for item in todo), default=0))} of memory. Nothing was started."
-    )
+    disk, memory = sum(item.disk for item in todo), max((item.memory for item in todo), default=0)
+    say(_tally(plan, todo))
+    say(f"They need at most about {size(disk)} of disk, and the largest {size(memory)} of memory.")
+
+
+def _tally(plan: Plan, todo: Sequence[Sized]) -> str:
+    done = len(plan.runs) - len(todo)
+    return f"{len(plan.runs):,} runs: {done:,} already done, {len(todo):,} to do"

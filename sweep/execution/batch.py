@@ -21,10 +21,10 @@ from distributed import Client, Security
 
 from due_core import InputError
 from sweep.console import say
-from sweep.execution.clusters import LOOPBACK_ONLY, Pool, size_in_bytes
+from sweep.execution.clusters import LOOPBACK_ONLY, Pool
 from sweep.results.scratch import Scratch
 
-_JOBS = {"slurm": SLURMJob, "pbs": PBSJob}
+_JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob}
 _NAME = re.compile(r"[\w.,:@/+-]+")
 _WALLTIME = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
 
@@ -34,16 +34,19 @@ _MOST_BARREN_JOBS = 3  # jobs in a row that end without their worker ever connec
 
 def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
     """Check the settings and turn them into the arguments of a dask-jobqueue job."""
+    if settings["name"] not in _JOBS:
+        raise InputError(f"unknown kind of cluster {settings['name']!r}")
     for key in ("queue", "account", "interface", "host"):
         if settings[key] is not None and not _NAME.fullmatch(settings[key]):
             raise InputError(f"cluster.{key}={settings[key]!r} is not a plain name")
     if not (settings["cores"] >= 1 and 0 <= settings["min_jobs"] <= settings["max_jobs"] > 0):
         raise InputError("cluster needs cores >= 1, max_jobs >= 1 and 0 <= min_jobs <= max_jobs")
     if re.search(r"[\n\r\"\\]", str(logs)):
-        raise InputError("a batch system cannot log to an out with quotes, backslashes or new lines")
+        raise InputError(
+            "a batch system cannot log to an out with quotes, backslashes or new lines"
+        )
     if any("\n" in line for line in settings["directives"]):
         raise InputError("each of cluster.directives must be one line")
-    size_in_bytes(settings["memory"], "cluster.memory")
     walltime = _WALLTIME.fullmatch(settings["walltime"])
     if not walltime:
         raise InputError(f"cluster.walltime must be hh:mm:ss, not {settings['walltime']!r}")
@@ -109,7 +112,7 @@ def job_class(system: str, submitted: dict[str, Any]) -> Any:
 @contextlib.contextmanager
 def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
     """Submit jobs as runs need them, and cancel all at the end."""
-    system, logs = settings["name"], scratch.folder.root / "logs"
+    system, logs = settings["name"], scratch.folder.logs
     options = job_options(settings, logs)
     if not shutil.which(command := _JOBS[system].submit_command):
         raise InputError(f"cluster={system} needs the command {command}, which was not found")
@@ -199,7 +202,9 @@ class _Watch:
         """The ids of this user's unfinished jobs; None if the batch system does not answer."""
         command = ["squeue", "--me", "-h", "-o", "%A"] if self._system == "slurm" else ["qselect"]
         try:
-            listing = subprocess.run(command, capture_output=True, text=True, check=True, timeout=30)
+            listing = subprocess.run(
+                command, capture_output=True, text=True, check=True, timeout=30
+            )
         except (OSError, subprocess.SubprocessError):
             return None
         return set(re.findall(r"^\s*(\d+)", listing.stdout, re.MULTILINE))

@@ -20,6 +20,9 @@ from sweep.execution.job import Job
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Dask sets this for its workers. It makes every large temporary array cost page faults, which
+# slows BFGS fourfold.
+_DASK_MALLOC = "MALLOC_TRIM_THRESHOLD_"
 
 
 class Child:
@@ -33,7 +36,7 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            env=os.environ | _ONE_THREAD,
+            env={k: v for k, v in os.environ.items() if k != _DASK_MALLOC} | _ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the driver to handle
         )
         self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()

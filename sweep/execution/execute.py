@@ -2,8 +2,9 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import metadata
+from typing import Any
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -11,7 +12,7 @@ from sweep.console import console, say
 from sweep.execution.clusters import connect, size_in_bytes
 from sweep.execution.job import Job
 from sweep.execution.probe import check_workers
-from sweep.execution.schedule import run_jobs
+from sweep.execution.schedule import ClusterLostError, run_jobs
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized
 from sweep.results.axes import Axes
@@ -23,30 +24,42 @@ _LOG_SECONDS = 30.0  # between lines of progress when the output is no terminal
 
 def execute(plan: Plan, todo: Sequence[Sized]) -> int:
     """Run `todo` in order, show and record each failure at once, and count the runs not done."""
-    settings, axes = plan.settings, Axes.of(plan.runs)
+    settings = plan.settings["cluster"]
+    with new_scratch(plan.folder) as scratch, connect(settings, scratch, len(todo)) as pool:
+        if settings["name"] != "local":
+            check_workers(pool.client, [item.run for item in todo], scratch)
+        meter = _Meter(len(todo), scratch)
+        outcomes = run_jobs(pool, _jobs(plan, todo, scratch), meter.update)
+        with meter.bar, contextlib.closing(outcomes):
+            try:
+                _collect(plan, todo, outcomes, meter)
+            except ClusterLostError as error:
+                say(f"Stopping: {error}. The same command goes on from here.", "red")
+            meter.update()
+    return len(todo) - meter.done
+
+
+def _collect(
+    plan: Plan,
+    todo: Sequence[Sized],
+    outcomes: Iterable[tuple[Job, dict[str, Any]]],
+    meter: "_Meter",
+) -> None:
+    axes = Axes.of(plan.runs)
     sizes = {item.run.id: {"nodes": item.nodes, "links": item.links} for item in todo}
-    with new_scratch(plan.folder) as scratch:
-        jobs = _jobs(plan, todo, scratch)
-        with connect(settings["cluster"], scratch, len(jobs)) as pool:
-            if settings["cluster"]["name"] != "local":
-                check_workers(pool.client, [item.run for item in todo], scratch)
-            meter = _Meter(len(jobs), scratch)
-            with meter.bar, contextlib.closing(run_jobs(pool, jobs, meter.update)) as outcomes:
-                for job, outcome in outcomes:
-                    if outcome["status"] == CONVERGED:
-                        meter.done += 1
-                        continue
-                    meter.failed += 1
-                    say(f"{outcome['status']}: {axes.describe(job.id)}: {outcome['cause']}", "red")
-                    try:
-                        save_failure(plan.folder, job, outcome | sizes[job.id])
-                    except OSError as error:
-                        say(f"That failure could not be recorded: {error.strerror}", "red")
-                    if settings["run"]["fail_fast"]:
-                        say("Stopping, as run.fail_fast is set.")
-                        break
-                meter.update()
-    return len(jobs) - meter.done
+    for job, outcome in outcomes:
+        if outcome["status"] == CONVERGED:
+            meter.done += 1
+            continue
+        meter.failed += 1
+        say(f"{outcome['status']}: {axes.describe(job.id)}: {outcome['cause']}", "red")
+        try:
+            save_failure(plan.folder, job, outcome | sizes[job.id])
+        except OSError as error:
+            say(f"That failure could not be recorded: {error.strerror}", "red")
+        if plan.settings["run"]["fail_fast"]:
+            say("Stopping, as run.fail_fast is set.")
+            return
 
 
 def _jobs(plan: Plan, todo: Sequence[Sized], scratch: Scratch) -> list[Job]:

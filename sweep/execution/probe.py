@@ -18,7 +18,11 @@ def check_workers(client: Client, runs: Sequence[Run], scratch: Scratch) -> None
     """
     keys = [key.split(".") for key in (*PATH_KEYS, "network.changes_path")]
     inputs = {run.config[group].get(name) for run in runs for group, name in keys} - {None}
-    version, owner, out = metadata.version("due-sweep"), str(scratch.owner), str(scratch.folder.root)
+    version, owner, out = (
+        metadata.version("due-sweep"),
+        str(scratch.owner),
+        str(scratch.folder.root),
+    )
 
     # Nested, so that it is sent whole and runs even where due-sweep is not installed.
     def look(check_files: bool) -> str | None:

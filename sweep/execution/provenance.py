@@ -29,7 +29,11 @@ def _machine() -> dict[str, str]:
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-    return {"versions": json.dumps(versions), "cpu_model": cpu_model(), "platform": platform.system()}
+    return {
+        "versions": json.dumps(versions),
+        "cpu_model": cpu_model(),
+        "platform": platform.system(),
+    }
 
 
 def cpu_model() -> str:
@@ -44,7 +48,7 @@ def reset_peak_memory() -> None:
 
 
 def peak_memory() -> int:
-    """This process's largest resident size in bytes, or its present size where none is kept."""
+    """The largest resident size in bytes so far, or the present one where no peak is kept."""
     if peak := _proc_field("self/status", "VmHWM"):
         return 1024 * int(peak.split()[0])
     return int(psutil.Process().memory_info().rss)

@@ -9,20 +9,23 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from distributed import Future, KilledWorker
+from distributed.client import ClosedClientError
 
+from due_core import InputError
 from sweep.execution.budget import MemoryBudget
 from sweep.execution.clusters import Pool
 from sweep.execution.job import Job
 from sweep.execution.supervisor import supervise
 
 _TICK_SECONDS = 0.5
+_DISCONNECTED = "the connection to the Dask scheduler was lost"
 
 # The supervisor counts attempts. This only ends the case in which it never gets to start.
 _MOST_RESUBMISSIONS = 10
 
 
-class SchedulerLostError(RuntimeError):
-    """The connection to the Dask scheduler broke."""
+class ClusterLostError(RuntimeError):
+    """The cluster can solve no more runs."""
 
 
 def run_jobs(
@@ -41,11 +44,8 @@ def run_jobs(
     try:
         while waiting or flying:
             if time.monotonic() >= next_tick:
-                if pool.client.status != "running":
-                    raise SchedulerLostError("the connection to the Dask scheduler was lost")
                 next_tick = time.monotonic() + _TICK_SECONDS
-                window = 2 * pool.slots()  # each slot has its next run at hand
-                pool.tend()
+                window = 2 * _slots(pool)  # each slot has its next run at hand
                 tick()
             while (
                 waiting
@@ -54,7 +54,10 @@ def run_jobs(
             ):
                 job, count = waiting.popleft(), count + 1
                 key = ("run", job.launch, count)
-                future = pool.client.submit(supervise, job, key=key, priority=-count)
+                try:
+                    future = pool.client.submit(supervise, job, key=key, priority=-count)
+                except ClosedClientError:
+                    raise ClusterLostError(_DISCONNECTED) from None
                 flying[future] = job
                 future.add_done_callback(ended.put)
             try:
@@ -76,10 +79,22 @@ def run_jobs(
             pool.client.cancel(list(flying))
 
 
+def _slots(pool: Pool) -> int:
+    if pool.client.status != "running":
+        raise ClusterLostError(_DISCONNECTED)
+    try:
+        pool.tend()
+        return pool.slots()
+    except (OSError, RuntimeError):
+        raise ClusterLostError(_DISCONNECTED) from None
+    except InputError as error:
+        raise ClusterLostError(str(error)) from None
+
+
 def _outcome(future: Future) -> dict[str, Any]:
     try:
         return dict(future.result(timeout=30))
-    except (KilledWorker, CancelledError, TimeoutError):
+    except (KilledWorker, CancelledError, OSError):
         return {"status": "stopped"}
     except Exception as error:
         return {"status": "failed", "cause": f"{type(error).__name__}: {error}"}

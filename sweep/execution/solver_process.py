@@ -79,7 +79,12 @@ def _run(job: Job, send: Callable[..., None]) -> None:
 
     send("solving", cpu_before=cpu_before)
     solution = due_core.solve(
-        problem.network, problem.demand, config["ds"], config["horizon"], progress=progress, **options
+        problem.network,
+        problem.demand,
+        config["ds"],
+        config["horizon"],
+        progress=progress,
+        **options,
     )
     send("writing")
     texts = {"config": config, "keys": job.keys, "inputs": job.inputs, "notes": problem.notes}

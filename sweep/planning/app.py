@@ -10,7 +10,11 @@ from typing import Any
 from unittest import mock
 
 import hydra
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
 
+from sweep.errors import SweepError
 from sweep.planning.schema import register_schemas
 
 _PACKAGE = Path(__file__).parents[1]
@@ -40,11 +44,18 @@ def as_typed(override: str) -> str:
 
 
 @contextlib.contextmanager
-def initialized() -> Iterator[None]:
-    """Let `hydra.compose` see our configs."""
+def initialized(config_dirs: Sequence[str]) -> Iterator[ConfigLoader]:
+    """Let `hydra.compose` see our configs, and the user's where Hydra's --config-dir puts them."""
     register_schemas()
     with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
-        yield
+        loader: Any = GlobalHydra.instance().config_loader()
+        search_path, before = loader.get_search_path(), SearchPathQuery(provider="schema")
+        for folder in map(Path, config_dirs):
+            if not folder.is_dir():
+                raise SweepError(f"the config folder {folder} does not exist")
+            search_path.prepend("command-line", f"file://{folder.resolve()}", before)
+        loader.repository.initialize_sources(search_path)
+        yield loader
 
 
 def show(arguments: Sequence[str]) -> None:

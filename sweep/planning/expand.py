@@ -9,11 +9,9 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import hydra
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
@@ -68,14 +66,7 @@ def expand(
     config_name: str = "config",
 ) -> list[Combination]:
     """List every combination of the swept values, with paired axes advancing together."""
-    for folder in config_dirs:
-        if not Path(folder).is_dir():
-            raise InputError(f"the config folder {folder} does not exist")
-    with initialized():
-        loader = GlobalHydra.instance().config_loader()
-        for folder in config_dirs:
-            loader.get_search_path().append("command-line", f"file://{Path(folder).resolve()}")
-            loader.repository.initialize_sources(loader.get_search_path())  # type: ignore[attr-defined]
+    with initialized(config_dirs) as loader:
         parser = OverridesParser.create(loader)
 
         def parse(lines: Sequence[str]) -> list[Override]:
@@ -175,7 +166,7 @@ def _resolve(config: DictConfig, key: Any) -> Any:
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Turn nested keys into dotted ones."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, Mapping):
             flat |= flatten(value, f"{prefix}{key}.")

@@ -15,7 +15,10 @@ from sweep.problem import chosen_changes, stamp
 PATH_KEYS = ("network.path", "network.nodes_path", "demand.path")
 
 _DETERMINING = ("network", "demand", "solver", "ds", "horizon", "repeat")
-_GMNS_FILES = {"network.path": ("config.csv", "link.csv", "node.csv"), "demand.path": ("demand.csv",)}
+_GMNS_FILES = {
+    "network.path": ("config.csv", "link.csv", "node.csv"),
+    "demand.path": ("demand.csv",),
+}
 
 
 def determining_keys(config: Mapping[str, Any]) -> dict[str, Any]:

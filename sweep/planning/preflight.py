@@ -34,7 +34,7 @@ def preflight(runs: Sequence[Run]) -> tuple[list[Sized], list[str]]:
         due_core.check_solver(**json.loads(solver))
     for run in runs:
         due_core.count_steps(run.config["ds"], run.config["horizon"])
-    sized, notes = [], {}
+    sized, notes = [], dict[str, None]()
     for run in sorted(runs, key=lambda run: repr((run.config["network"], run.config["demand"]))):
         problem = build_problem(run.config, run.inputs)
         # A closure that cuts off a destination is a finding of its run, not bad input.

@@ -160,7 +160,7 @@ class _Plan:
 class _Report:
     enabled: bool = True
     runs: list[str] = field(default_factory=list)
-    links: list[list[str]] = field(default_factory=list)
+    links: list[Any] = field(default_factory=list)
 
 
 @dataclass

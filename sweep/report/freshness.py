@@ -28,7 +28,9 @@ def mark_fresh(folder: Folder, records: Sequence[Record]) -> None:
 
 
 def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:
-    states = sorted((r.id, r.status, r.facts.get("cpu_time"), r.facts.get("cause")) for r in records)
+    states = sorted(
+        (r.id, r.status, r.facts.get("cpu_time"), r.facts.get("cause")) for r in records
+    )
     return {
         "runs": hashlib.sha256(json.dumps(states).encode()).hexdigest(),
         "settings": report_settings(folder),

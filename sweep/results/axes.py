@@ -148,7 +148,9 @@ def _full_key(name: str, known: set[str], dimensions: list[str]) -> str:
     if len(matches) > 1:
         raise SweepError(f"{name} could be {' or '.join(k.replace('.', '_') for k in matches)}")
     if not matches:
-        raise SweepError(f"unknown key {name}; the swept ones are: {', '.join(dimensions) or 'none'}")
+        raise SweepError(
+            f"unknown key {name}; the swept ones are: {', '.join(dimensions) or 'none'}"
+        )
     return matches[0]
 
 

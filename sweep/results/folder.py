@@ -45,6 +45,11 @@ class Folder:
         return self.root / "damaged"
 
     @property
+    def logs(self) -> Path:
+        """What batch jobs print."""
+        return self.root / "logs"
+
+    @property
     def report(self) -> Path:
         """The page, its figures and its tables."""
         return self.root / "report"

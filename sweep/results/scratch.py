@@ -58,7 +58,9 @@ class Scratch:
                 process = psutil.Process(owner["pid"])
                 same = abs(process.create_time() - owner["started"]) < 2
                 return same and process.status() != psutil.STATUS_ZOMBIE
-            return time.time() - (self.owner if owner else self.path).stat().st_mtime < STALE_SECONDS
+            return (
+                time.time() - (self.owner if owner else self.path).stat().st_mtime < STALE_SECONDS
+            )
         except (psutil.NoSuchProcess, FileNotFoundError):
             return False
 

@@ -59,7 +59,9 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
         variables[f"step_{name}"] = _array("time", steps[name], *meaning)
     for name, meaning in _TRACE_VARIABLES.items() if len(solution.trace) else ():
         variables[f"trace_{name}"] = _array("trace", solution.trace[name], *meaning)
-    for axis, values in zip("xy", () if network.coordinates is None else network.coordinates.T, strict=False):
+    for axis, values in zip(
+        "xy", () if network.coordinates is None else network.coordinates.T, strict=False
+    ):
         coordinates[f"node_{axis}"] = _array("node", values, "as given", f"{axis} coordinate")
     own = {
         "format_version": FORMAT_VERSION,

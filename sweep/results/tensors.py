@@ -117,7 +117,9 @@ def _converged(records: list[Record], axes: Axes) -> list[Record]:
         return done
     first = records[0]
     cause = f": {first.facts['cause']}" if "cause" in first.facts else ""
-    raise SweepError(f"no such run has converged; {axes.describe(first.id)} is {first.status}{cause}")
+    raise SweepError(
+        f"no such run has converged; {axes.describe(first.id)} is {first.status}{cause}"
+    )
 
 
 def _check_layouts(records: list[Record], axes: Axes) -> None:

@@ -27,7 +27,9 @@ def find_damage(path: Path) -> str | None:
                 return f"the array {name} has a missing or altered chunk"
         tensors = {name: run[name].to_numpy() for name in ("w", "y", "pi", "q")}
         error = due_core.recheck(_network(run), run.attrs["ds"], **tensors)
-        return None if error <= run.attrs["tolerance"] else f"it misses the certificate ({error:.1e})"
+        return (
+            None if error <= run.attrs["tolerance"] else f"it misses the certificate ({error:.1e})"
+        )
     except Exception as error:  # codecs raise all sorts on garbled bytes
         missing = isinstance(error, FileNotFoundError | NotADirectoryError)
         if isinstance(error, MemoryError) or (getattr(error, "errno", None) and not missing):

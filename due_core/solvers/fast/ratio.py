@@ -27,7 +27,7 @@ class Block(NamedTuple):
 
     overrun: float
     length: float
-    link: int
+    link: int | np.int64
     state: int
 
 
@@ -108,5 +108,5 @@ def _earlier(best: Block, slack: float, rate: float, noise: float, e: int, state
     """Return the earlier of `best` and the point at which `rate` has used up `slack`."""
     allowed = max(slack + noise, noise / 100)
     if rate > 0 and allowed < best.overrun * rate:
-        return Block(allowed / rate, max(slack, 0.0) / rate, np.int64(e), np.int64(state))
+        return Block(allowed / rate, max(slack, 0.0) / rate, np.int64(e), state)
     return best

@@ -1,0 +1,36 @@
+# Every target sets up what it needs in .venv. PYTHON=python3.12 chooses the interpreter.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint test-slurm
+
+demo: .venv/with-base
+	$(BIN)/due-sweep experiment=quickstart
+
+test: .venv/with-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Needs root, and Debian's slurm-wlm, munge and iproute2.
+test-slurm: .venv/with-test
+	bash tests/with_slurm.sh $(BIN)/python -m pytest -m slurm tests/sweep/test_slurm.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-base: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/with-test: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[test]'
+	@touch $@
+
+.venv/with-lint: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[gurobi,lint]'
+	@touch $@

@@ -1,0 +1,149 @@
+"""Count the runs in which `fast` misses the certificate. Exits 1 if there is any.
+
+python -m benchmarks.robustness [--tntp FOLDER] [--random 2000]
+"""
+
+import argparse
+import itertools
+import logging
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import due_core
+from benchmarks.instances import noisy_demand, random_problem
+from sweep.console import say, show_table
+
+GRIDS = (1, 2, 3, 4, 8, 14, 17, 20, 22, 25)
+GAPS = 0.3  # the share of minutes in which a destination has no noisy demand
+PI_AGREEMENT = 1e-6  # relative to the longest travel time
+
+
+def attempt(name, network, demand, ds=1.0, horizon=60.0, compare=False):
+    """Solve once and describe how it went."""
+    try:
+        solution = due_core.solve(network, demand, ds, horizon)
+    except due_core.ConvergenceError as error:
+        return {"miss": f"{name}: {error}"}
+    queued = solution.w.max(axis=0) > 1e-6
+    result = {
+        "error": max(solution.gap, solution.steps["conservation_error"].max()),
+        "queued": queued.mean(),
+        "spread": (queued & (network.node_ids[network.tail] != network.origin)).any(),
+        "methods": Counter(solution.steps["method"]),
+        "cpu_time": solution.cpu_time,
+    }
+    if compare:
+        try:
+            other = due_core.solve(network, demand, ds, horizon, "fw", epsilon=1e-10)
+        except due_core.ConvergenceError as error:
+            return result | {"unchecked": f"{name}: {error}"}
+        ours, theirs = (found.pi[:, network.reachable] for found in (solution, other))
+        result["difference"] = np.abs(ours - theirs).max() / max(ours.max(), ds)
+        if result["difference"] > PI_AGREEMENT:
+            result["miss"] = f"{name}: π differs from Frank-Wolfe's by {result['difference']:.1e}"
+    return result
+
+
+def both_demands(name, network, level, ds=1.0):
+    demands = due_core.builtin_demand(network, level), noisy_demand(network, level, gaps=GAPS)
+    return [attempt(f"{name} level={level} ds={ds}", network, demand, ds) for demand in demands]
+
+
+def grid_runs(m):
+    network = due_core.grid_network(m)
+    cases = itertools.product("SML", (0.1, 1.0, 10.0))
+    return [run for level, ds in cases for run in both_demands(f"m={m}", network, level, ds)]
+
+
+def saturation(network):
+    """The levels at which free-flowing traffic fills a link out of the origin, and any other."""
+    tiny = 1e-9
+    flow = due_core.solve(network, due_core.builtin_demand(network, tiny), 30, 30).y[1]
+    load = flow / np.where(network.is_open, network.capacity, np.inf) / tiny
+    leaving = network.node_ids[network.tail] == network.origin
+    return 1 / load[leaving].max(), 1 / max(load[~leaving].max(), 1e-300)
+
+
+def city_runs(task):
+    """Five origins, chosen from 40 for the least binding links out of them; two are zones."""
+    path, capacity = task
+    logging.disable()
+    text = path.read_text()
+    first = next(line.split()[0] for line in text.splitlines() if line.strip()[:1].isdigit())
+    network = due_core.read_network(path, origin=first)
+    if network.zones is None:
+        network = replace(network, zones=np.ones(network.n_nodes, bool))
+    random, origins = np.random.default_rng(0), []
+    for allowed, count in ((network.zones, 2), (network.through, 3)):
+        candidates = random.permutation(np.setdiff1d(network.node_ids[allowed], origins))[:20]
+        usable = [o for o in map(network.with_origin, candidates) if o.reachable.mean() > 0.5]
+        usable.sort(key=lambda candidate: np.divide(*saturation(candidate)), reverse=True)
+        origins += [candidate.origin for candidate in usable[:count]]
+    assert len(origins) == 5, f"{path} has too few usable origins"
+    runs = []
+    for origin in origins:
+        placed = network.with_origin(origin)
+        if capacity == "dial":
+            placed, levels = due_core.with_dial_capacities(placed), (0.2, 1.0, 5.0)
+        else:
+            levels = np.array([1, 5, 50]) * saturation(placed)[1]
+        for level in levels:
+            runs += both_demands(f"{path.name} {capacity} origin={origin}", placed, level)
+    return runs
+
+
+def random_runs(seed):
+    return [attempt(f"seed {seed}", *random_problem(seed), compare=True)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tntp", type=Path, help="a folder of TNTP networks")
+    parser.add_argument("--random", type=int, default=2000, help="how many random networks")
+    parser.add_argument("--largest-grid", type=int, default=25)
+    arguments = parser.parse_args()
+    families = {"random networks": (random_runs, range(arguments.random))}
+    families["grids"] = grid_runs, [m for m in GRIDS if m <= arguments.largest_grid]
+    for path in sorted(arguments.tntp.glob("*_net*.tntp")) if arguments.tntp else ():
+        for capacity in ("file", "dial"):
+            families[f"{path.name.partition('_')[0]}, {capacity}"] = city_runs, [(path, capacity)]
+    due_core.compile_kernels()
+    with ProcessPoolExecutor() as pool:
+        started = {name: pool.map(*work) for name, work in families.items()}
+        results = {name: list(itertools.chain(*found)) for name, found in started.items()}
+    results = {name: runs for name, runs in results.items() if runs}
+
+    def row(name, runs):
+        solved = [run for run in runs if "error" in run]
+        shares = np.quantile([100 * run["queued"] for run in solved], [0.5, 1])
+        return (
+            name,
+            len(runs),
+            sum("miss" in run for run in runs),
+            f"{max(run['error'] for run in solved):.0e}",
+            sum(run["spread"] for run in solved),
+            "{:.2g} / {:.2g}".format(*shares),
+            f"{max(run['cpu_time'] for run in solved):.2g}",
+        )
+
+    header = "runs", "misses", "worst error", "queues past origin", "% queued, median / most"
+    show_table(("", *header, "slowest (s)"), itertools.starmap(row, results.items()))
+    runs = list(itertools.chain(*results.values()))
+    say(f"Steps by method: {dict(sum((run.get('methods', Counter()) for run in runs), Counter()))}")
+    differences = [run["difference"] for run in runs if "difference" in run]
+    say(f"π within {max(differences, default=0):.0e} of Frank-Wolfe's in {len(differences)} runs")
+    for run in runs:
+        if "miss" in run or "unchecked" in run:
+            say(run.get("miss") or f"not compared: {run['unchecked']}")
+    misses = sum("miss" in run for run in runs)
+    say(f"{misses} misses in {len(runs):,} runs")
+    return 1 if misses else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,145 @@
+"""Plots of one run against time."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+import sweep.accessor  # noqa: F401  (gives runs their `due` attribute)
+from sweep.errors import SweepError
+from sweep.plots.style import COLOURS, axes_or_new, literal, series
+
+_POINTS = 600  # enough that the corners of a curve look sharp
+
+
+def plot_cumulative(
+    run: xr.Dataset, from_node: int | str, to_node: int | str, *, ax: Axes | None = None
+) -> Axes:
+    """Draw cumulative arrivals and departures at a link's bottleneck (the paper's Figures 2, 9).
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+    from_node, to_node : int or str
+        Parallel links are added up.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    curves = run.due.curves([(from_node, to_node)], _clock(run)).sum("link")
+    ax = _two_curves(ax, curves["arrivals"], curves["departures"], "queue")
+    ax.set_title(f"Link {literal(from_node, 20)} → {literal(to_node, 20)}")
+    return ax
+
+
+def plot_trips(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw how many vehicles have left the origin, and how many have arrived.
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    trips = run.due.trips(_clock(run)).sum("node")
+    ax = _two_curves(ax, trips["departures"], trips["arrivals"], "on the way")
+    ax.set_title("All trips")
+    return ax
+
+
+def _clock(run: xr.Dataset) -> Any:
+    return np.linspace(0, 1.03 * run.attrs.get("last_arrival_time", run.attrs["ds"]), _POINTS)
+
+
+def _two_curves(ax: Axes | None, upper: xr.DataArray, lower: xr.DataArray, between: str) -> Axes:
+    ax, clock = axes_or_new(ax), upper["clock"]
+    ax.plot(clock, upper, color=COLOURS[0], label=upper.name)
+    ax.plot(clock, lower, "--", color=COLOURS[1], label=lower.name)
+    ax.fill_between(clock, lower, upper, color="0.88", linewidth=0, label=between)
+    ax.set(xlabel="clock time (min)", ylabel="cumulative vehicles (veh)", xlim=(0, clock[-1]))
+    ax.legend(loc="lower right")
+    return ax
+
+
+def plot_routes(
+    run: xr.Dataset, destination: int | str, *, most: int = 5, ax: Axes | None = None
+) -> Axes:
+    """Draw route times, over bands that show when each route is in use (Figures 3, 4).
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+    destination : int or str
+    most : int, optional
+        How many of the busiest routes to draw.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, routes = axes_or_new(ax), run.due.routes(destination, most)
+    time, ds = routes["time"].to_numpy(), run.attrs["ds"]
+    low, high = float(routes["travel_time"].min()), float(routes["travel_time"].max())
+    span = (high - low) or max(high, 1.0) / 10
+    names = _short_names(routes["route"].to_numpy().tolist())
+    for k, name in enumerate(names):
+        route, colour = routes.isel(route=k), series(k)["color"]
+        # Routes in use take equally long, so each line is thinner than the one it may cover.
+        width = 1.1 * (len(names) - k) ** 0.9
+        ax.plot(time, route["travel_time"], color=colour, linewidth=width, label=name)
+        edges = np.flatnonzero(np.diff(route["flow"].to_numpy() > 0, prepend=False, append=False))
+        bands = [(ds * (first - 1), ds * (last - first)) for first, last in edges.reshape(-1, 2)]
+        ax.broken_barh(bands, (low - span * (0.12 + 0.06 * k), 0.045 * span), color=colour, lw=0)
+    ax.set(xlabel="departure time (min)", ylabel="route time (min)", xlim=(0, time[-1]))
+    floor, ceiling = ax.get_ylim()
+    ax.set_yticks([tick for tick in ax.get_yticks() if low - 0.07 * span <= tick <= ceiling])
+    ax.set_ylim(floor, ceiling)
+    ax.set_title(f"Routes to {literal(destination, 30)}")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")
+    return ax
+
+
+def _short_names(routes: list[str]) -> list[str]:
+    """Spell short routes out, and name a long one by a node that no busier route passes."""
+    names, seen = [], set[str]()
+    for rank, route in enumerate(routes, 1):
+        nodes = route.split(" > ")
+        own = [node for node in nodes[1:-1] if node not in seen] or nodes
+        seen.update(nodes)
+        long = f"route {rank}: {len(nodes) - 1} links, via {own[len(own) // 2]}"
+        names.append(literal(" → ".join(nodes) if len(route) <= 56 else long))
+    return names
+
+
+def plot_convergence(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw Frank-Wolfe's error (28) against CPU time within each recorded step (Figure 10).
+
+    Parameters
+    ----------
+    run : xarray.Dataset
+        Solved with ``solver=fw solver.trace_steps=[...]``.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if "trace_step" not in run:
+        raise SweepError("the run has no record of its iterations; set solver.trace_steps")
+    ax = axes_or_new(ax)
+    trace = run[["trace_step", "trace_cpu_time", "trace_error"]].to_dataframe()
+    for k, (step, rows) in enumerate(trace.groupby("trace_step")):
+        ax.plot(rows["trace_cpu_time"], rows["trace_error"], label=f"step {step}", **series(k))
+    ax.set_yscale("symlog", linthresh=1e-8)  # the last iterate's error is exactly 0
+    ax.set(xlabel="CPU time within the step (s)", ylabel="mean relative error of π")
+    ax.set_xlim(left=0)
+    ax.set_ylim(-2e-9, 3 * max(trace["trace_error"].max(), 1e-8))
+    ax.legend()
+    return ax

@@ -1,0 +1,54 @@
+"""What all plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. Markers differ as well.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "os^Dv<>"
+DASHES = ("-", "--", ":", "-.")
+
+
+def series(index: int) -> dict[str, Any]:
+    """The colour and marker of a line."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def literal(text: object, most: int = 60) -> str:
+    """Keep a user's name from being read as mathematics, or hidden for its leading underscore."""
+    spelled = " ".join(str(text).split())
+    if len(spelled) > most:
+        spelled = f"{spelled[: most // 2 - 1]}…{spelled[-(most // 2) :]}"
+    return (" " if spelled.startswith("_") else "") + spelled.replace("$", r"\$")
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def log_axis(ax: Axes, which: str) -> None:
+    """Make an axis logarithmic, with plain numbers, and enough of them on a short range."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = axis.get_view_interval()
+    steps: Sequence[float] = (
+        (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    )
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def evenly(items: Sequence[Any], most: int) -> list[Any]:
+    """At most `most` of the items, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(k * (len(items) - 1) / (most - 1))] for k in range(most)]

@@ -1,0 +1,130 @@
+"""Putting the page together, and writing it with its files."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib import font_manager
+
+from sweep.errors import SweepError
+from sweep.plots.style import evenly
+from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
+from sweep.report.freshness import mark_fresh, report_settings
+from sweep.report.overview import accuracy, all_runs, overview, verdict
+from sweep.report.parts import Picture, Section, Sheet
+from sweep.report.speed import speed
+from sweep.report.traffic import traffic
+from sweep.results.axes import Axes
+from sweep.results.folder import Folder, read_json, write_file, write_json
+from sweep.results.records import Record, read_records
+from sweep.results.table import RunTable
+from sweep.results.verify import find_damage
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "0.92",
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # text that journals can edit
+    "text.usetex": False,
+}
+# For names that matplotlib's own font cannot draw, whichever of these is installed.
+_WIDE_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Hiragino Sans", "Yu Gothic")
+
+
+def write_report(
+    folder: Folder, runs: Sequence[str] | None = None, links: Sequence[Sequence[str]] | None = None
+) -> Path:
+    """Write the report and return the page's path.
+
+    `runs` and `links` choose what is shown in detail; by default the latest launch's keys do.
+    """
+    records = read_records(folder)
+    table, settings = RunTable.of(records, Axes.of(records)), report_settings(folder)
+    opening = overview(table, records)
+    try:
+        chosen = choose_runs(table, records, runs or settings.get("runs", ()))
+    except SweepError as error:
+        if runs:
+            raise
+        opening.warnings.append(f"report.runs was ignored: {error}.")
+        chosen = choose_runs(table, records, ())
+    with _drawing():
+        sections = [opening, speed(table), accuracy(table), traffic(table)]
+        sections += _from_stores(folder, table, records, chosen, links or settings.get("links", ()))
+    sections = [s for s in (*sections, all_runs(table)) if s.parts or s.warnings]
+
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    page = templates.get_template("page.html").render(
+        name=folder.root.name,
+        verdict=verdict(table),
+        all_converged=len(table.converged) == len(records),
+        sections=sections,
+        version=metadata.version("due-sweep"),
+    )
+    files: dict[str, bytes] = {}
+    for part in (part for section in sections for part in section.parts):
+        files |= part.files() if isinstance(part, Picture | Sheet) else {}
+    _replace_files(folder.report, files | {"index.html": page.encode()})
+    mark_fresh(folder, records)
+    return folder.report / "index.html"
+
+
+def _from_stores(
+    folder: Folder,
+    table: RunTable,
+    records: Sequence[Record],
+    chosen: Sequence[str],
+    links: Sequence[Sequence[str]],
+) -> list[Section]:
+    """The sections that read arrays. A damaged store gets a warning in place of its figures."""
+    if any(isinstance(link, str | int) or len(link) != 2 for link in links):
+        raise SweepError("report.links must be pairs of nodes, as in [[13,12]]")
+    traced = [record.id for record in records if "trace_step" in record.facts.get("checksums", "")]
+    traced = [run for run in evenly(traced, MOST_RUNS) if not find_damage(folder.store(run))]
+    sections = [Section("Convergence within a step", parts=[*convergence(folder, table, traced)])]
+    for run_id in chosen:
+        if damage := find_damage(folder.store(run_id)):
+            warning = f"This store is damaged: {damage}. Run due-sweep verify."
+            sections.append(Section(f"Run {table.axes.describe(run_id)}", [warning]))
+        else:
+            sections.append(detail(folder, table.axes, run_id, links))
+    return sections
+
+
+@contextlib.contextmanager
+def _drawing() -> Iterator[None]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
+    with matplotlib.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def _replace_files(report: Path, files: dict[str, bytes]) -> None:
+    """Write the files, and remove those of the last report that are no longer made."""
+    report.mkdir(exist_ok=True)
+    before = (read_json(report / ".files.json") or {}).get("names", [])
+    for name, content in files.items():
+        write_file(report / name, content)
+    for path in report.iterdir():
+        if path.name in before and path.name not in files:
+            path.unlink(missing_ok=True)
+    write_json(report / ".files.json", {"names": list(files)})

@@ -1,0 +1,125 @@
+"""The pieces of a page, each of which is also written as a file."""
+
+import base64
+import csv
+import io
+import math
+import numbers
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep.console import figure
+
+_PANEL_INCHES = (3.4, 2.8)
+_DPI = 170
+_MOST_ROWS = 200  # on the page; the CSV has all
+
+
+@dataclass
+class Picture:
+    """A drawn figure. `name` is its file's, less the ending."""
+
+    name: str
+    caption: str
+    png: bytes
+    pdf: bytes
+    inches: float
+
+    @classmethod
+    def of(cls, name: str, caption: str, drawing: Figure) -> "Picture":
+        """Render a figure."""
+        png, pdf = io.BytesIO(), io.BytesIO()
+        drawing.savefig(png, format="png", dpi=_DPI)
+        drawing.set_layout_engine("none")  # keep the layout just found
+        drawing.savefig(pdf, format="pdf", dpi=300)
+        return cls(name, caption, png.getvalue(), pdf.getvalue(), drawing.get_figwidth())
+
+    @property
+    def address(self) -> str:
+        """The PNG as a data URL."""
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+    def files(self) -> dict[str, bytes]:
+        """Contents by file name."""
+        return {f"{self.name}.png": self.png, f"{self.name}.pdf": self.pdf}
+
+
+@dataclass
+class Sheet:
+    """A table. The page shows `shown` if it is given, and the file always has `frame`."""
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    shown: pd.DataFrame | None = None
+
+    @property
+    def header(self) -> list[str]:
+        """The column names on the page."""
+        return [str(name) for name in self._on_page.columns]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        """The cells on the page."""
+        rows = self._on_page.head(_MOST_ROWS).itertuples(index=False, name=None)
+        return [[_on_page(cell) for cell in row] for row in rows]
+
+    @property
+    def hidden(self) -> int:
+        """How many rows only the file has."""
+        return max(len(self._on_page) - _MOST_ROWS, 0)
+
+    @property
+    def _on_page(self) -> pd.DataFrame:
+        return self.frame if self.shown is None else self.shown
+
+    def files(self) -> dict[str, bytes]:
+        """Contents by file name."""
+        text = io.StringIO()
+        rows = [self.frame.columns, *self.frame.itertuples(index=False, name=None)]
+        csv.writer(text).writerows([_in_file(cell) for cell in row] for row in rows)
+        content = text.getvalue()
+        # Without the mark, Excel takes UTF-8 for a local code page.
+        return {f"{self.name}.csv": content.encode("utf-8" if content.isascii() else "utf-8-sig")}
+
+
+@dataclass
+class Section:
+    """A heading with its warnings, paragraphs, figures and tables. It is dropped if empty."""
+
+    title: str
+    warnings: list[str] = field(default_factory=list)
+    parts: list[str | Picture | Sheet] = field(default_factory=list)
+
+
+def panels(
+    count: int, *, columns: int = 3, taller: float = 0.0, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with exactly `count` panels. A lone panel gets more room."""
+    columns = min(count, columns)
+    rows, zoom = math.ceil(count / columns), 1.5 if count == 1 else 1.2 if count == 2 else 1.0
+    size = zoom * columns * _PANEL_INCHES[0], rows * (min(zoom, 1.2) * _PANEL_INCHES[1] + taller)
+    drawing = Figure(figsize=size, layout="constrained")
+    grid = list(drawing.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return drawing, grid[:count]
+
+
+def _on_page(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return figure(cell) if isinstance(cell, float) else str(cell)
+
+
+def _in_file(cell: Any) -> Any:
+    """Keep text from being run as a formula by a spreadsheet."""
+    if pd.isna(cell):
+        return ""
+    if isinstance(cell, numbers.Number):
+        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+    return f"'{cell}" if str(cell).lstrip(" ")[:1] in tuple("=+-@\t\r\n") else cell

@@ -1,0 +1,79 @@
+"""A sweep as a table, one row per run."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.results.axes import Axes, show
+from sweep.results.cube import VARIABLES
+from sweep.results.records import CONVERGED, Record
+
+_FAILURE_FIGURES = ("steps_done", "cpu_time_at_least")
+
+
+@dataclass(frozen=True)
+class RunTable:
+    """Runs in natural order.
+
+    `frame` has a column per dimension, None where its key does not apply, then status, figures
+    and causes. Its column ``variant`` names the solver with its swept options.
+    """
+
+    frame: pd.DataFrame
+    axes: Axes
+
+    @classmethod
+    def of(cls, records: Sequence[Record], axes: Axes) -> "RunTable":
+        """Tabulate some of the runs that `axes` describes."""
+        records = axes.ordered(records)
+        labels = {
+            name: pd.Series([axes.labels[record.id].get(name) for record in records], dtype=object)
+            for name in axes.keys
+        }
+        rest = pd.DataFrame([_row(record, axes) for record in records])
+        constant = [name for name in ("level", "ds", "solver") if name not in labels]
+        rest = rest.drop(
+            columns=[name for name in ("level", "ds", "solver") if name not in constant]
+        )
+        return cls(pd.concat([rest[["id"]], pd.DataFrame(labels), rest.iloc[:, 1:]], axis=1), axes)
+
+    @property
+    def converged(self) -> pd.DataFrame:
+        """The rows that have results."""
+        return self.frame[self.frame["status"] == CONVERGED]
+
+    @property
+    def scenario_dims(self) -> list[str]:
+        """The dimensions that change the traffic, and not merely how it is computed."""
+        keys = self.axes.keys
+        return [name for name in keys if not keys[name].startswith(("solver", "repeat"))]
+
+    @property
+    def variants(self) -> list[str]:
+        """The solvers with their options, in order."""
+        return sorted(set(self.frame["variant"]))
+
+
+def _row(record: Record, axes: Axes) -> dict[str, Any]:
+    facts, labels = record.facts, axes.labels[record.id]
+    options = [
+        show(label) if isinstance(label, str) else f"{name}={show(label)}"
+        for name, label in labels.items()
+        if axes.keys[name].startswith("solver.")
+    ]
+    return {
+        "id": record.id,
+        "level": record.keys["demand.level"],
+        "ds": record.keys["ds"],
+        "solver": record.keys["solver"],
+        "variant": " ".join([record.keys["solver"], *options]),
+        "status": record.status,
+        **{name: facts.get(name, np.nan) for name in (*VARIABLES, "tolerance", *_FAILURE_FIGURES)},
+        "cause": facts.get("cause", ""),
+        "cpu_model": facts.get("cpu_model", ""),
+        "versions": ", ".join(map(" ".join, json.loads(facts.get("versions", "{}")).items())),
+    }

@@ -1,0 +1,101 @@
+"""What several test modules share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sweep.results.folder import Folder
+from sweep.results.records import read_records
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "sweep"]
+NO_REPORT = "report.enabled=false"
+
+# Public networks, which may not be committed: folders tntp, gmns and reference.
+PUBLIC_DATA = Path(os.environ.get("DUE_SWEEP_DATA", ROOT.parent / "shared" / "data"))
+needs_public_data = pytest.mark.skipif(not PUBLIC_DATA.is_dir(), reason="DUE_SWEEP_DATA is not set")
+
+
+def due_sweep(*arguments, expect=0, **options):
+    """Run the command and return all that it printed."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    output = done.stdout + done.stderr
+    assert done.returncode == expect, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def stores(out):
+    return sorted(Path(out).glob("runs/*.zarr"))
+
+
+def records(out):
+    return read_records(Folder.at(out))
+
+
+def statuses(out):
+    return sorted(record.status for record in records(out))
+
+
+def attempts(out):
+    return list(Path(out).glob("tmp/*/attempts/*"))
+
+
+def solver_processes(parent):
+    """Those solver processes below a process that are still there."""
+    import psutil
+
+    found = []
+    for child in parent.children(recursive=True):
+        try:
+            if "sweep.execution.solver_process" in child.cmdline():
+                found.append(child)
+        except psutil.NoSuchProcess:
+            continue
+    return found
+
+
+def assert_equilibrium(solution, tolerance=1e-9):
+    """Check the model's conditions with plain numpy and none of the product's kernels."""
+    net, ds = solution.network, solution.ds
+    origin = list(net.node_ids).index(net.origin)
+    usable = net.is_open & (net.through[net.tail] | (net.tail == origin))
+    usable &= np.isfinite(solution.pi[0, net.tail])
+    assert not solution.y[:, ~usable].any()
+    i, j, c, mu = (a[usable] for a in (net.tail, net.head, net.free_flow_time, net.capacity))
+    w, y, pi = solution.w[:, usable], solution.y[:, usable], solution.pi
+    assert min(w.min(), y.min()) >= 0
+    for k, q in enumerate(solution.q):
+        shortest = np.where(np.arange(net.n_nodes) == origin, 0.0, np.inf)
+        for _ in range(net.n_nodes):
+            np.minimum.at(shortest, j, shortest[i] + c + w[k])
+        scale = max(shortest[np.isfinite(shortest)].max(), ds)
+        np.testing.assert_allclose(pi[k], shortest, rtol=0, atol=1e-12 * scale)
+        if k == 0:
+            continue
+        queue = w[k - 1] + pi[k - 1, i] - ds + y[k] * ds / mu - pi[k, i]
+        np.testing.assert_allclose(w[k], queue.clip(min=0), rtol=0, atol=1e-12 * scale)
+        excess = np.bincount(j, y[k], len(q)) - np.bincount(i, y[k], len(q)) - q
+        assert np.abs(np.delete(excess, origin)).max() <= tolerance * q.sum()
+        cost = max(q[q > 0] @ pi[k, q > 0], ds * q.sum())
+        assert y[k] @ (c + w[k] + pi[k, i] - pi[k, j]) <= tolerance * cost
+        flowing = y[k] > 0
+        while flowing.any():  # peeling off links that no flow enters must use up all of them
+            first = flowing & ~np.isin(i, j[flowing])
+            assert first.any(), "flow goes round a cycle"
+            flowing &= ~first
