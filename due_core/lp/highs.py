@@ -17,6 +17,10 @@ _OPTIONS: dict[str, bool | int | float | str] = {
     "primal_feasibility_tolerance": FEASIBILITY,
     "dual_feasibility_tolerance": FEASIBILITY,
     "small_matrix_value": 1e-12,
+    # Scaling by the largest entry, and factorising afresh before a vertex is returned, keep its
+    # accuracy where capacities span many orders of magnitude.
+    "simplex_scale_strategy": 4,
+    "no_unnecessary_rebuild_refactor": False,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights are costly to restart
 }
 

@@ -107,10 +107,19 @@ class _Models:
         lower = np.zeros_like(x)
         lower[lcp.pi] = lcp.free_flow_pi
         rhs = np.r_[lcp.rhs(step), -step.previous.labels.queue_delay]  # (19) and (20)
-        self._direction.set_bounds(rhs, lower, np.full_like(x, np.inf))
+        upper = np.full_like(x, np.inf)
+        self._direction.set_bounds(rhs, lower, upper)
         while True:
             gradient = self._gradient(step, x)
-            towards = self._unit * self._direction.minimise(self._unit * gradient) - x
+            try:
+                vertex = self._direction.minimise(self._unit * gradient)
+            except NoOptimumError:
+                # The LP is bounded only if x is feasible, which rounding can spoil. No link of an
+                # equilibrium carries more than all demand, and by (20) that bounds the rest.
+                upper[lcp.y] = step.demand.sum() / self._unit[lcp.y]
+                self._direction.set_bounds(rhs, lower, upper)
+                vertex = self._direction.minimise(self._unit * gradient)
+            towards = self._unit * vertex - x
             length = self._line_search(gradient, towards)
             if length == 0:
                 return

@@ -18,6 +18,7 @@ from dask_jobqueue import JobQueueCluster
 from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Client, Security
+from distributed.core import Status
 
 from due_core import InputError
 from sweep.console import say
@@ -100,6 +101,10 @@ def job_class(system: str, submitted: dict[str, Any]) -> Any:
             except RuntimeError as error:
                 self.refusal = " ".join(str(error).rpartition("stderr:")[2].split())
                 return ""
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # the cluster checks this of every job still referred to
 
         def _job_id_from_submit_output(self, out: str) -> str | None:
             job_id = None if self.refusal is not None else super()._job_id_from_submit_output(out)

@@ -18,7 +18,7 @@ def assert_same_times(found, expected):
     np.testing.assert_allclose(found, expected, atol=1e-7 * expected[np.isfinite(expected)].max())
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [*range(80), 434, 722, 994])
 def test_random_network_is_solved_as_frank_wolfe_solves_it(seed):
     problem = random_problem(seed)
     solution = dc.solve(*problem)
