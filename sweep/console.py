@@ -34,6 +34,11 @@ def figure(value: float | None, digits: int = 3) -> str:
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e15 else f"{value:.{digits}g}"
 
 
+def runs(count: int) -> str:
+    """Spell a number of runs."""
+    return "1 run" if count == 1 else f"{count:,} runs"
+
+
 def size(count: float) -> str:
     """Spell a number of bytes."""
     return f"{figure(count / 1e9)} GB" if count >= 1e9 else f"{figure(count / 1e6)} MB"

@@ -8,6 +8,8 @@ from scipy.sparse import csc_array
 from due_core.arrays import Flags, Floats
 from due_core.errors import InputError
 
+__all__ = ["BACK_ENDS", "FEASIBILITY", "LinearProgram", "NoOptimumError", "back_end"]
+
 BACK_ENDS = ("highs", "gurobi")
 
 # The tightest that both back ends accept; their default would miss a certificate at 1e-7.

@@ -18,6 +18,8 @@ from due_core.errors import InputError
 from due_core.ids import NodeId
 from due_core.network import Network
 
+__all__ = ["read_network"]
+
 # Hardly any road network has a typical link that takes longer or shorter than this, in minutes.
 _PLAUSIBLE_TIMES = (1e-3, 60.0)
 

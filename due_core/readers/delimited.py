@@ -10,10 +10,11 @@ from pathlib import Path
 from due_core.errors import InputError
 from due_core.limits import MAX_LINKS
 from due_core.readers.columns import Columns, match_columns, split_header
-from due_core.readers.table import Table
+from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import read_text
 
 _DELIMITERS = ",;\t| "
+_FLOAT_ID = re.compile(r"([0-9]+\.0)?")
 _TITLE_LINES = 50  # how far down the header is looked for
 _LONGEST_CELL = 2**31 - 1  # geometries exceed the csv module's default
 
@@ -69,6 +70,11 @@ class TableReader:
                 append(row[position].strip())
         if not lines:
             raise InputError(f"{path} has a header but no rows")
+        for name in ID_COLUMNS & cells.keys():
+            # Tools write whole numbers this way once a column has a blank.
+            if all(_FLOAT_ID.fullmatch(cell) for cell in cells[name]) and any(cells[name]):
+                cells[name] = [cell.removesuffix(".0") for cell in cells[name]]
+                self.notes.append(f"{path.name}: read ids such as 7.0 as 7")
         units = {name: split_header(header[positions[0]])[1] for name, positions in found.items()}
         return Table(path, cells, lines, units, delimiter, self.decimal, self.group)
 

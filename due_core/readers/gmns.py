@@ -91,8 +91,10 @@ def _times(
 ) -> Floats:
     stated = {"long_length": links.units["length"], "speed": links.units["free_speed"]}
     config = find_file(links.path.parent, "config.csv")
-    if config.exists() and "long_length" in (text := reader.text(config)).lower():
-        table = reader.read(config, {"long_length": "", "speed": ""}, text=text)
+    text = reader.text(config) if config.exists() else ""
+    letters = re.sub(r"[\W_]", "", text.casefold())
+    if columns := {name: "" for name in stated if name.replace("_", "") in letters}:
+        table = reader.read(config, columns, text=text)
         stated = {name: unit or table.text(name)[0] or None for name, unit in stated.items()}
     notes = reader.notes
     km = unit_factor(

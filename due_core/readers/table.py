@@ -21,7 +21,7 @@ from due_core.readers.numbers import (
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "(null)", "none", "-"}
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False)
-_ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}
+ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}
 
 
 @dataclass(frozen=True)
@@ -147,4 +147,4 @@ class Table:
 
     @property
     def _numeric_columns(self) -> list[list[str]]:
-        return [column for name, column in self.cells.items() if name not in _ID_COLUMNS]
+        return [column for name, column in self.cells.items() if name not in ID_COLUMNS]

@@ -44,7 +44,7 @@ def read_text(path: Path, notes: list[str], encoding: str | None, group: str) ->
     if name is None:
         name = _guess_encoding(data)
         if not name.startswith("utf"):
-            notes.append(f"{path.name} is not Unicode; read as {name} ({group}.encoding)")
+            notes.append(f"warning: guessed that {path.name} is {name} text ({group}.encoding)")
     try:
         text = data.decode(name)
     except LookupError:
@@ -68,7 +68,11 @@ def _guess_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp932" if _is_japanese(data) else "cp1252"
+        if _is_japanese(data):
+            return "cp932"
+        # Code pages hardly ever make valid UTF-8, so much of it means UTF-8 with a stray byte.
+        letters = "".join(_NON_ASCII.findall(data.decode("utf-8", "replace")))
+        return "utf-8" if 2 * letters.count("\ufffd") < len(letters) else "cp1252"
     return "utf-8"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import due_core
 from sweep.commands.status import show_summary
-from sweep.console import say, show_table, size
+from sweep.console import runs, say, show_table, size
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized, preflight
 from sweep.report.freshness import is_fresh
@@ -77,7 +77,7 @@ def _sum_up(plan: Plan) -> None:
 
             write_report(folder)
         say(f"Report:  {folder.report / 'index.html'}")
-    except (OSError, ValueError, MemoryError) as error:
+    except Exception as error:  # the exit status speaks of the runs alone
         say(f"warning: the results are stored, but there is no new report: {error}", "yellow")
 
 
@@ -96,4 +96,4 @@ def _show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
 
 def _tally(plan: Plan, todo: Sequence[Sized]) -> str:
     done = len(plan.runs) - len(todo)
-    return f"{len(plan.runs):,} runs: {done:,} already done, {len(todo):,} to do"
+    return f"{runs(len(plan.runs))}: {done:,} already done, {len(todo):,} to do"

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from sweep.console import figure, say, show_table
+from sweep.console import figure, runs, say, show_table
 from sweep.results.axes import Axes, show
 from sweep.results.folder import Folder
 from sweep.results.records import CONVERGED, Record, read_records
@@ -50,4 +50,4 @@ def show_summary(records: Sequence[Record], only: Collection[str] | None = None)
     for name in edited:
         say(f"warning: {name} was edited between launches; each version has its own runs", "yellow")
     counts = Counter(record.status for record in records)
-    say(f"{len(records):,} runs: " + ", ".join(f"{n:,} {state}" for state, n in counts.items()))
+    say(f"{runs(len(records))}: " + ", ".join(f"{n:,} {state}" for state, n in counts.items()))

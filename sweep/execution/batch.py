@@ -40,8 +40,8 @@ def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
     for key in ("queue", "account", "interface", "host"):
         if settings[key] is not None and not _NAME.fullmatch(settings[key]):
             raise InputError(f"cluster.{key}={settings[key]!r} is not a plain name")
-    if not (settings["cores"] >= 1 and 0 <= settings["min_jobs"] <= settings["max_jobs"] > 0):
-        raise InputError("cluster needs cores >= 1, max_jobs >= 1 and 0 <= min_jobs <= max_jobs")
+    if not (settings["cores"] >= 1 and 1 <= settings["min_jobs"] <= settings["max_jobs"]):
+        raise InputError("cluster needs cores >= 1 and 1 <= min_jobs <= max_jobs")
     if re.search(r"[\n\r\"\\]", str(logs)):
         raise InputError(
             "a batch system cannot log to an out with quotes, backslashes or new lines"
@@ -137,8 +137,11 @@ def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
         raise InputError(f"cannot start the scheduler: {error}") from None
     with cluster, Client(cluster, set_as_default=False) as client:
         tend = _Watch(cluster, system, submitted, logs)
-        limits = {"maximum_jobs": settings["max_jobs"], "target_duration": "100ms"}
-        cluster.adapt(minimum_jobs=max(settings["min_jobs"], 1), **limits)
+        cluster.adapt(
+            minimum_jobs=settings["min_jobs"],
+            maximum_jobs=settings["max_jobs"],
+            target_duration="100ms",  # as good as one core for each waiting run
+        )
         say(f"Waiting for {system} to start a job. Logs: {logs}")
         while not client.nthreads():
             tend()

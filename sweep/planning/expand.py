@@ -90,8 +90,11 @@ def expand(
                 axes[item.key_or_group] = _axis(item, is_group)
         rows = _rows(axes, base.plan.pair)
         combinations = [_combine(compose, axes, row) for row in rows]
+    typed = {item.key_or_group for item in given}
     for axis in axes.values():
-        if not axis.applied:
+        # An experiment's key lapses when the command line swaps its group's option.
+        lapsed = axis.key not in typed and axis.key.partition(".")[0] in typed
+        if not (axis.applied or lapsed):
             raise _unknown_key(axis.key, combinations)
     return combinations
 

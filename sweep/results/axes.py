@@ -8,6 +8,7 @@ from typing import Any
 
 from sweep.errors import SweepError
 
+# As in due_core, whose import would add numba's start-up to reading a cube.
 _LEVELS = {"S": 0.2, "M": 0.3, "L": 1.0}
 _ORDER = ("network", "demand", "ds", "horizon", "solver", "repeat")
 _FIRST_VALUES = ("default", "none")

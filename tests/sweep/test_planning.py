@@ -91,6 +91,7 @@ def test_every_experiment_has_fast_beside_frank_wolfe(name):
 def test_the_command_line_overrides_an_experiment():
     found = values("experiment=quickstart network.m=8 demand.level=S plan.exclude=[]", "solver")
     assert found == [("fast",), ("fw",), ("merit",)]
+    assert values("experiment=convergence solver=fast", "solver") == [("fast",)]
 
 
 def test_large_runs_come_first():

@@ -33,11 +33,17 @@ def test_a_job_cancelled_in_mid_sweep_is_replaced(start, tmp_path):
     wait_for(lambda: not jobs())
 
 
-def test_workers_retire_before_their_walltime_at_no_cost_in_retries(tmp_path):
-    work = "network.m=4", "solver=fw", "repeat=range(12)", "cluster.max_jobs=1", "run.retries=0"
-    due_sweep(*SLURM, *work, "cluster.walltime=00:00:14", f"out={tmp_path}")
-    assert statuses(tmp_path) == ["converged"] * 12
+def test_workers_retire_before_their_walltime_at_no_cost_in_retries(start, tmp_path):
+    work = "network.m=3", "solver=fw", "repeat=range(300)", "cluster.max_jobs=1", "run.retries=0"
+    driver = start(*COMMAND, *SLURM, *work, "cluster.walltime=00:00:16", f"out={tmp_path}")
+    wait_for(lambda: len(list(tmp_path.glob("logs/*.log"))) == 2)
+    before = len(stores(tmp_path))
+    wait_for(lambda: len(stores(tmp_path)) > before + 2)
+    driver.terminate()
+    assert driver.wait(60) == 130
+    assert set(statuses(tmp_path)) == {"converged", "pending"}
     assert any("lifetime" in log.read_text() for log in tmp_path.glob("logs/*.log"))
+    wait_for(lambda: not jobs())
 
 
 def test_a_refusal_is_shown_in_slurms_words(tmp_path):

@@ -108,7 +108,7 @@ def test_gmns(gmns, write):
 
 
 def test_gmns_units(gmns, write):
-    write("city/config.csv", "dataset_name,long_length,speed\nx,kilometer,mph\n")
+    write("city/config.csv", "Dataset Name,Long Length,Speed\nx,kilometer,mph\n")
     assert gmns().free_flow_time[0] == pytest.approx(2 / 1.609344)
     in_feet = "1,A,B,1,5280,30,600,1,\n"
     assert noted(gmns(in_feet), "implausible; check network.length_unit")
@@ -124,6 +124,11 @@ def test_gmns_blank_capacities(gmns):
     assert gmns(blank, default_capacity=900).capacity.tolist() == [30]
     with pytest.raises(dc.InputError, match=r"line 2: node 'D' is not in node\.csv"):
         gmns("1,A,D,1,1,30,5,2,\n")
+
+
+def test_gmns_zone_ids_saved_as_floats(gmns):
+    network = gmns(nodes="node_id,zone_id\nA,10.0\nB,\nC,20.0\n")
+    assert network.zone_ids.tolist() == ["10", "", "20"]
 
 
 def test_gmns_centroids(gmns):

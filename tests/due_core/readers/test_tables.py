@@ -71,6 +71,7 @@ def test_ways_of_saving(write, text):
         (HEADER + 'a,b,1,"1,800"\n', "line 2: .* set network.decimal"),
         (HEADER.replace(",", ";") + "a;b;1;1.800\n", "line 2: .* set network.decimal"),
         (HEADER + 'a,"b,1,5\nb,c,1,5\n', "line 2: a quotation mark"),
+        ((HEADER + "é,è,1,5\n").encode() + b"\xff", "line 3: not utf-8 text; set network.encoding"),
         (HEADER, "no rows"),
         ("", "is empty"),
         ("from,to,capacity\na,b,1\n", "no column free_flow_time"),
