@@ -1,6 +1,7 @@
 """Gurobi, through gurobipy."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -38,12 +39,18 @@ def _explained() -> Iterator[None]:
         raise InputError(f"{cause}; use solver.lp=highs, which needs no licence") from None
 
 
+@functools.cache
+def _environment() -> gurobipy.Env:
+    """One per process, because each environment takes a licence token."""
+    return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
+
+
 class Program(LinearProgram):
     """A persistent Gurobi model."""
 
     def __init__(self, matrix: csc_array, equal: Flags) -> None:
         with _explained():
-            self._model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}))
+            self._model = gurobipy.Model(env=_environment())
             self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = FEASIBILITY
             self._x: Any = self._model.addMVar(matrix.shape[1])
             sense = np.where(equal, GRB.EQUAL, GRB.GREATER_EQUAL)

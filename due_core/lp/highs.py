@@ -25,13 +25,19 @@ _OPTIONS: dict[str, bool | int | float | str] = {
 }
 
 
+def _check(status: highspy.HighsStatus, what: str) -> None:
+    """HiGHS raises nothing: it reports an error, and goes on with the model as it was."""
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError(f"HiGHS refused {what}")
+
+
 class Program(LinearProgram):
     """A persistent HiGHS model."""
 
     def __init__(self, matrix: csc_array, equal: Flags) -> None:
         self._highs: Any = highspy.Highs()  # its stubs lack some methods
         for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+            _check(self._highs.setOptionValue(option, value), f"the option {option}")
         rows, columns = matrix.shape
         self._equal = equal
         self._rows = np.arange(rows, dtype=np.int32)
@@ -42,20 +48,20 @@ class Program(LinearProgram):
         model.row_lower_ = model.row_upper_ = np.zeros(rows)
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
-        self._highs.passModel(model)
+        _check(self._highs.passModel(model), "the model")
         self._strategy = _DUAL
 
     def set_bounds(self, rhs: Floats, lower: Floats, upper: Floats) -> None:
         """Replace the right-hand side and the bounds on x."""
         ceiling = np.where(self._equal, rhs, np.inf)
-        self._highs.changeRowsBounds(len(rhs), self._rows, rhs, ceiling)
-        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        _check(self._highs.changeRowsBounds(len(rhs), self._rows, rhs, ceiling), "a row bound")
+        _check(self._highs.changeColsBounds(len(lower), self._columns, lower, upper), "a bound")
         self._strategy = _DUAL
 
     def minimise(self, cost: Floats) -> Floats:
         """Return an optimal x. A warm basis that leads to none is dropped, once."""
         highs = self._highs
-        highs.changeColsCost(len(cost), self._columns, cost)
+        _check(highs.changeColsCost(len(cost), self._columns, cost), "a cost")
         for strategy in (self._strategy, _DUAL):
             highs.setOptionValue("simplex_strategy", strategy)
             highs.run()
@@ -63,5 +69,7 @@ class Program(LinearProgram):
             if status == highspy.HighsModelStatus.kOptimal:
                 self._strategy = _PRIMAL  # the basis stays feasible while only costs change
                 return np.array(highs.getSolution().col_value)
+            if status == highspy.HighsModelStatus.kMemoryLimit:
+                raise MemoryError("HiGHS ran out of memory")
             highs.clearSolver()
         raise NoOptimumError(f"HiGHS: {highs.modelStatusToString(status)}")

@@ -20,7 +20,7 @@ from due_core.readers.units import unit_factor
 _LINK = {**ENDS, "length": "", "free_speed": "free_flow_speed speed"}
 _LINK_OPTIONAL = {"capacity": "", "link_id": "", "directed": "", "allowed_uses": "", **LANES}
 _NODE_OPTIONAL = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"], "zone_id": "", "node_type": ""}
-_UNMOTORISED = {"walk", "bike", "ped", "pedestrian", "bicycle", "foot"}
+_NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "foot", "bus", "rail"}
 
 
 def find_file(folder: Path, name: str) -> Path:
@@ -76,12 +76,12 @@ def read(
 
 def _for_vehicles(links: Table, notes: list[str]) -> Flags:
     uses = (set(re.findall(r"\w+", cell.casefold())) for cell in links.text("allowed_uses"))
-    motorised = np.array([not use or not use <= _UNMOTORISED for use in uses])
-    keep: Flags = motorised & (links.numbers("capacity") != 0)
+    for_cars = np.array([not use or not use <= _NOT_CARS for use in uses])
+    keep: Flags = for_cars & (links.numbers("capacity") != 0) & (links.numbers("lanes") != 0)
     if not keep.all():
         notes.append(
-            f"left out {int((~keep).sum()):,} links that are for walking or cycling, "
-            "or have capacity 0"
+            f"left out {int((~keep).sum()):,} links that are for walking, cycling or transit, "
+            "or have capacity 0 or 0 lanes"
         )
     return keep
 

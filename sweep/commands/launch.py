@@ -46,17 +46,13 @@ def launch(plan: Plan) -> int:
         from sweep.execution.execute import execute
 
         for item in todo:
-            if item.run.id not in done and _is_damaged(plan, item.run.id):
+            if folder.store(item.run.id).exists() and not stored_attributes(folder, item.run.id):
                 folder.set_aside(item.run.id)
         _warn_of_disk(plan, todo)
         due_core.compile_kernels()
         unfinished = execute(plan, todo)
     _sum_up(plan)
     return 1 if unfinished else 0
-
-
-def _is_damaged(plan: Plan, run_id: str) -> bool:
-    return plan.folder.store(run_id).exists() and not stored_attributes(plan.folder, run_id)
 
 
 def _warn_of_disk(plan: Plan, todo: Sequence[Sized]) -> None:

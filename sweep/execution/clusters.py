@@ -27,7 +27,10 @@ LOOPBACK_ONLY = "127.0.0.1:0"
 
 _DASK_SETTINGS = {
     "distributed.scheduler.unknown-task-duration": "10s",  # so that waiting runs attract workers
+    # Dask's self-monitoring would take a twentieth of a core from the runs.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.large-graph-warning-threshold": "1GB",
 }
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 import sweep.accessor  # noqa: F401  (gives runs their `due` attribute)
 from sweep.errors import SweepError
-from sweep.plots.style import COLOURS, axes_or_new, literal, series
+from sweep.plots.style import COLOURS, PLAIN_NUMBERS, axes_or_new, literal, series
 
 _POINTS = 600  # enough that the corners of a curve look sharp
 
@@ -63,6 +63,7 @@ def _two_curves(ax: Axes | None, upper: xr.DataArray, lower: xr.DataArray, betwe
     ax.plot(clock, lower, "--", color=COLOURS[1], label=lower.name)
     ax.fill_between(clock, lower, upper, color="0.88", linewidth=0, label=between)
     ax.set(xlabel="clock time (min)", ylabel="cumulative vehicles (veh)", xlim=(0, clock[-1]))
+    ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
     ax.legend(loc="lower right")
     return ax
 

@@ -73,6 +73,7 @@ def accuracy(table: RunTable) -> Section:
                 ax.plot(rows.index[rows] + 1, error[rows], ls="", label=literal(variant), **style)
                 ax.axhline(done["tolerance"][rows].max(), color=style["color"], ls="--", lw=1)
         ax.set(yscale="log", xlabel="run, in the order of the table below", ylabel="relative error")
+        ax.set_xlim(0, len(table.frame) + 1)
         ax.locator_params("x", integer=True)
         drawing.legend(loc="outside right upper")
         caption = (

@@ -113,7 +113,7 @@ def panels(
 def _on_page(cell: Any) -> str:
     if pd.isna(cell):
         return ""
-    return figure(cell) if isinstance(cell, float) else str(cell)
+    return figure(cell) if isinstance(cell, float | int) else str(cell)
 
 
 def _in_file(cell: Any) -> Any:

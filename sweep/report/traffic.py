@@ -4,9 +4,8 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
-from sweep.plots.style import evenly, literal, log_axis, series
+from sweep.plots.style import PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, panels
 from sweep.results.axes import show
 from sweep.results.table import RunTable
@@ -87,7 +86,7 @@ def _figure(
             ax.plot(points["place"] + aside, points[column] * factor, clip_on=False, **style)
         ax.set(xlabel=f"{key} ({_UNITS[key]})" if key in _UNITS else key, ylabel=title)
         ax.set_ylim(0, 1.06 * float(rows[column].max()) * factor or 1)
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
         _label_x(ax, labels, numeric)
     if lines:
         handles, _ = axes[0].get_legend_handles_labels()

@@ -35,10 +35,7 @@ class RunTable:
             for name in axes.keys
         }
         rest = pd.DataFrame([_row(record, axes) for record in records])
-        constant = [name for name in ("level", "ds", "solver") if name not in labels]
-        rest = rest.drop(
-            columns=[name for name in ("level", "ds", "solver") if name not in constant]
-        )
+        rest = rest.drop(columns=list(labels), errors="ignore")  # level, ds or solver, if swept
         return cls(pd.concat([rest[["id"]], pd.DataFrame(labels), rest.iloc[:, 1:]], axis=1), axes)
 
     @property

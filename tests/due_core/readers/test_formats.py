@@ -96,11 +96,11 @@ def gmns(write):
 
 
 def test_gmns(gmns, write):
-    network = gmns(ROADS + '3,A,C,1,1,12,0,0,"WALK, BIKE"\n4,A,C,0,1,,,,WALK\n')
+    network = gmns(ROADS + '3,A,C,1,1,12,0,0,"WALK, BIKE"\n4,A,C,0,1,,,,WALK\n5,A,C,1,1,0,,0,\n')
     assert network.node_ids[network.head].tolist() == ["B", "C", "B"]
     assert network.free_flow_time == pytest.approx([2, 2, 2])
     assert network.capacity.tolist() == [20, 10, 10]
-    assert noted(network, "left out 2 links")
+    assert noted(network, "left out 3 links")
     assert noted(network, "length in mile, assumed")
     trips = write("city/demand.csv", "o_zone_id,d_zone_id,volume\n10,20,70\n20,10,1\n")
     demand = dc.read_trips(trips.parent, network)
