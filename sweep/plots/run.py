@@ -62,9 +62,11 @@ def _two_curves(ax: Axes | None, upper: xr.DataArray, lower: xr.DataArray, betwe
     ax.plot(clock, upper, color=COLOURS[0], label=upper.name)
     ax.plot(clock, lower, "--", color=COLOURS[1], label=lower.name)
     ax.fill_between(clock, lower, upper, color="0.88", linewidth=0, label=between)
-    ax.set(xlabel="clock time (min)", ylabel="cumulative vehicles (veh)", xlim=(0, clock[-1]))
+    over = float(clock[int(np.argmax(lower.to_numpy() >= (1 - 1e-9) * float(lower[-1])))])
+    end = min(1.15 * over or np.inf, float(clock[-1]))
+    ax.set(xlabel="clock time (min)", ylabel="cumulative vehicles (veh)", xlim=(0, end))
     ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
-    ax.legend(loc="lower right")
+    ax.legend(loc="best")
     return ax
 
 
@@ -142,5 +144,5 @@ def plot_convergence(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="CPU time within the step (s)", ylabel="mean relative error of π")
     ax.set_xlim(left=0)
     ax.set_ylim(-2e-9, 3 * max(trace["trace_error"].max(), 1e-8))
-    ax.legend()
+    ax.legend(loc="lower center")
     return ax
