@@ -1,8 +1,9 @@
 # @package _global_
-# Figure 6: Frank-Wolfe against the merit function. run.timeout=null lifts the limit.
+# Figure 6: Frank-Wolfe against the merit function. plan.exclude=[] lifts the limit.
 out: outputs/fw_vs_merit
-run:
-  timeout: 150
+plan:
+  exclude:
+    - solver=merit and network.m>2
 hydra:
   sweeper:
     params:
