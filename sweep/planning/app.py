@@ -13,6 +13,7 @@ import hydra
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
+from omegaconf import OmegaConf
 
 from sweep.errors import SweepError
 from sweep.planning.schema import register_schemas
@@ -60,6 +61,15 @@ def initialized(config_dirs: Sequence[str]) -> Iterator[ConfigLoader]:
 
 def show(arguments: Sequence[str]) -> None:
     """Let Hydra answer one of its own flags: --help, --cfg, --info and the like."""
+    if list(arguments) in (["--help"], ["-h"]):  # Hydra takes a second just to list the groups
+        groups = "".join(
+            f"{group.name}: {', '.join(sorted(option.stem for option in group.glob('*.yaml')))}\n"
+            for group in sorted(CONF.iterdir())
+            if group.is_dir()
+        )
+        template = OmegaConf.select(OmegaConf.load(CONF / "config.yaml"), "hydra.help.template")
+        print(template.replace("$APP_CONFIG_GROUPS", groups), end="")
+        return
     register_schemas()
     application: Any = hydra.main(str(CONF), "config", version_base="1.3")(lambda config: None)
     with (
