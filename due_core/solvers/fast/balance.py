@@ -3,6 +3,9 @@
 Nodes are taken from the farthest to the nearest. Each one's excess or lack of flow is passed to
 nearer nodes by a sequence of moves that keeps all farther nodes balanced. A move ends when the
 excess is gone or a link changes state. The origin absorbs what is left.
+
+Any order of the nodes is correct. A node whose move would drag many others along waits for a
+later turn, so that it absorbs for its neighbours and one large move serves them all.
 """
 
 import numpy as np
@@ -34,6 +37,10 @@ NO_FLOW = 1e-14
 # One node may take this many moves per link of the graph before it is given up.
 MOVES_PER_LINK = 20
 
+# A node whose move involves more nodes than this is postponed, a limited number of times.
+LARGE_GROUP = 128
+MAX_POSTPONEMENTS = 2
+
 
 def balance(step: Step, start: State, work: Workspace) -> tuple[Floats, int]:
     """Return equilibrium inflows found from any `start`, and the number of pivots."""
@@ -50,14 +57,20 @@ def _balance_all(work: Workspace, labels: Labels, demand: Floats, rounding: Roun
     """Balance every node but the origin, and count the pivots."""
     _start(work, labels, demand, rounding.ds)
     pivots = 0
-    for root in labels.order[:0:-1]:
-        node = work.nodes[root]
+    for rank in range(len(labels.order) - 1, 0, -1):
         for _ in range(MOVES_PER_LINK * len(work.links)):
+            root = work.order[rank]
+            node = work.nodes[root]
             if abs(node.excess) <= BALANCED * (node.throughput + rounding.flow):
                 break
-            if not _move(work, root, rounding):
+            size, count = gather_group(work, root)
+            if size > LARGE_GROUP and node.postponed < MAX_POSTPONEMENTS:
+                _advance(work, size, 0, 0.0)
+                _postpone(work, rank, max(rank - size - 1, 1))
+            elif _move(work, root, size, count, rounding):
+                pivots += 1
+            else:
                 break
-            pivots += 1
     return pivots
 
 
@@ -67,7 +80,8 @@ def _start(work: Workspace, labels: Labels, demand: Floats, ds: float) -> None:
     nodes = work.nodes
     for rank, v in enumerate(labels.order):
         node = nodes[v]
-        node.label, node.rank = labels.travel_time[v], rank
+        work.order[rank] = v
+        node.label, node.rank, node.postponed = labels.travel_time[v], rank, 0
         node.excess, node.throughput = -demand[v], 0.0
         node.cluster = node.parent = NONE
         node.rate = node.supply = 0.0
@@ -86,14 +100,25 @@ def _start(work: Workspace, labels: Labels, demand: Floats, ds: float) -> None:
 
 
 @subkernel
-def _move(work: Workspace, root: int, rounding: Rounding) -> bool:
-    """Reduce the root's excess as far as the present states allow.
+def _postpone(work: Workspace, rank: int, later: int) -> None:
+    """Give the node at `rank` the lower rank `later`, and move those between up by one."""
+    v = work.order[rank]
+    for position in range(rank, later, -1):
+        work.order[position] = work.order[position - 1]
+        work.nodes[work.order[position]].rank = position
+    work.order[later] = v
+    work.nodes[v].rank = later
+    work.nodes[v].postponed += 1
+
+
+@subkernel
+def _move(work: Workspace, root: int, size: int, count: int, rounding: Rounding) -> bool:
+    """Reduce the root's excess through its gathered group, as far as the present states allow.
 
     Returns whether a link changed state, so that another move should follow.
     """
     node = work.nodes[root]
     sign = 1.0 if node.excess < 0 else -1.0
-    size, count = gather_group(work, root)
     gain = cluster_rates(work, count, sign > 0) if count else 1.0
     draws = work.clusters[count].first_draw
     node.supply = -sign * gain

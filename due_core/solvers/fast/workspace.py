@@ -53,6 +53,7 @@ NODE = np.dtype(
         ("rate", np.float64),  # change of the label per unit of a move
         ("supply", np.float64),  # flow gained by the node's subtree per unit of a move
         ("rank", np.int32),  # nodes are balanced from the highest rank down
+        ("postponed", np.int32),  # how often the node has given up its turn in this pass
         ("cluster", np.int32),
         ("parent", np.int32),  # the FREE link towards the root of its tree
     ],
@@ -85,6 +86,7 @@ class Workspace(NamedTuple):
     incident: Ints  # the links into each node, then those out of it
     links: Records
     nodes: Records
+    order: Ints  # the nodes by rank
     members: Ints  # the group's nodes, each after its parent
     clusters: Records
     draws: Records
@@ -100,7 +102,7 @@ def allocate(graph: Graph) -> Workspace:
     links["tail"], links["head"], links["time"] = graph.tail, graph.head, graph.free_flow_time
     ends = np.concatenate((graph.head, graph.tail))
     size = graph.n_nodes + 1
-    members, stack, sequence, tears = np.zeros((4, size), np.uint32)
+    order, members, stack, sequence, tears = np.zeros((5, size), np.uint32)
     return Workspace(
         first_out=graph.first_out,
         first_in=graph.first_in,
@@ -109,6 +111,7 @@ def allocate(graph: Graph) -> Workspace:
         incident=(np.argsort(ends, kind="stable") % graph.n_links).astype(np.uint32),
         links=links,
         nodes=np.zeros(graph.n_nodes, NODE),
+        order=order,
         members=members,
         clusters=np.zeros(size, CLUSTER),
         draws=np.zeros(graph.n_links, DRAW),
