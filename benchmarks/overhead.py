@@ -1,6 +1,9 @@
-"""What a sweep costs beyond solving. Exits 1 if a target is missed. Takes some ten minutes.
+"""What a sweep costs beyond solving. Exits 1 if a target is missed. Takes some twelve minutes.
 
 python -m benchmarks.overhead [--large 5000]
+
+A shared machine's speed drifts within minutes. So each ratio's one side is timed both before and
+after the other.
 """
 
 import argparse
@@ -62,31 +65,36 @@ def main():
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        sweeping, _ = launch(folder / "small", *five_node_runs(SMALL))
-        again, _ = launch(folder / "small", *five_node_runs(SMALL))
-        run = sweep.open_run(folder / "small", vehicles=SMALL).load()
+        first, _ = launch(folder / "first", *five_node_runs(SMALL))
+        again, _ = launch(folder / "first", *five_node_runs(SMALL))
+        run = sweep.open_run(folder / "first", vehicles=SMALL).load()
         writing = sum(
             wall_time(run.to_zarr, folder / f"plain/{k}.zarr", consolidated=False)
             for k in range(SMALL)
         )
+        second, _ = launch(folder / "second", *five_node_runs(SMALL))
+        sweeping = (first + second) / 2
         remark = f"{sweeping:.0f} s against {writing:.0f} s"
         targets.add(f"{SMALL} runs / writing them", sweeping / writing, at_most=1.5, remark=remark)
         targets.add("Relaunch / writing", again / writing, at_most=1 / 3, remark=f"{again:.1f} s")
 
-        work = "network.m=4", "solver=fw", "repeat=range(48)", "report.enabled=false"
-        one, two = (launch(folder / f"{n}", *work, f"cluster.workers={n}")[0] for n in (1, 2))
-        remark = f"{one:.0f} s against {two:.0f} s"
-        targets.add("One worker / two workers", one / two, at_least=1.7, remark=remark)
-
         seconds, peak = launch(folder / "large", *five_node_runs(large))
-        ratio, remark = (
-            seconds / large / (sweeping / SMALL),
-            f"{1000 * seconds / large:.0f} ms a run",
-        )
+        third, _ = launch(folder / "third", *five_node_runs(SMALL))
+        ratio = seconds / large / ((second + third) / 2 / SMALL)
+        remark = f"{1000 * seconds / large:.0f} ms a run"
         targets.add(f"Time per run, {large:,} / {SMALL}", ratio, at_most=1, remark=remark)
         targets.add(f"Driver's memory at {large:,} runs", peak / 1e6, "MB", at_most=1000)
         opening = wall_time(sweep.open_cube, folder / "large")
         targets.add(f"open_cube of {large:,} runs", opening, "s", at_most=3)
+
+        work = "network.m=4", "solver=fw", "repeat=range(48)", "report.enabled=false"
+        before, one, after = (
+            launch(folder / f"work{k}", *work, f"cluster.workers={workers}")[0]
+            for k, workers in enumerate((2, 1, 2))
+        )
+        two = (before + after) / 2
+        remark = f"{one:.0f} s against {two:.0f} s"
+        targets.add("One worker / two workers", one / two, at_least=1.7, remark=remark)
 
         few, many = (
             wall_time(due_core.read_network, links_csv(folder / "links.csv", links), origin=0)
