@@ -1,4 +1,4 @@
-"""What a sweep costs beyond solving. Exits 1 if a target is missed. Takes some twelve minutes.
+"""What a sweep costs beyond solving. Exits 1 if a target is missed. Takes some 17 minutes.
 
 python -m benchmarks.overhead [--large 5000]
 
