@@ -138,8 +138,7 @@ def main():
     targets.add("Grid m = 80, peak memory", peak / 1e6, "MB", at_most=limit, remark=remark)
     network, demand = problem(25)
     fine, coarse = (  # the best times, since a virtual machine's first touch of memory is erratic
-        min(due_core.solve(network, demand, ds).cpu_time for _ in range(REPEATS))
-        for ds in (0.1, 1)
+        min(due_core.solve(network, demand, ds).cpu_time for _ in range(REPEATS)) for ds in (0.1, 1)
     )
     targets.add("Grid m = 25, 600 steps / 60 steps", fine / coarse, at_most=12)
 
