@@ -74,6 +74,7 @@ def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
         "worker_extra_args": [
             *("--lifetime", f"{total - margin:.0f}s", "--lifetime-stagger", f"{margin / 4:.0f}s"),
             *("--no-dashboard", "--dashboard-address", LOOPBACK_ONLY),
+            *("--preload", "sweep.execution.watchdog"),
         ],
     }
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from sweep.results.verify import find_damage
@@ -18,6 +19,16 @@ SLURM = "-m", "cluster=slurm", *ON_LOOPBACK
 
 def jobs():
     return subprocess.check_output(["squeue", "-h", "-o", "%A"], text=True).split()
+
+
+@pytest.fixture(autouse=True)
+def _no_worker_outlives_its_sweep(tmp_path):
+    def workers():  # their keys lie in the sweep's folder
+        commands = (" ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"]))
+        return [line for line in commands if "dask_worker" in line and str(tmp_path) in line]
+
+    yield
+    wait_for(lambda: not workers())
 
 
 def test_a_job_cancelled_in_mid_sweep_is_replaced(start, tmp_path):
