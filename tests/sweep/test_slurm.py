@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from benchmarks.kills import survivors
 from sweep.results.verify import find_damage
 from tests.helpers import COMMAND, NO_REPORT, ROOT, attempts, due_sweep, statuses, stores, wait_for
 
@@ -23,12 +24,11 @@ def jobs():
 
 @pytest.fixture(autouse=True)
 def _no_worker_outlives_its_sweep(tmp_path):
-    def workers():  # their keys lie in the sweep's folder
-        commands = (" ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"]))
-        return [line for line in commands if "dask_worker" in line and str(tmp_path) in line]
-
     yield
-    wait_for(lambda: not workers())
+    commands = {p: " ".join(p.info["cmdline"] or ()) for p in psutil.process_iter(["cmdline"])}
+    # A worker's command names its keys, which lie in the sweep's folder.
+    workers = [p for p, line in commands.items() if "dask_worker" in line and str(tmp_path) in line]
+    assert not survivors(workers)
 
 
 def test_a_job_cancelled_in_mid_sweep_is_replaced(start, tmp_path):
