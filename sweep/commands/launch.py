@@ -10,6 +10,7 @@ from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized, preflight
 from sweep.report.freshness import is_fresh
 from sweep.results.axes import Axes
+from sweep.results.ownership import make_folder, set_aside
 from sweep.results.records import read_records, save_plan, stored_attributes
 from sweep.results.scratch import clean_up
 
@@ -19,8 +20,7 @@ _MOST_NOTES = 20
 def launch(plan: Plan) -> int:
     """Check the inputs, solve the runs that have no store, and sum up."""
     folder, settings = plan.folder, plan.settings
-    if not settings["run"]["dry"]:
-        clean_up(folder)
+    folder.check()
     done = {run.id for run in plan.runs if stored_attributes(folder, run.id)}
     force = settings["run"]["force"]
     todo, notes = preflight([run for run in plan.runs if force or run.id not in done])
@@ -38,7 +38,8 @@ def launch(plan: Plan) -> int:
         return 0
 
     for path in (folder.runs, folder.plans):
-        path.mkdir(parents=True, exist_ok=True)
+        make_folder(path)
+    clean_up(folder)
     save_plan(folder, plan.runs, settings["report"])
     say(_tally(plan, todo))
     unfinished = 0
@@ -47,7 +48,7 @@ def launch(plan: Plan) -> int:
 
         for item in todo:
             if folder.store(item.run.id).exists() and not stored_attributes(folder, item.run.id):
-                folder.set_aside(item.run.id)
+                set_aside(folder.store(item.run.id), folder.damaged)
         _warn_of_disk(plan, todo)
         due_core.compile_kernels()
         unfinished = execute(plan, todo)

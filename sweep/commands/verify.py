@@ -3,6 +3,7 @@
 from sweep.console import say
 from sweep.results.axes import Axes
 from sweep.results.folder import Folder
+from sweep.results.ownership import set_aside
 from sweep.results.records import CONVERGED, read_records, save_failure
 from sweep.results.verify import find_damage
 
@@ -11,7 +12,7 @@ def verify(folder: Folder) -> int:
     """Recheck every store, and set the damaged ones aside."""
     records = {record.id: record for record in read_records(folder)}
     axes = Axes.of(list(records.values()))
-    stores, damaged = sorted(folder.runs.glob("*.zarr")), 0
+    stores, damaged = [path for path in map(folder.store, records) if path.exists()], 0
     for store in stores:
         if not (cause := find_damage(store)):
             continue
@@ -19,7 +20,7 @@ def verify(folder: Folder) -> int:
         record = records.get(store.stem)
         say(f"damaged: {store.name} {axes.describe(record.id) if record else ''}: {cause}", "red")
         try:
-            folder.set_aside(store.stem)
+            set_aside(store, folder.damaged)
             if record:
                 save_failure(folder, record, {"status": "damaged", "cause": cause})
         except OSError as error:

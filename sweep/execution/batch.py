@@ -56,7 +56,7 @@ def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
     total = 3600 * hours + 60 * minutes + seconds
     margin = min(total / 4, max(60, total / 50))  # covers the job's start-up too
     if settings["name"] == "slurm":
-        log = [f'-o "{str(logs).replace("%", "%%")}/%j.log"']
+        log = [f'-o "{str(logs).replace("%", "%%")}/%j.log"', "--open-mode=append"]
     else:
         log = ["-j oe", f'-o "{logs}/"']
     return {
@@ -77,6 +77,12 @@ def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
             *("--preload", "sweep.execution.watchdog"),
         ],
     }
+
+
+def check_command(system: str) -> None:
+    """Make sure that jobs can be submitted from here."""
+    if not shutil.which(command := _JOBS[system].submit_command):
+        raise InputError(f"cluster={system} needs the command {command}, which was not found")
 
 
 def job_class(system: str, submitted: dict[str, Any]) -> Any:
@@ -120,8 +126,6 @@ def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
     """Submit jobs as runs need them, and cancel all at the end."""
     system, logs = settings["name"], scratch.folder.logs
     options = job_options(settings, logs)
-    if not shutil.which(command := _JOBS[system].submit_command):
-        raise InputError(f"cluster={system} needs the command {command}, which was not found")
     logs.mkdir(exist_ok=True)
     submitted: dict[str, Any] = {}
     scheduler = {"dashboard": False, "dashboard_address": LOOPBACK_ONLY}

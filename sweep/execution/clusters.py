@@ -67,9 +67,11 @@ def check_settings(settings: Mapping[str, Any], folder: Folder) -> None:
     if cluster.get("workers") is not None and cluster["workers"] < 1:
         raise InputError(f"cluster.workers must be 1 or more, not {cluster['workers']}")
     if cluster["name"] not in ("local", "existing"):
-        from sweep.execution.batch import job_options
+        from sweep.execution.batch import check_command, job_options
 
         job_options(cluster, folder.logs)
+        if not settings["run"]["dry"]:
+            check_command(cluster["name"])
 
 
 @contextlib.contextmanager

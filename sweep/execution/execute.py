@@ -67,7 +67,7 @@ def _jobs(plan: Plan, todo: Sequence[Sized], scratch: Scratch) -> list[Job]:
     limit = size_in_bytes(plan.settings["run"]["memory"], "run.memory")
     if limit is None and cluster["name"] != "local":
         limit = size_in_bytes(cluster.get("memory"), "cluster.memory")
-    shared = str(plan.folder.root), scratch.name, metadata.version("due-sweep")
+    shared = str(plan.folder.root), str(scratch.path), metadata.version("due-sweep")
     return [
         Job(run.id, run.config, run.keys, run.inputs, *shared, item.memory, limit)
         for item in todo

@@ -17,7 +17,7 @@ class Job:
     keys: dict[str, Any]
     inputs: dict[str, str]
     out: str
-    launch: str
+    launch: str  # the path of its temporary folder
     version: str
     memory: float  # the estimate, in bytes
     memory_limit: float | None
@@ -25,4 +25,4 @@ class Job:
     @property
     def scratch(self) -> Scratch:
         """The launch's temporary folder."""
-        return Scratch(Folder(Path(self.out)), self.launch)
+        return Scratch(Folder(Path(self.out)), Path(self.launch))

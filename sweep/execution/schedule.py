@@ -53,7 +53,7 @@ def run_jobs(
                 and budget.take(waiting[0].id, waiting[0].memory, pool.memory)
             ):
                 job, count = waiting.popleft(), count + 1
-                key = ("run", job.launch, count)
+                key = ("run", job.scratch.path.name, count)
                 try:
                     future = pool.client.submit(supervise, job, key=key, priority=-count)
                 except ClosedClientError:
@@ -94,7 +94,8 @@ def _slots(pool: Pool) -> int:
 def _outcome(future: Future) -> dict[str, Any]:
     try:
         return dict(future.result(timeout=30))
-    except (KilledWorker, CancelledError, OSError):
-        return {"status": "stopped"}
     except Exception as error:
+        raised_by_task = future.status == "error" and not isinstance(error, KilledWorker)
+        if isinstance(error, KilledWorker | CancelledError | OSError) and not raised_by_task:
+            return {"status": "stopped"}
         return {"status": "failed", "cause": f"{type(error).__name__}: {error}"}

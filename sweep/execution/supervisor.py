@@ -15,6 +15,7 @@ from distributed.system import MEMORY_LIMIT
 from sweep.execution.budget import MemoryBudget
 from sweep.execution.child import Child
 from sweep.execution.job import Job
+from sweep.results.ownership import discard
 
 _POLL_SECONDS = 0.05
 
@@ -86,13 +87,14 @@ def _attempt_until_ended(job: Job, check_wanted: Callable[[], None]) -> dict[str
                 outcome = _attempt(job, check_wanted)
             except _StoppedError:
                 with contextlib.suppress(OSError):
-                    marker.rename(f"{marker}.retired")
+                    marker.with_name(f"{marker.name}.retired").touch()
+                    discard(marker)
                 raise
             if outcome["status"] == "lost":
                 loss = outcome["cause"]
                 continue
         for path in earlier:
-            path.unlink(missing_ok=True)
+            discard(path)
         return outcome
 
 

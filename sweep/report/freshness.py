@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from sweep.results.folder import Folder, read_json, write_json
+from sweep.results.folder import Folder, read_json
 from sweep.results.records import Record, read_plans
 
 
@@ -22,9 +22,9 @@ def is_fresh(folder: Folder, records: Sequence[Record]) -> bool:
     return made_from == _source(folder, records) and (folder.report / "index.html").exists()
 
 
-def mark_fresh(folder: Folder, records: Sequence[Record]) -> None:
-    """Note what the report was made from."""
-    write_json(folder.report / ".source.json", _source(folder, records))
+def freshness_mark(folder: Folder, records: Sequence[Record]) -> dict[str, bytes]:
+    """The file that notes what a report was made from. It must be written last."""
+    return {".source.json": json.dumps(_source(folder, records)).encode()}
 
 
 def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:

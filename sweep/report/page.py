@@ -14,13 +14,14 @@ from matplotlib import font_manager
 from sweep.errors import SweepError
 from sweep.plots.style import evenly
 from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
-from sweep.report.freshness import mark_fresh, report_settings
+from sweep.report.freshness import freshness_mark, report_settings
 from sweep.report.overview import accuracy, all_runs, overview, verdict
 from sweep.report.parts import Picture, Section, Sheet
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
 from sweep.results.axes import Axes
-from sweep.results.folder import Folder, read_json, write_file, write_json
+from sweep.results.folder import Folder
+from sweep.results.ownership import replace_files
 from sweep.results.records import Record, read_records
 from sweep.results.table import RunTable
 from sweep.results.verify import find_damage
@@ -82,8 +83,8 @@ def write_report(
     files: dict[str, bytes] = {}
     for part in (part for section in sections for part in section.parts):
         files |= part.files() if isinstance(part, Picture | Sheet) else {}
-    _replace_files(folder.report, files | {"index.html": page.encode()})
-    mark_fresh(folder, records)
+    files |= {"index.html": page.encode()} | freshness_mark(folder, records)
+    replace_files(folder.report, files)
     return folder.report / "index.html"
 
 
@@ -116,15 +117,3 @@ def _drawing() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
-
-
-def _replace_files(report: Path, files: dict[str, bytes]) -> None:
-    """Write the files, and remove those of the last report that are no longer made."""
-    report.mkdir(exist_ok=True)
-    before = (read_json(report / ".files.json") or {}).get("names", [])
-    for name, content in files.items():
-        write_file(report / name, content)
-    for path in report.iterdir():
-        if path.name in before and path.name not in files:
-            path.unlink(missing_ok=True)
-    write_json(report / ".files.json", {"names": list(files)})

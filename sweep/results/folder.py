@@ -1,14 +1,16 @@
-"""The layout of a sweep's folder, and writing to it so that nothing half-written shows."""
+"""The layout of a sweep's folder."""
 
-import contextlib
 import json
 import os
-import uuid
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from sweep.errors import SweepError
+
 FORMAT_VERSION = 1
+RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -22,6 +24,11 @@ class Folder:
     @classmethod
     def at(cls, out: PathLike) -> "Folder":
         """The folder at a path as a user gives it."""
+        text = os.fspath(out)
+        if not text.strip():
+            raise SweepError("out is empty; name a folder, as in out=outputs/study")
+        if re.match(r"[A-Za-z][\w+.-]+://", text):
+            raise SweepError(f"out={text} is a URL; out must be a folder on a mounted file system")
         return cls(Path(out).expanduser().absolute())
 
     @property
@@ -36,8 +43,26 @@ class Folder:
 
     @property
     def scratch(self) -> Path:
-        """One temporary folder per launch."""
-        return self.root / "tmp"
+        """Where a launch makes its temporary folder.
+
+        Stores are published by renaming, so that must be on the file system of `runs`. And what
+        lies behind a link may be shared with other sweeps.
+        """
+        usual, fallback = self.scratch_places
+        if os.path.lexists(usual) and (usual.is_symlink() or not usual.is_dir()):
+            return fallback
+        apart = self.runs.is_symlink() or self.runs.is_mount() or usual.is_mount()
+        return fallback if apart else usual
+
+    @property
+    def scratch_places(self) -> list[Path]:
+        """Everywhere that `scratch` may be."""
+        return [self.root / "tmp", self.runs / ".tmp"]
+
+    @property
+    def replaced(self) -> Path:
+        """Stores that were solved anew, but that hold something of the user's."""
+        return self.root / "replaced"
 
     @property
     def damaged(self) -> Path:
@@ -62,32 +87,17 @@ class Folder:
         """Why a run last failed."""
         return self.runs / f"{run_id}.failed.json"
 
-    def set_aside(self, run_id: str) -> None:
-        """Move a damaged store out of the way, so that the next launch redoes its run."""
-        self.damaged.mkdir(exist_ok=True)
-        with contextlib.suppress(FileNotFoundError):
-            self.store(run_id).rename(self.damaged / f"{run_id}-{uuid.uuid4().hex[:6]}.zarr")
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """Replace a file in one step."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def write_json(path: Path, value: Any) -> None:
-    """Replace a JSON file in one step."""
-    write_file(path, json.dumps(value, allow_nan=False).encode())
+    def check(self) -> None:
+        """Refuse a folder in which a file is where a folder must go."""
+        for path in (*self.root.parents, self.root, self.runs, self.plans):
+            if os.path.lexists(path) and not path.is_dir():
+                raise SweepError(f"out: {path} is in the way, and is not a folder")
 
 
 def read_json(path: Path) -> dict[str, Any] | None:
     """Read a JSON object; None if the file is absent or damaged."""
     try:
         value = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
         return None
     return value if isinstance(value, dict) else None

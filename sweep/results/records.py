@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.results.folder import FORMAT_VERSION, Folder, read_json, write_json
+from sweep.results.folder import FORMAT_VERSION, RUN_ID, Folder, read_json
+from sweep.results.ownership import write_record
 from sweep.results.scratch import running_ids
 
 CONVERGED = "converged"
@@ -46,13 +47,15 @@ def save_plan(folder: Folder, runs: Iterable[Any], report: Mapping[str, Any]) ->
     entries = {run.id: {"keys": run.keys, "inputs": run.inputs} for run in runs}
     name = hashlib.sha256(" ".join(sorted(entries)).encode()).hexdigest()[:16]
     plan = {"format_version": FORMAT_VERSION, "report": dict(report), "runs": entries}
-    write_json(folder.plans / f"{name}.json", plan)
+    write_record(folder.plans / f"{name}.json", plan, folder.damaged)
 
 
 def read_plans(folder: Folder) -> list[dict[str, Any]]:
     """All launches' plans, oldest first."""
     paths = sorted(folder.plans.glob("*.json"), key=lambda path: path.stat().st_mtime_ns)
-    return [plan for plan in map(read_json, paths) if plan and "runs" in plan]
+    return [
+        plan for plan in map(read_json, paths) if plan and {"runs", "format_version"} <= set(plan)
+    ]
 
 
 def read_records(folder: Folder) -> list[Record]:
@@ -67,7 +70,9 @@ def read_records(folder: Folder) -> list[Record]:
     for plan in read_plans(folder):
         entries |= plan["runs"]
     running = running_ids(folder)
-    names = sorted(path.name for path in folder.runs.glob("[!.]*"))
+    names = sorted(
+        path.name for path in folder.runs.glob("*") if RUN_ID.fullmatch(path.name.partition(".")[0])
+    )
     stored = {name.removesuffix(".zarr") for name in names if name.endswith(".zarr")}
     failed = {name.removesuffix(".failed.json") for name in names if name.endswith(".failed.json")}
     records = []
@@ -92,4 +97,4 @@ def read_records(folder: Folder) -> list[Record]:
 def save_failure(folder: Folder, run: Any, facts: Mapping[str, Any]) -> None:
     """Record why a run has no store. `facts` has at least its status and cause."""
     identity = {"format_version": FORMAT_VERSION, "keys": run.keys, "inputs": run.inputs}
-    write_json(folder.failure(run.id), identity | dict(facts))
+    write_record(folder.failure(run.id), identity | dict(facts), folder.damaged)

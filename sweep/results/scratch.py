@@ -1,39 +1,36 @@
 """A launch's temporary folder, through which whole stores enter ``runs``."""
 
 import contextlib
-import errno
 import os
-import shutil
-import socket
+import re
 import time
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
+from sweep.results import ownership
+from sweep.results.folder import Folder, read_json
+from sweep.results.integrity import listed_files
+from sweep.results.liveness import Life, claim, life_of
 
-from sweep.results.folder import Folder, read_json, write_json
+# A launch that cannot be judged is no longer *shown* as running after this long without a sign
+# of life. Clocks differ between hosts, so nothing is ever deleted for it.
+_SILENT_SECONDS = 3600.0
 
-# A launch on another host is taken for dead when it has shown no sign of life for this long.
-STALE_SECONDS = 3600.0
+_FIRST_RELEASE_NAME = re.compile(r"[0-9a-f]{12}")
 
 
 @dataclass(frozen=True)
 class Scratch:
-    """``out/tmp/<launch>``. It exists while its launch runs."""
+    """A folder that exists while its launch runs."""
 
     folder: Folder
-    name: str
-
-    @property
-    def path(self) -> Path:
-        """The folder itself."""
-        return self.folder.scratch / self.name
+    path: Path
 
     @property
     def owner(self) -> Path:
-        """Names the launch's process. Its age is the sign of life."""
+        """Locked by the launch's process, and touched as a sign of life."""
         return self.path / "owner.json"
 
     @property
@@ -50,93 +47,112 @@ class Scratch:
         with contextlib.suppress(OSError):
             os.utime(self.owner)
 
-    def is_alive(self) -> bool:
-        """Whether the launch may still be running."""
-        owner = read_json(self.owner)
+    def life(self) -> Life:
+        """What can be proved of the launch. Its folder takes its name with the owner inside."""
+        if self.path.name.startswith("launch") and not os.path.lexists(self.owner):
+            return Life.DEAD if os.access(self.path, os.R_OK | os.X_OK) else Life.UNKNOWN
+        return life_of(self.owner) if ownership.is_signed(self.path) else Life.UNKNOWN
+
+    def is_silent(self) -> bool:
+        """Whether the last sign of life is long past."""
         try:
-            if owner and owner["host"] == socket.gethostname():
-                process = psutil.Process(owner["pid"])
-                same = abs(process.create_time() - owner["started"]) < 2
-                return same and process.status() != psutil.STATUS_ZOMBIE
-            return (
-                time.time() - (self.owner if owner else self.path).stat().st_mtime < STALE_SECONDS
-            )
-        except (psutil.NoSuchProcess, FileNotFoundError):
-            return False
+            return time.time() - self.owner.stat().st_mtime > _SILENT_SECONDS
+        except OSError:
+            return True
 
     @contextlib.contextmanager
     def staged(self, run_id: str, *, replace: bool) -> Iterator[Path]:
-        """Yield a path to write a store to, and publish it if the block succeeds."""
+        """Yield a path to write a store to, and publish it durably if the block succeeds."""
         partial = self.path / f"{run_id}.{uuid.uuid4().hex}.partial"
         try:
             yield partial
-            _flush(partial)
+            # Otherwise a power cut could keep the store's name and lose its content.
+            for path in (*partial.rglob("*"), partial):
+                ownership.flush(path)
             # If the folder was cleaned up meanwhile, Zarr has made it anew with half a store.
             if not self.owner.exists():
                 raise RuntimeError("the launch ended while its result was being written")
             self._publish(partial, run_id, replace)
         finally:
-            shutil.rmtree(partial, ignore_errors=True)
+            ownership.discard(partial)
 
     def _publish(self, partial: Path, run_id: str, replace: bool) -> None:
-        store, old = self.folder.store(run_id), self.path / f"{run_id}.replaced"
-        if replace and not old.exists():
-            with contextlib.suppress(FileNotFoundError):
-                store.rename(old)
-        try:
-            partial.rename(store)
-        except OSError as error:
-            if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):  # another launch was first
-                raise
-        self.folder.failure(run_id).unlink(missing_ok=True)
-        with contextlib.suppress(FileNotFoundError):
-            shutil.rmtree(old.rename(partial.with_suffix(".old")), ignore_errors=True)
+        store, old = self.folder.store(run_id), partial.with_suffix(".replaced")
+        if replace and store.is_symlink():
+            ownership.set_aside(store, self.folder.replaced)
+        replaced = replace and ownership.move_folder(store, old)
+        ownership.move_folder(partial, store)  # if another launch was first, its store stays
+        ownership.flush(self.folder.runs)
+        ownership.discard_record(self.folder.failure(run_id))
+        if replaced:
+            self._settle(old)
+
+    def _settle(self, old: Path) -> None:
+        """Put back a store whose replacement never arrived, or else let it go."""
+        run_id = old.name.partition(".")[0]
+        if not ownership.move_folder(old, self.folder.store(run_id)):
+            # Renamed first, so that a half-deleted store is never put back.
+            doomed = old.with_suffix(".zarr")
+            if ownership.move_folder(old, doomed):
+                ownership.discard_store(doomed, listed_files(doomed), self.folder.replaced)
 
     def remove(self) -> None:
-        """Delete the folder, first putting back any store whose replacement never arrived."""
-        doomed = self.path.with_name(f"{uuid.uuid4().hex}.removed")
-        with contextlib.suppress(OSError):
-            self.owner.unlink(missing_ok=True)
-            self.path.rename(doomed)
-        for old in doomed.glob("*.replaced"):
-            with contextlib.suppress(OSError):
-                old.rename(self.folder.store(old.stem))
-        shutil.rmtree(doomed, ignore_errors=True)
+        """Delete the folder."""
+        ownership.discard(self.owner)
+        for old in self.path.glob("*.replaced"):
+            self._settle(old)
+        # Workers that are still writing must not find half a folder under its old name.
+        doomed = self.path.with_name(ownership.signed_name("launch"))
+        if ownership.move_folder(self.path, doomed):
+            ownership.discard(doomed)
 
 
-def _flush(store: Path) -> None:
-    """Put a store on the disk, lest a power cut keep its name and lose its content."""
-    for path in store.rglob("*"):
-        if path.is_file():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())
-
-
-def _all(folder: Folder) -> list[Scratch]:
-    return [Scratch(folder, path.name) for path in folder.scratch.glob("*") if path.is_dir()]
+def _all(folder: Folder) -> Iterator[Scratch]:
+    for place in (place for place in folder.scratch_places if not place.is_symlink()):
+        for path in place.glob("*/"):
+            if ownership.is_signed(path) or (
+                _FIRST_RELEASE_NAME.fullmatch(path.name)
+                and (read_json(path / "owner.json") or {}).keys() == {"host", "pid", "started"}
+            ):
+                yield Scratch(folder, path)
 
 
 def running_ids(folder: Folder) -> set[str]:
-    """The runs that any live launch is working on."""
-    return {run for scratch in _all(folder) if scratch.is_alive() for run in scratch.running()}
-
-
-def clean_up(folder: Folder) -> None:
-    """Remove what dead launches left behind."""
+    """The runs that any launch seems to be working on."""
+    found: set[str] = set()
     for scratch in _all(folder):
-        if scratch.name.endswith(".removed") or not scratch.is_alive():
-            scratch.remove()
+        life = scratch.life()
+        if life is Life.ALIVE or (life is Life.UNKNOWN and not scratch.is_silent()):
+            found |= scratch.running()
+    return found
+
+
+def clean_up(folder: Folder) -> list[Path]:
+    """Remove what dead launches left. Return the silent ones that cannot be proved dead."""
+    doubtful = []
+    for scratch in list(_all(folder)):
+        life = scratch.life()
+        if life is Life.DEAD:
+            with contextlib.suppress(OSError):  # another user's, or another launch is at it
+                scratch.remove()
+        elif life is Life.UNKNOWN and scratch.owner.exists() and scratch.is_silent():
+            doubtful.append(scratch.path)
+    return doubtful
 
 
 @contextlib.contextmanager
 def new_scratch(folder: Folder) -> Iterator[Scratch]:
     """Make this process's temporary folder, and remove it afterwards."""
-    scratch = Scratch(folder, uuid.uuid4().hex[:12])
+    place = folder.scratch
+    new, scratch = (Scratch(folder, place / ownership.signed_name(k)) for k in ("new", "launch"))
     try:
-        scratch.attempts.mkdir(parents=True)
-        me = psutil.Process()
-        owner = {"host": socket.gethostname(), "pid": me.pid, "started": me.create_time()}
-        write_json(scratch.owner, owner)
-        yield scratch
+        new.attempts.mkdir(parents=True)
+        with claim(new.owner):
+            ownership.move_folder(new.path, scratch.path)
+            try:
+                yield scratch
+            finally:
+                with contextlib.suppress(OSError):  # the next launch will
+                    scratch.remove()
     finally:
-        scratch.remove()
+        ownership.discard(new.path)

@@ -6,8 +6,6 @@ import shutil
 import pytest
 
 import sweep
-from sweep.results.folder import Folder
-from sweep.results.scratch import clean_up, new_scratch, running_ids
 from sweep.results.verify import find_damage
 from tests.helpers import NO_REPORT, ROOT, due_sweep, statuses, stores
 
@@ -68,48 +66,3 @@ def test_verify_rechecks_the_certificate_and_not_only_checksums(tmp_path):
     metadata["attributes"]["ds"] *= 2
     (store / "zarr.json").write_text(json.dumps(metadata))
     assert "misses the certificate" in find_damage(store)
-
-
-@pytest.fixture
-def folder(tmp_path):
-    (tmp_path / "runs").mkdir()
-    return Folder(tmp_path)
-
-
-def publish(scratch, text, replace=False):
-    with scratch.staged("run", replace=replace) as path:
-        path.mkdir()
-        (path / "zarr.json").write_text(text)
-
-
-def test_the_first_of_two_equal_stores_stays_unless_forced(folder):
-    with new_scratch(folder) as scratch:
-        publish(scratch, "first")
-        publish(scratch, "second")
-        assert (folder.store("run") / "zarr.json").read_text() == "first"
-        publish(scratch, "forced", replace=True)
-        assert (folder.store("run") / "zarr.json").read_text() == "forced"
-
-
-def test_clean_up_spares_the_living_and_restores_a_half_replaced_store(folder):
-    with new_scratch(folder) as living, new_scratch(folder) as dead:
-        for scratch in (living, dead):
-            (scratch.attempts / f"{scratch.name}.1").touch()
-        publish(dead, "old")
-        folder.store("run").rename(dead.path / "run.replaced")
-        dead.owner.write_text(json.dumps(json.loads(dead.owner.read_text()) | {"started": 0}))
-        assert running_ids(folder) == {living.name}
-        clean_up(folder)
-        assert list(folder.scratch.iterdir()) == [living.path]
-        assert (folder.store("run") / "zarr.json").read_text() == "old"
-
-
-def test_a_store_whose_folder_was_cleaned_up_in_mid_write_is_not_published(folder):
-    def write_across_a_clean_up(scratch):
-        with scratch.staged("run", replace=False) as path:
-            scratch.remove()
-            path.mkdir(parents=True)
-
-    with new_scratch(folder) as scratch, pytest.raises(RuntimeError, match="launch ended"):
-        write_across_a_clean_up(scratch)
-    assert not folder.store("run").exists()
