@@ -37,6 +37,15 @@ def five_node_network(*, origin: NodeId | None = None) -> Network:
     return replace(network, zone_vehicles=320.0)
 
 
+def grid_links(m: int) -> int:
+    """Count a grid's links without building it, and refuse an `m` that cannot be built."""
+    if not isinstance(m, int | np.integer) or m < 1:
+        raise InputError(f"network.m must be a whole number from 1, not {m!r}")
+    links = 16 * int(m) * (4 * int(m) + 1)
+    check_links(links, f"the grid with network.m={m}")
+    return links
+
+
 def grid_network(m: int, *, origin: NodeId | None = None) -> Network:
     """Build the paper's square grid, with Dial capacities (section 6(1)).
 
@@ -56,10 +65,8 @@ def grid_network(m: int, *, origin: NodeId | None = None) -> Network:
     >>> grid_network(1)
     Network(25 nodes, 80 links, origin=13)
     """
-    if not isinstance(m, int | np.integer) or m < 1:
-        raise InputError(f"network.m must be a whole number from 1, not {m!r}")
+    grid_links(m)
     side = 4 * int(m) + 1
-    check_links(4 * side * (side - 1), f"the grid with network.m={m}")
     node = np.arange(side * side).reshape(side, side)
     one = np.concatenate((node[:, :-1].ravel(), node[:-1].ravel()))
     other = np.concatenate((node[:, 1:].ravel(), node[1:].ravel()))

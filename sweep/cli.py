@@ -16,8 +16,8 @@ _FOLDER_COMMANDS = {
     "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
     "report": "Write OUT/report/index.html and summary.csv.",
 }
-_HYDRA_FLAGS = {"--help", "-h", "--hydra-help", "--cfg", "-c", "--info", "-i"}
-_HYDRA_FLAGS |= {"--shell-completion", "-sc"}
+_HELP_FLAGS, _HYDRA_FLAGS = {"--help", "-h"}, {"--hydra-help", "--shell-completion", "-sc"}
+_TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,10 +53,22 @@ def _dispatch(arguments: list[str]) -> int:
         return _on_folder(arguments[0], arguments[1:])
     inspecting = arguments[:1] == ["inspect"]
     arguments = arguments[inspecting:]
-    if _HYDRA_FLAGS & {argument.partition("=")[0] for argument in arguments}:
-        from sweep.planning.app import as_typed, show
+    if _HELP_FLAGS & set(arguments):
+        from sweep.commands.show import show_help
 
-        show([as_typed(argument) for argument in arguments])
+        show_help()
+        return 0
+    if _HYDRA_FLAGS & set(arguments):
+        from sweep.commands.show import ask_hydra
+
+        ask_hydra(arguments)
+        return 0
+    given = _parse(arguments)
+    overrides = given.overrides + given.flags
+    if given.cfg or given.info:
+        from sweep.commands.show import show_config
+
+        show_config(given, overrides)
         return 0
 
     from sweep.commands.inspect import inspect
@@ -64,25 +76,40 @@ def _dispatch(arguments: list[str]) -> int:
     from sweep.planning.expand import expand
     from sweep.planning.plan import make_plan
 
+    expansion = expand(
+        overrides,
+        multirun=given.multirun,
+        config_dirs=given.config_dir,
+        config_name=given.config_name,
+    )
+    return (inspect if inspecting else launch)(make_plan(expansion))
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser("due-sweep", add_help=False, allow_abbrev=False)
     parser.usage = "due-sweep [-m] KEY=VALUE ... (see --help)"
     parser.add_argument("overrides", nargs="*")
-    parser.add_argument("--multirun", "-m", action="store_true")
+    mode, showing = parser.add_mutually_exclusive_group(), parser.add_mutually_exclusive_group()
+    mode.add_argument("--multirun", "-m", action="store_true")
+    mode.add_argument("--run", "-r", action="store_true")
     parser.add_argument("--config-dir", "-cd", "--config-path", "-cp", action="append", default=[])
     parser.add_argument("--config-name", "-cn", default="config")
+    showing.add_argument("--cfg", "-c", choices=("job", "hydra", "all"))
+    showing.add_argument("--info", "-i", nargs="?", const="all", choices=_TOPICS)
+    parser.add_argument("--package", "-p")
+    parser.add_argument("--resolve", action="store_true")
+    parser.add_argument("--experimental-rerun")
     for flag, key in (("--dry-run", "run.dry=true"), ("--force", "run.force=true")):
         parser.add_argument(flag, dest="flags", action="append_const", const=key, default=[])
     given = parser.parse_intermixed_args(arguments)
     for override in given.overrides:
         if "=" not in override and not override.startswith("~"):
             parser.error(f"{override!r} is neither KEY=VALUE nor inspect, status, verify or report")
-    combinations = expand(
-        given.overrides + given.flags,
-        multirun=given.multirun,
-        config_dirs=given.config_dir,
-        config_name=given.config_name,
-    )
-    return (inspect if inspecting else launch)(make_plan(combinations))
+    if (given.package or given.resolve) and not given.cfg:
+        parser.error("--package and --resolve go with --cfg")
+    if given.experimental_rerun:
+        parser.error("--experimental-rerun cannot apply; the same command resumes a sweep")
+    return given
 
 
 def _on_folder(command: str, arguments: list[str]) -> int:
@@ -132,6 +159,10 @@ def _explain(error: Exception) -> str | None:
         if isinstance(error.__cause__, OmegaConfBaseException):
             lines.append(str(error.__cause__).splitlines()[0])
         return " ".join(line for line in lines if line and "_type=" not in line)
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}".rstrip(": ")
+    if isinstance(error, UnicodeDecodeError):
+        return f"a config file is not UTF-8 text: {error}"
     if isinstance(error, InputError | SweepError | OSError | YAMLError):
         return str(error)
     return None

@@ -4,8 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
+
+_LONGEST_WORD = 24  # no number is longer, so only names are ever folded
 
 console = Console(markup=False, highlight=False, emoji=False)
 if not console.is_terminal:
@@ -17,14 +20,35 @@ def say(message: str, style: str | None = None) -> None:
     console.print(message, style=style, soft_wrap=True)
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Print a table. None is shown as a blank."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name in header:
-        table.add_column(name, overflow="fold")
-    for row in rows:
-        table.add_row(*("" if cell is None else str(cell) for cell in row))
-    console.print(table)
+def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], labels: int = 1) -> None:
+    """Print a table. None is shown as a blank.
+
+    No number is broken. Columns that do not fit go on in a further table, which repeats the
+    first `labels` of them.
+    """
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [
+        min(max(map(cell_len, " ".join([".", name, *column]).split())), _LONGEST_WORD)
+        for name, *column in zip(header, *cells, strict=True)
+    ]
+    first = list(range(labels)) if sum(widths[:labels]) + 2 * labels < 0.6 * console.width else []
+    parts = [[*first]]
+    for column in range(len(first), len(header)):
+        needed = sum(widths[k] + 2 for k in parts[-1]) + widths[column] + 1
+        if needed > console.width and parts[-1] != first:
+            parts.append([*first])
+        parts[-1].append(column)
+    for part in parts:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0))
+        spare = console.width - sum(widths[k] + 2 for k in part) + 1
+        for k in part:  # what room is left goes to unwrapping, from the left
+            whole = max(map(cell_len, [header[k], *(row[k] for row in cells)]))
+            extra = max(min(whole - widths[k], spare), 0)
+            table.add_column(header[k], width=widths[k] + extra, overflow="fold")
+            spare -= extra
+        for row in cells:
+            table.add_row(*(row[k] for k in part))
+        console.print(table)
 
 
 def figure(value: float | None, digits: int = 3) -> str:

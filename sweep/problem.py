@@ -3,18 +3,17 @@
 import functools
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import due_core
-from due_core import Demand, InputError, LinkChange, Network
+from due_core import Demand, InputError, Network
+from sweep.inputs import chosen_changes
 
 _GENERATORS: dict[str, Any] = {
     "grid": due_core.grid_network,
     "five_node": due_core.five_node_network,
 }
 _NOT_FOR_READERS = ("name", "capacity", "capacity_scale", "changes", "changes_path")
-_FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal")
 
 
 class Problem(NamedTuple):
@@ -41,7 +40,7 @@ def build_problem(config: Mapping[str, Any], inputs: Mapping[str, str]) -> Probl
     base = {key: settings[key] for key in settings if key not in _NOT_FOR_READERS[2:]}
     versions = {key: value for key, value in inputs.items() if key != "network.changes"}
     unchanged, demand = _unchanged_problem(json.dumps([base, wanted, versions]))
-    changes = chosen_changes(settings)
+    changes = chosen_changes({f"network.{key}": value for key, value in settings.items()})
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
     network = network.with_capacity_scale(settings.get("capacity_scale", 1.0))
     return Problem(network, unchanged, demand.with_level(level))
@@ -57,32 +56,6 @@ def solver_options(config: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments that choose and set up a run's solver."""
     options = dict(config["solver"])
     return {"solver": options.pop("name"), **options}
-
-
-def chosen_changes(settings: Mapping[str, Any]) -> list[LinkChange]:
-    """The link changes that network.changes names."""
-    name, path = settings.get("changes", "none"), settings.get("changes_path")
-    if name == "none":
-        return []
-    if path is None:
-        raise InputError(f"network.changes={name} needs network.changes_path, the table of changes")
-    if not Path(path).is_file():
-        raise InputError(f"network.changes_path: there is no file {path}")
-    sets = _change_sets(*stamp(Path(path)), **{key: settings.get(key) for key in _FOR_CHANGES})
-    if name not in sets:
-        raise InputError(f"{path} has no changes named {name!r}; it has none, {', '.join(sets)}")
-    return sets[name]
-
-
-def stamp(path: Path) -> tuple[Path, int, int]:
-    """A key under which what was read from a file can be kept until the file changes."""
-    status = path.stat()
-    return path, status.st_size, status.st_mtime_ns
-
-
-@functools.lru_cache(maxsize=8)
-def _change_sets(path: Path, *_version: int, **options: Any) -> dict[str, list[LinkChange]]:
-    return due_core.read_changes(path, **options)
 
 
 @functools.lru_cache(maxsize=1)

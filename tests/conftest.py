@@ -1,10 +1,16 @@
+import atexit
 import contextlib
 import os
 import subprocess
+import tempfile
 
 # Tests run side by side, and threads only slow the small matrices of BFGS.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
+
+_cache = tempfile.TemporaryDirectory()
+atexit.register(_cache.cleanup)
+os.environ["XDG_CACHE_HOME"] = _cache.name
 
 import psutil
 import pytest

@@ -13,7 +13,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from sweep.planning.app import CONF, initialized
-from sweep.planning.expand import flatten
+from sweep.planning.schema import flatten
 from tests.helpers import ROOT, due_sweep
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
@@ -53,7 +53,7 @@ def test_a_solver_and_a_reader_are_one_module_and_one_yaml_file_each(tmp_path, w
     write("conf/network/edges.yaml", "name: edges\npath: ???\norigin: ???")
     path = write("a.json", "[[1, 2, 3, 99]]")
     overrides = ["solver=tree", "network=edges", f"network.path={path}", "network.origin=1"]
-    ((config, _),) = expand(overrides, multirun=False, config_dirs=[str(tmp_path / "conf")])
+    ((config, _),) = expand(overrides, multirun=False, config_dirs=[str(tmp_path / "conf")])[0]
     problem = build_problem(config, {})
     solution = due_core.solve(problem.network, problem.demand, **solver_options(config))
     assert (solution.steps["method"][1], solution.pi[1, 1]) == ("tree", 3)

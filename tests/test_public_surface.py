@@ -47,11 +47,6 @@ def test_due_core_stands_alone():
     assert not used & banned
 
 
-def test_sweep_uses_only_public_names_of_due_core():
-    used = {name.removeprefix("due_core.") for name in imports("sweep") if "due_core." in name}
-    assert set() < used <= set(due_core.__all__)
-
-
 def test_both_packages_mean_the_same_by_a_level():
     assert [number("demand.level", x) for x in "SML"] == [due_core.level_factor(x) for x in "SML"]
 

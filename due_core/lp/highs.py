@@ -13,6 +13,7 @@ _DUAL, _PRIMAL = 1, 4  # values of the option simplex_strategy
 
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
+    "threads": 1,
     "solver": "simplex",  # both strategies above are serial
     "primal_feasibility_tolerance": FEASIBILITY,
     "dual_feasibility_tolerance": FEASIBILITY,
@@ -64,7 +65,10 @@ class Program(LinearProgram):
         _check(highs.changeColsCost(len(cost), self._columns, cost), "a cost")
         for strategy in (self._strategy, _DUAL):
             highs.setOptionValue("simplex_strategy", strategy)
-            highs.run()
+            if highs.run() == highspy.HighsStatus.kError:
+                # HiGHS refuses to run if an earlier model started another number of threads.
+                highspy.Highs.resetGlobalScheduler(True)
+                highs.run()
             status = highs.getModelStatus()
             if status == highspy.HighsModelStatus.kOptimal:
                 self._strategy = _PRIMAL  # the basis stays feasible while only costs change

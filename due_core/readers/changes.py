@@ -8,12 +8,15 @@ import numpy as np
 from due_core.changes import LinkChange
 from due_core.errors import InputError
 from due_core.readers import logged
-from due_core.readers.columns import ENDS, LINK_COLUMNS
+from due_core.readers.columns import DEMAND_COLUMNS, ENDS, LINK_COLUMNS
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import link_capacities, link_times
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
 _OPTIONAL = {"closed": "close"} | {key: LINK_COLUMNS[key] for key in ("capacity", "free_flow_time")}
+# Passing over one of these would make a change permanent, or drop it.
+_UNSUPPORTED = {key: DEMAND_COLUMNS[key] for key in ("start", "end")}
+_UNSUPPORTED |= {"duration": "", "capacity_factor": "factor"}
 
 
 def read_changes(
@@ -41,7 +44,14 @@ def read_changes(
         The changes under each name.
     """
     notes: list[str] = []
-    table = TableReader(notes, "network", encoding, decimal).read(Path(path), _REQUIRED, _OPTIONAL)
+    reader = TableReader(notes, "network", encoding, decimal)
+    table = reader.read(Path(path), _REQUIRED, _OPTIONAL | _UNSUPPORTED)
+    for column in _UNSUPPORTED:
+        if (given := ~table.blank(column)).any():
+            raise InputError(
+                f"{table.where(int(given.argmax()))}: the column {column} is not supported; a "
+                "change sets closed, capacity or free_flow_time, and holds for the whole run"
+            )
     capacity, time = np.full((2, len(table)), None)
     given = ~table.blank("capacity")
     capacity[given] = link_capacities(table.rows(given), notes, capacity_unit)

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from due_core.errors import InputError
-from due_core.limits import MAX_LINKS
 from due_core.readers.columns import Columns, match_columns, split_header
 from due_core.readers.table import ID_COLUMNS, Table
-from due_core.readers.text import read_text
+from due_core.readers.text import TITLE_LINES, read_text
 
 _DELIMITERS = ",;\t| "
 _FLOAT_ID = re.compile(r"([0-9]+\.0)?")
-_TITLE_LINES = 50  # how far down the header is looked for
 _LONGEST_CELL = 2**31 - 1  # geometries exceed the csv module's default
 
 
@@ -81,10 +79,8 @@ class TableReader:
 
 def _find_header(path: Path, text: str, required: Columns) -> tuple[int, str]:
     """Return the number of lines above the header, and the delimiter."""
-    if text.count("\n") > MAX_LINKS + _TITLE_LINES:
-        raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
     best: dict[str, list[int]] = {}
-    for top, line in enumerate(text[:1_000_000].split("\n")[:_TITLE_LINES]):
+    for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
         for delimiter in _DELIMITERS:
             header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             found = match_columns(header, required)

@@ -4,8 +4,12 @@ import codecs
 import re
 from pathlib import Path
 
+import numpy as np
+
 from due_core.errors import InputError
-from due_core.limits import MAX_FILE_BYTES
+from due_core.limits import MAX_FILE_BYTES, MAX_LINKS
+
+TITLE_LINES = 50  # how far down a header is looked for
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,11 +27,26 @@ _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 def check_size(path: Path) -> None:
-    """Refuse a file that is missing or too large, without reading it."""
+    """Refuse a file that is missing or too large, without holding it in memory."""
     if not path.is_file():
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
     if (size := path.stat().st_size) > MAX_FILE_BYTES:
         raise InputError(f"{path} has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
+    if has_more_rows(path, MAX_LINKS):
+        raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
+
+
+def has_more_rows(path: Path, most: int) -> bool:
+    """Whether more lines than that hold anything, beyond what a title and a header may take."""
+    left = most + TITLE_LINES
+    if path.stat().st_size <= 2 * left:
+        return False
+    with path.open("rb") as file:
+        while left >= 0 and (block := file.read(1 << 22)):
+            codes = np.frombuffer(block.translate(None, b"\0 \t,;"), np.uint8)
+            ends = (codes == ord("\n")) | (codes == ord("\r"))
+            left -= int(np.count_nonzero(ends[1:] > ends[:-1]))
+    return left < 0
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None, group: str) -> str:

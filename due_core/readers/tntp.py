@@ -9,7 +9,6 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.ids import NodeId
-from due_core.limits import check_links
 from due_core.network import Network
 from due_core.readers.columns import LINK_COLUMNS, NODE_COLUMNS, match_columns, split_header
 from due_core.readers.delimited import TableReader
@@ -58,16 +57,19 @@ def read(
     network = _with_metadata(network, path, tags, notes)
     if nodes_path is not None:
         return with_coordinates(network, _node_table(Path(nodes_path), reader), notes)
-    beside = path.with_name(
-        re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
-    )
-    if beside != path and beside.is_file():
+    if beside := node_file_beside(path):
         try:
             network = with_coordinates(network, _node_table(beside, reader), notes)
             notes.append(f"coordinates from {beside.name}")
         except InputError as error:
             notes.append(f"warning: no coordinates, because of {error}")
     return network
+
+
+def node_file_beside(path: Path) -> Path | None:
+    """The node file that belongs to a network file by its name, if there is one."""
+    name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
+    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
 
 
 def is_trips(text: str) -> bool:
@@ -105,7 +107,6 @@ def _whole(cell: str) -> str:
 
 
 def _link_table(path: Path, text: str) -> Table:
-    check_links(text.count("\n"), str(path))
     positions, units = dict(_POSITIONS), {}
     for comment in re.findall(r"^[ \t]*~(.*)$", text[:100_000], re.MULTILINE):
         header = [cell for cell in comment.split("\t" if "\t" in comment else None) if cell.strip()]

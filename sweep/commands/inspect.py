@@ -15,11 +15,15 @@ _MOST_NAMED = 10
 
 def inspect(plan: Plan) -> int:
     """Describe each distinct network and demand of a sweep. Nothing is solved or written."""
-    distinct = {json.dumps([run.config["network"], run.config["demand"]]): run for run in plan.runs}
+    distinct = {
+        json.dumps([run.config["network"], run.config["demand"]]): run for run in plan.named
+    }
+    for note in plan.notes:
+        say(note, "yellow")
     axes, cut_off = Axes.of(list(distinct.values())), False
     for run in axes.ordered(distinct.values()):
         if len(distinct) > 1:
-            say(f"\n{axes.describe(run.id)}", "bold")
+            say(f"\n{axes.describe(run.tag)}", "bold")
         problem = build_problem(run.config, run.inputs)
         for topic, text in _describe(run, problem):
             say(f"{topic + ':':13}{text}", "yellow" if text.startswith("warning") else None)

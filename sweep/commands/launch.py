@@ -1,7 +1,9 @@
 """``due-sweep KEY=VALUE ...``: do what is missing of a sweep."""
 
+import contextlib
+import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import due_core
 from sweep.commands.status import show_summary
@@ -10,25 +12,28 @@ from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized, preflight
 from sweep.report.freshness import is_fresh
 from sweep.results.axes import Axes
-from sweep.results.ownership import make_folder, set_aside
-from sweep.results.records import read_records, save_plan, stored_attributes
+from sweep.results.outcomes import FIGURES_VERSION
+from sweep.results.ownership import discard_record, make_folder, set_aside, unmake_folders
+from sweep.results.records import plan_path, read_records, save_plan, stored_attributes
 from sweep.results.scratch import clean_up
 
 _MOST_NOTES = 20
 
 
 def launch(plan: Plan) -> int:
-    """Check the inputs, solve the runs that have no store, and sum up."""
+    """Check the inputs, solve the runs that have no whole store, and sum up."""
     folder, settings = plan.folder, plan.settings
-    folder.check()
-    done = {run.id for run in plan.runs if stored_attributes(folder, run.id)}
-    force = settings["run"]["force"]
-    todo, notes = preflight([run for run in plan.runs if force or run.id not in done])
-    notes.sort(key=lambda note: not note.startswith("warning"))
-    for note in notes[:_MOST_NOTES]:
-        say(note, "yellow" if note.startswith("warning") else "dim")
-    if len(notes) > _MOST_NOTES:
-        say(f"and {len(notes) - _MOST_NOTES:,} more notes, which are stored with their runs", "dim")
+    stored = {run.id: stored_attributes(folder, run.id) for run in plan.runs}
+    done = (
+        {} if settings["run"]["force"] else {key: found for key, found in stored.items() if found}
+    )
+    todo, notes = preflight([run for run in plan.runs if run.id not in done])
+    if older := sum(found.get("figures_version") != FIGURES_VERSION for found in done.values()):
+        notes.append(
+            f"warning: reusing {runs(older)} of an earlier release, whose mean and total travel "
+            "time and delay were too high; due-sweep corrects them as it reads the stores"
+        )
+    _show_notes(plan.notes + notes)
     if todo:
         from sweep.execution.clusters import check_settings  # Dask is slow to import
 
@@ -37,23 +42,56 @@ def launch(plan: Plan) -> int:
         _show_dry_run(plan, todo)
         return 0
 
-    for path in (folder.runs, folder.plans):
-        make_folder(path)
-    clean_up(folder)
-    save_plan(folder, plan.runs, settings["report"])
-    say(_tally(plan, todo))
-    unfinished = 0
-    if todo:
-        from sweep.execution.execute import execute
+    with _recorded(plan):
+        say(_tally(plan, todo))
+        unfinished = 0
+        if todo:
+            from sweep.execution.execute import execute
 
-        for item in todo:
-            if folder.store(item.run.id).exists() and not stored_attributes(folder, item.run.id):
-                set_aside(folder.store(item.run.id), folder.damaged)
-        _warn_of_disk(plan, todo)
-        due_core.compile_kernels()
-        unfinished = execute(plan, todo)
+            _warn_of_disk(plan, todo)
+            due_core.compile_kernels()
+            unfinished = execute(plan, todo, lambda: _tidy_up(plan, todo))
+        else:
+            _tidy_up(plan, todo)
     _sum_up(plan)
     return 1 if unfinished else 0
+
+
+def _show_notes(notes: list[str]) -> None:
+    notes.sort(key=lambda note: not note.startswith("warning"))
+    for note in notes[:_MOST_NOTES]:
+        say(note, "yellow" if note.startswith("warning") else "dim")
+    if len(notes) > _MOST_NOTES:
+        say(f"and {len(notes) - _MOST_NOTES:,} more notes, which are stored with their runs", "dim")
+
+
+@contextlib.contextmanager
+def _recorded(plan: Plan) -> Iterator[None]:
+    """Record the plan, and take that back if the cluster then refuses it."""
+    folder, path = plan.folder, plan_path(plan.folder, plan.named)
+    is_new = not path.exists()
+    made = make_folder(folder.runs) + make_folder(folder.plans)
+    made += [place for place in (folder.scratch, folder.logs) if not place.exists()]
+    save_plan(folder, path, plan.named, plan.settings["report"])
+    try:
+        yield
+    except due_core.InputError:
+        if is_new:
+            discard_record(path)
+        unmake_folders(made)
+        raise
+
+
+def _tidy_up(plan: Plan, todo: Sequence[Sized]) -> None:
+    """Clear the way, once nothing can refuse the launch any more."""
+    folder = plan.folder
+    for path in clean_up(folder):
+        say(f"{path} is of a long silent launch elsewhere; delete it if that has ended")
+    for run in (item.run for item in todo):
+        store = folder.store(run.id)
+        if os.path.lexists(store) and not stored_attributes(folder, run.id):
+            set_aside(store, folder.damaged)
+            say(f"{store.name} is damaged, and is solved anew; it is now in {folder.damaged}")
 
 
 def _warn_of_disk(plan: Plan, todo: Sequence[Sized]) -> None:
@@ -79,12 +117,12 @@ def _sum_up(plan: Plan) -> None:
 
 
 def _show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
-    axes, sized = Axes.of(plan.runs), {item.run.id: item for item in todo}
+    axes, sized = Axes.of(plan.named), {item.run.id: item for item in todo}
     rows = []
-    for run in axes.ordered(plan.runs):
+    for run in axes.ordered(plan.named):
         item = sized.get(run.id)
         needs = (f"{item.links:,}", size(item.memory), size(item.disk)) if item else ("", "", "")
-        rows.append((run.id, axes.describe(run.id), "to do" if item else "done", *needs))
+        rows.append((run.id, axes.describe(run.tag), "to do" if item else "done", *needs))
     show_table(("id", "run", "state", "links", "memory", "disk"), rows)
     disk, memory = sum(item.disk for item in todo), max((item.memory for item in todo), default=0)
     say(_tally(plan, todo))

@@ -10,19 +10,18 @@ from sweep.results.verify import find_damage
 
 def verify(folder: Folder) -> int:
     """Recheck every store, and set the damaged ones aside."""
-    records = {record.id: record for record in read_records(folder)}
-    axes = Axes.of(list(records.values()))
+    named = read_records(folder)
+    records, axes = {record.id: record for record in named if not record.alias}, Axes.of(named)
     stores, damaged = [path for path in map(folder.store, records) if path.exists()], 0
     for store in stores:
         if not (cause := find_damage(store)):
             continue
         damaged += 1
-        record = records.get(store.stem)
-        say(f"damaged: {store.name} {axes.describe(record.id) if record else ''}: {cause}", "red")
+        record = records[store.stem]
+        say(f"damaged: {store.name} {axes.describe(record.id)}: {cause}", "red")
         try:
             set_aside(store, folder.damaged)
-            if record:
-                save_failure(folder, record, {"status": "damaged", "cause": cause})
+            save_failure(folder, record, {"status": "damaged", "cause": cause})
         except OSError as error:
             say(f"It could not be set aside: {error.strerror}", "red")
     say(f"{len(stores) - damaged:,} of {len(stores):,} stores are whole and pass the certificate.")

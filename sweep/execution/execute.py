@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -22,12 +22,16 @@ from sweep.results.scratch import Scratch, new_scratch
 _LOG_SECONDS = 30.0  # between lines of progress when the output is no terminal
 
 
-def execute(plan: Plan, todo: Sequence[Sized]) -> int:
-    """Run `todo` in order, show and record each failure at once, and count the runs not done."""
+def execute(plan: Plan, todo: Sequence[Sized], ready: Callable[[], None]) -> int:
+    """Run `todo` in order, show and record each failure at once, and count the runs not done.
+
+    `ready` is called when the cluster has accepted the sweep, before any run.
+    """
     settings = plan.settings["cluster"]
     with new_scratch(plan.folder) as scratch, connect(settings, scratch, len(todo)) as pool:
         if settings["name"] != "local":
             check_workers(pool.client, [item.run for item in todo], scratch)
+        ready()
         meter = _Meter(len(todo), scratch)
         outcomes = run_jobs(pool, _jobs(plan, todo, scratch), meter.update)
         with meter.bar, contextlib.closing(outcomes):
@@ -45,7 +49,7 @@ def _collect(
     outcomes: Iterable[tuple[Job, dict[str, Any]]],
     meter: "_Meter",
 ) -> None:
-    axes = Axes.of(plan.runs)
+    axes = Axes.of(plan.named)
     sizes = {item.run.id: {"nodes": item.nodes, "links": item.links} for item in todo}
     for job, outcome in outcomes:
         if outcome["status"] == CONVERGED:

@@ -6,7 +6,7 @@ from importlib import metadata
 from distributed import Client
 
 from due_core import InputError
-from sweep.planning.identity import PATH_KEYS
+from sweep.inputs import PATH_KEYS
 from sweep.planning.plan import Run
 from sweep.results.scratch import Scratch
 
@@ -16,7 +16,7 @@ def check_workers(client: Client, runs: Sequence[Run], scratch: Scratch) -> None
 
     Workers that join later check the same before each run.
     """
-    keys = [key.split(".") for key in (*PATH_KEYS, "network.changes_path")]
+    keys = [key.split(".") for key in PATH_KEYS]
     inputs = {run.config[group].get(name) for run in runs for group, name in keys} - {None}
     version, owner, out = (
         metadata.version("due-sweep"),

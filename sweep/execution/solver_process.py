@@ -19,7 +19,8 @@ from typing import Any
 import due_core
 from sweep.execution.job import Job
 from sweep.execution.provenance import provenance, reset_peak_memory
-from sweep.planning.identity import input_hashes
+from sweep.inputs import input_hashes
+from sweep.planning.identity import determining_keys
 from sweep.problem import build_problem, forget_problems, solver_options
 from sweep.results.store import to_dataset, write_store
 
@@ -66,7 +67,7 @@ def _run(job: Job, send: Callable[..., None]) -> None:
     started = reported = time.monotonic()
     send("started")
     problem = build_problem(config, job.inputs)
-    if input_hashes(config) != job.inputs:
+    if all(input_hashes(determining_keys(config), alone) != job.inputs for alone in (False, True)):
         forget_problems()
         raise due_core.InputError("an input file was edited after the launch; launch again")
     cpu_before = time.process_time()

@@ -1,79 +1,142 @@
 """Hydra, set up with our configs and the user's."""
 
 import contextlib
-import os
-import re
-import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import hydra
-from hydra.core.config_loader import ConfigLoader
+import hydra.version
 from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from omegaconf import OmegaConf
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig
 
-from sweep.errors import SweepError
+from due_core import InputError
 from sweep.planning.schema import register_schemas
+from sweep.planning.yaml_files import check_file
 
 _PACKAGE = Path(__file__).parents[1]
 # A checkout keeps the configs beside the package, a wheel inside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
-# Keys whose values are ids, names or paths, to be taken as typed.
-_TEXT_KEY = re.compile(r"(^|[._])(origin|path|out|changes|destinations|queue|account|walltime)$")
-_GRAMMAR = re.compile(r"['\"]|null$|(range|choice|sort|shuffle|glob|str|int)\(.*\)$")
+_LAYERED = "primary_config"
 
 
-def as_typed(override: str) -> str:
-    """Quote text that Hydra's grammar would reject or turn into a number: ``仙台駅``, ``1.10``."""
-    key, equals, value = override.partition("=")
-    if not (equals and value and _TEXT_KEY.search(key)) or _GRAMMAR.match(value):
-        return override
-    if "${" in value or ("[" in value and re.search("['\"]", value)):
-        return override
+class Composer:
+    """Composes configs, each once. The user's folders are searched before ours."""
 
-    def quote(item: re.Match[str]) -> str:
-        text = item.group().strip()
-        # In Hydra's grammar, backslashes are special only just before a quote.
-        escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text)
-        return text if text in ("", "null") else f"'{escaped}'"
+    def __init__(self, config_dirs: Sequence[str], config_name: str) -> None:
+        self.hydra: Any = GlobalHydra.instance().hydra
+        self.loader: Any = GlobalHydra.instance().config_loader()
+        self.name = config_name.removesuffix(".yaml")
+        self._folders: dict[Path, bool] = {}  # whether anything was taken from each
+        self._composed: dict[tuple[str, ...], DictConfig] = {}
+        self._search([f"file://{folder}" for folder in config_dirs])
 
-    return f"{key}=" + re.sub(r"[^,\[\]]+" if value[0] == "[" else "[^,]+", quote, value)
+    def start(self, overrides: Sequence[str]) -> DictConfig:
+        """Compose for the first time, which settles the search path and the primary config."""
+        with warnings.catch_warnings(action="ignore"):  # a folder that is absent is an error here
+            _, repository = self.loader._parse_overrides_and_create_caching_repo(
+                self.name, overrides
+            )
+        for item in repository.get_sources():
+            if item.provider.startswith("hydra.searchpath"):
+                self._search([item.full_path()])
+        try:
+            config = self(overrides)
+            if all(key in config for key in ("ds", "run")) or not self._folders:
+                return config
+        except ConfigCompositionException as error:
+            if not self._folders:
+                raise
+            with contextlib.suppress(HydraException):
+                return self._on_base(overrides)
+            raise error
+        return self._on_base(overrides)
+
+    def __call__(self, overrides: Sequence[str]) -> DictConfig:
+        """The config with these overrides, including its node ``hydra``."""
+        if (key := tuple(overrides)) not in self._composed:
+            try:
+                self._check_files(overrides)
+                self._composed[key] = hydra.compose(self.name, [*key], return_hydra_config=True)
+            except RecursionError:
+                raise InputError(
+                    "one of your configs includes itself: a file named as one of ours takes its "
+                    "place. In its defaults, write base for our config.yaml, and leave out the rest"
+                ) from None
+            except MissingConfigException as error:
+                if str(error.missing_cfg_file).startswith(("hydra/launcher", "hydra/sweeper")):
+                    raise InputError(
+                        f"{error.missing_cfg_file} cannot apply: runs always go to Dask; "
+                        "choose where with the key cluster"
+                    ) from None
+                raise
+        return self._composed[key]
+
+    @property
+    def has_users_files(self) -> bool:
+        """Whether anything was taken from the user's folders."""
+        return any(self._folders.values())
+
+    @property
+    def notes(self) -> list[str]:
+        """A warning for each of the user's folders that had no effect."""
+        idle = (folder for folder, used in self._folders.items() if not used)
+        return [f"warning: no config was taken from {folder}" for folder in idle]
+
+    def _on_base(self, overrides: Sequence[str]) -> DictConfig:
+        """Lay a primary config that does not include ours over ours."""
+        node = {"defaults": ["base", self.name, "_self_"]}
+        ConfigStore.instance().store(name=_LAYERED, node=node)
+        self.name, self._composed = _LAYERED, {}
+        return self(overrides)
+
+    def _search(self, places: Sequence[str]) -> None:
+        search_path = self.loader.get_search_path()
+        for place in places:
+            if place.startswith("file://"):
+                folder = Path(place.removeprefix("file://")).expanduser()
+                if not folder.is_dir():
+                    raise InputError(f"the config folder {folder} does not exist")
+                self._folders[folder.resolve()], place = False, f"file://{folder.resolve()}"
+            search_path.prepend("command-line", place, SearchPathQuery(provider="main"))
+        self.loader.repository.initialize_sources(search_path)
+
+    def _check_files(self, overrides: Sequence[str]) -> None:
+        if not self._folders:
+            return
+        for used in self.loader.compute_defaults_list(
+            self.name, [*overrides], RunMode.RUN
+        ).defaults:
+            name = used.config_path.removesuffix(".yaml")
+            for folder in self._folders:
+                if (path := folder / f"{name}.yaml").is_file():
+                    self._folders[folder] = True
+                    check_file(path)
+                    break
+                if (path := folder / f"{name}.yml").is_file():
+                    raise InputError(f"Hydra does not read {path}; its name must end in .yaml")
 
 
 @contextlib.contextmanager
-def initialized(config_dirs: Sequence[str]) -> Iterator[ConfigLoader]:
-    """Let `hydra.compose` see our configs, and the user's where Hydra's --config-dir puts them."""
+def initialized(config_dirs: Sequence[str] = (), config_name: str = "config") -> Iterator[Composer]:
+    """Set Hydra up, and afterwards put back the state of any Hydra application that we run in."""
     register_schemas()
-    with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
-        loader: Any = GlobalHydra.instance().config_loader()
-        search_path, before = loader.get_search_path(), SearchPathQuery(provider="schema")
-        for folder in map(Path, config_dirs):
-            if not folder.is_dir():
-                raise SweepError(f"the config folder {folder} does not exist")
-            search_path.prepend("command-line", f"file://{folder.resolve()}", before)
-        loader.repository.initialize_sources(search_path)
-        yield loader
-
-
-def show(arguments: Sequence[str]) -> None:
-    """Let Hydra answer one of its own flags: --help, --cfg, --info and the like."""
-    if list(arguments) in (["--help"], ["-h"]):  # Hydra takes a second just to list the groups
-        groups = "".join(
-            f"{group.name}: {', '.join(sorted(option.stem for option in group.glob('*.yaml')))}\n"
-            for group in sorted(CONF.iterdir())
-            if group.is_dir()
-        )
-        template = OmegaConf.select(OmegaConf.load(CONF / "config.yaml"), "hydra.help.template")
-        print(template.replace("$APP_CONFIG_GROUPS", groups), end="")
-        return
-    register_schemas()
-    application: Any = hydra.main(str(CONF), "config", version_base="1.3")(lambda config: None)
-    with (
-        mock.patch.object(sys, "argv", ["due-sweep", *arguments]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise errors, so that they exit 2
-    ):
-        application()
+    state, config, base = (
+        GlobalHydra.instance(),
+        HydraConfig.instance(),
+        hydra.version.VersionBase.instance(),
+    )
+    before = state.hydra, config.cfg, base.version_base
+    state.clear()
+    try:
+        with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
+            yield Composer(config_dirs, config_name)
+    finally:
+        GlobalHydra.instance().hydra, config.cfg, base.version_base = before

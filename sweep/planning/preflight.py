@@ -30,11 +30,15 @@ class Sized(NamedTuple):
 
 def preflight(runs: Sequence[Run]) -> tuple[list[Sized], list[str]]:
     """Read and check all inputs. Return the runs, largest first, and the readers' notes."""
+    sized, notes = [], dict[str, None]()
     for solver in {json.dumps(solver_options(run.config)) for run in runs}:
         due_core.check_solver(**json.loads(solver))
     for run in runs:
-        due_core.count_steps(run.config["ds"], run.config["horizon"])
-    sized, notes = [], dict[str, None]()
+        steps = due_core.count_steps(run.config["ds"], run.config["horizon"])
+        if beyond := [k for k in run.config["solver"].get("trace_steps", ()) if not 0 < k <= steps]:
+            notes[f"warning: solver.trace_steps has {beyond[0]}, and a run only {steps} steps"] = (
+                None
+            )
     for run in sorted(runs, key=lambda run: repr((run.config["network"], run.config["demand"]))):
         problem = build_problem(run.config, run.inputs)
         # A closure that cuts off a destination is a finding of its run, not bad input.

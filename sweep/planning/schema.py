@@ -1,10 +1,16 @@
 """The types and defaults of all config keys. docs/config.md says what each means."""
 
-from dataclasses import dataclass, field
+import functools
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
+
+from due_core import InputError
+
+GROUPS = ("network", "demand", "solver", "cluster")
 
 
 @dataclass
@@ -178,7 +184,7 @@ class _Config:
     report: _Report = field(default_factory=_Report)
 
 
-_SCHEMAS = {
+_SCHEMAS: dict[str, Any] = {
     "config": _Config,
     "grid_network": _Grid,
     "five_node_network": _Network,
@@ -202,3 +208,38 @@ def register_schemas() -> None:
     """Make each schema available to the YAML files, as NAME_schema."""
     for name, node in _SCHEMAS.items():
         ConfigStore.instance().store(name=f"{name}_schema", node=node)
+
+
+def schema_of(section: str, name: Any = None) -> Any:
+    """The dataclass of a group's option, or of another section; None if it is not one of ours."""
+    plain = {"": _Config, "run": _Run, "plan": _Plan, "report": _Report}
+    return _SCHEMAS.get(f"{name}_{section}") if section in GROUPS else plain.get(section)
+
+
+@functools.cache
+def defaults_of(section: str, name: str | None = None) -> dict[str, Any] | None:
+    """The keys of a section with their defaults; None if it is not one of ours."""
+    schema = schema_of(section, name)
+    return asdict(schema()) if schema else None
+
+
+def completed(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy a config, and give the keys that were left out of its sections their defaults."""
+    whole = dict(config)
+    for section in (*GROUPS, "run", "plan", "report"):
+        whole[section] = (defaults_of(section, config[section].get("name")) or {}) | config[section]
+        for key, value in whole[section].items():
+            if value == MISSING:
+                raise InputError(f"{section}.{key} must be given, as {section}.{key}=...")
+    return whole
+
+
+def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Turn nested keys into dotted ones."""
+    flat: dict[str, Any] = {}
+    for key, value in config.items():
+        if isinstance(value, dict):
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

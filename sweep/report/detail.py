@@ -26,7 +26,7 @@ def choose_runs(table: RunTable, records: Sequence[Record], wanted: Sequence[str
     """The ids of the converged runs that `wanted` selects, or else of the most delayed one."""
     chosen = [run for text in wanted for run in _matching(table.axes, records, text)]
     if chosen:
-        return list(dict.fromkeys(chosen))[:MOST_RUNS]
+        return list(dict.fromkeys(chosen))
     steps = {record.id: record.keys["horizon"] / record.keys["ds"] for record in records}
     done = table.converged
     done = done[done["links"] * done["id"].map(steps) <= _LARGEST_UNASKED]

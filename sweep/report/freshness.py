@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
+from sweep.results.axes import Axes
 from sweep.results.folder import Folder, read_json
 from sweep.results.records import Record, read_plans
+from sweep.results.stale import stale_inputs
 
 
 def report_settings(folder: Folder) -> dict[str, Any]:
@@ -29,10 +31,12 @@ def freshness_mark(folder: Folder, records: Sequence[Record]) -> dict[str, bytes
 
 def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:
     states = sorted(
-        (r.id, r.status, r.facts.get("cpu_time"), r.facts.get("cause")) for r in records
+        (r.tag, json.dumps(r.keys), r.status, r.facts.get("cpu_time"), r.facts.get("cause"))
+        for r in records
     )
     return {
         "runs": hashlib.sha256(json.dumps(states).encode()).hexdigest(),
         "settings": report_settings(folder),
+        "stale": stale_inputs(records, Axes.of(records)),
         "version": metadata.version("due-sweep"),
     }

@@ -11,6 +11,7 @@ from sweep.report.parts import Picture, Section, Sheet, panels
 from sweep.results.axes import show
 from sweep.results.cube import VARIABLES
 from sweep.results.records import CONVERGED, Record
+from sweep.results.stale import stale_inputs
 from sweep.results.table import RunTable
 
 _MOST_LABELS = 30
@@ -30,10 +31,7 @@ def verdict(table: RunTable) -> str:
 def overview(table: RunTable, records: Sequence[Record]) -> Section:
     """The keys, the failures with their causes, and what the readers noted."""
     axes, section = table.axes, Section("What was run")
-    section.warnings += [
-        f"{name} was edited between launches. Each version is labelled with part of its hash."
-        for name in axes.edited
-    ]
+    section.warnings += [f"{message}." for message in stale_inputs(records, axes)]
     rows = []
     for name, key in axes.keys.items():
         labels = [show(label) for label in axes.values[name]]
@@ -101,7 +99,7 @@ def accuracy(table: RunTable) -> Section:
 def all_runs(table: RunTable) -> Section:
     """Every run, as summary.csv."""
     names = ["status", "links", "cpu_time", "iterations", "gap", "vehicles", "mean_travel_time"]
-    names += ["total_delay", "congested_share", "last_arrival_time"]
+    names += ["total_delay", "congested_share", "arrival_time_90", "last_arrival_time"]
     shown = _labelled(table, table.frame, names).dropna(axis=1, how="all")
     whole = table.frame.drop(columns="variant")
     return Section("All runs", parts=[Sheet("summary", "One row per run", whole, shown)])

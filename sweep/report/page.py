@@ -63,6 +63,11 @@ def write_report(
             raise
         opening.warnings.append(f"report.runs was ignored: {error}.")
         chosen = choose_runs(table, records, ())
+    if len(chosen) > MOST_RUNS:
+        opening.warnings.append(
+            f"Of the {len(chosen):,} runs chosen, {MOST_RUNS} are shown in detail."
+        )
+        chosen = chosen[:MOST_RUNS]
     with _drawing():
         sections = [opening, speed(table), accuracy(table), traffic(table)]
         sections += _from_stores(folder, table, records, chosen, links or settings.get("links", ()))

@@ -1,12 +1,15 @@
 """The dimensions of a sweep: which keys vary, what they are called, and in what order."""
 
+import functools
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError
+
+CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
 
 # As in due_core, whose import would add numba's start-up to reading a cube.
 _LEVELS = {"S": 0.2, "M": 0.3, "L": 1.0}
@@ -26,35 +29,39 @@ class Axes:
 
     keys: dict[str, str]  # the dotted key of each dimension
     values: dict[str, list[Any]]  # its labels, in natural order
-    labels: dict[str, dict[str, Any]]  # by run id, each dimension's label
+    labels: dict[str, dict[str, Any]]  # by each run's tag, each dimension's label
     edited: list[str]
 
     @classmethod
     def of(cls, runs: Sequence[Any]) -> "Axes":
-        """Find the dimensions among things that have an `id`, `keys` and `inputs`."""
+        """Find the dimensions among things that have a `tag`, `keys` and `inputs`."""
         rows, edited = _with_versions(runs)
         varying = _varying(rows)
         keys = dict(zip(_names(varying), varying, strict=True))
-        values, labels = {}, {run.id: dict[str, Any]() for run in runs}
+        values, labels = {}, {run.tag: dict[str, Any]() for run in runs}
         for name, key in keys.items():
-            found = {run.id: row[key] for run, row in zip(runs, rows, strict=True) if key in row}
+            found = {run.tag: row[key] for run, row in zip(runs, rows, strict=True) if key in row}
             label_of = _labels(key, set(found.values()))
             values[name] = sorted(set(label_of.values()), key=lambda value: _rank(key, value))
-            for run_id, value in found.items():
-                labels[run_id][name] = label_of[value]
+            for tag, value in found.items():
+                labels[tag][name] = label_of[value]
         return cls(keys, values, labels, edited)
 
-    def describe(self, run_id: str) -> str:
+    def describe(self, tag: str) -> str:
         """Name a run by its labels, or by its id if it has none."""
-        labels = self.labels[run_id].items()
-        return " ".join(f"{name}={show(value)}" for name, value in labels) or run_id
+        labels = self.labels[tag].items()
+        return " ".join(f"{name}={show(value)}" for name, value in labels) or tag
+
+    def renamed(self) -> dict[str, str]:
+        """The dimensions that could not take the last part of their key as their name."""
+        return {n: key for n, key in self.keys.items() if key.rpartition(".")[2] in _RESERVED}
 
     def ordered(self, runs: Iterable[Any]) -> list[Any]:
         """Sort runs by their labels."""
         places = {name: {v: k for k, v in enumerate(found)} for name, found in self.values.items()}
         return sorted(
             runs,
-            key=lambda run: [places[n].get(self.labels[run.id].get(n), -1) for n in self.keys],
+            key=lambda run: [places[n].get(self.labels[run.tag].get(n), -1) for n in self.keys],
         )
 
     def select(self, runs: Sequence[Any], selection: Mapping[str, Any]) -> list[Any]:
@@ -64,23 +71,30 @@ class Axes:
             key = self.keys.get(name) or _full_key(name, known, list(self.keys))
             dimension = next((dim for dim, dotted in self.keys.items() if dotted == key), None)
             has = {
-                run.id: self.labels[run.id][dimension] if dimension else _hashable(run.keys[key])
+                run.tag: self.labels[run.tag][dimension] if dimension else _hashable(run.keys[key])
                 for run in runs
                 if key in run.keys
             }
             options = wanted if isinstance(wanted, list | tuple) else [wanted]
             distinct = set(has.values())
-            good = {value for value in distinct if any(same_value(key, value, o) for o in options)}
+            good = {value for option in options for value in _matches(key, option, distinct)}
             if distinct and not good:
                 offered = ", ".join(map(show, sorted(distinct, key=lambda v: _rank(key, v))[:20]))
                 raise SweepError(f"no run has {name}={wanted!r}; there are: {offered}")
-            runs = [run for run in runs if run.id not in has or has[run.id] in good]
+            runs = [run for run in runs if run.tag not in has or has[run.tag] in good]
         return list(runs)
 
 
 def show(value: Any) -> str:
-    """Spell a label."""
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    """Spell a label. Rounding noise shows, so that twins can be told apart."""
+    return f"{value:.12g}" if isinstance(value, float) and tidy(value) == value else str(value)
+
+
+@functools.lru_cache(maxsize=4096)
+def tidy(value: float) -> float:
+    """The short decimal that a number is within a few roundings of, or else the number."""
+    short = float(f"{value:.12g}")
+    return short if abs(short - value) <= 5e-16 * abs(value) else value
 
 
 def number(key: str, value: Any) -> float | None:
@@ -101,6 +115,15 @@ def same_value(key: str, one: Any, other: Any) -> bool:
     return key != "network.origin" and left is not None and left == right
 
 
+def _matches(key: str, wanted: Any, labels: set[Any]) -> set[Any]:
+    """The labels that a selected value means: itself if it is one, and otherwise those like it."""
+    if isinstance(wanted, float):
+        if wanted in labels:
+            return {wanted}
+        wanted = tidy(wanted)
+    return {label for label in labels if same_value(key, label, wanted)}
+
+
 def _hashable(value: Any) -> Any:
     if isinstance(value, list):
         return f"[{','.join(map(str, value))}]"
@@ -108,18 +131,22 @@ def _hashable(value: Any) -> Any:
 
 
 def _with_versions(runs: Sequence[Any]) -> tuple[list[dict[str, Any]], list[str]]:
-    """Label inputs by content: one label for a moved file, and several for an edited one."""
-    name_of: dict[tuple[str, str], str] = {}
+    """Give an input that was run with several contents a label for each."""
+
+    def source(run: Any, key: str) -> tuple[str, str, str | None]:
+        return key, run.keys[key], run.keys.get(CHANGES_PATH) if key == CHANGES else None
+
+    contents = defaultdict(set)
     for run in runs:
         for key, digest in run.inputs.items():
-            name_of.setdefault((key, digest), run.keys[key])
-    contents = Counter((key, name) for (key, _), name in name_of.items())
+            contents[source(run, key)].add(digest)
     rows = [{key: _hashable(value) for key, value in run.keys.items()} for run in runs]
     for run, row in zip(runs, rows, strict=True):
         for key, digest in run.inputs.items():
-            name = name_of[key, digest]
-            row[key] = name if contents[key, name] == 1 else f"{name}@{digest[:8]}"
-    return rows, [f"{key}={name}" for (key, name), count in contents.items() if count > 1]
+            if len(contents[source(run, key)]) > 1:
+                row[key] = f"{row[key]}@{digest[:8]}"
+    edited = (f"{key}={name}" for (key, name, _), found in contents.items() if len(found) > 1)
+    return rows, list(dict.fromkeys(edited))
 
 
 def _varying(rows: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -26,6 +26,9 @@ class Traffic:
         self.w, self.y, self.pi, self.q = (
             run[name].transpose("time", ...).to_numpy() for name in ("w", "y", "pi", "q")
         )
+        if any(np.isnan(array).any() for array in (self.w, self.y, self.pi, self.q)):
+            source = run.encoding.get("source", "given")
+            raise SweepError(f"the run {source} has missing values, so it is damaged or masked")
         self.free_flow_time = run["free_flow_time"].to_numpy()
         self.ids = np.array([str(name) for name in run["node"].to_numpy().tolist()], dtype=object)
         self._position = {name: position for position, name in enumerate(self.ids)}

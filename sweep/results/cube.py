@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.errors import SweepError
+from sweep.errors import DamagedError, SweepError
 from sweep.results.axes import Axes
 from sweep.results.folder import FORMAT_VERSION, Folder, PathLike
-from sweep.results.records import CONVERGED, Record, read_records
+from sweep.results.records import CONVERGED, DAMAGED, Record, read_records
+from sweep.results.stale import stale_inputs
 
 MAX_CELLS = 10_000_000
 
@@ -32,6 +33,8 @@ VARIABLES = {
     "total_travel_time": ("veh min", "total travel time"),
     "total_delay": ("veh min", "total delay"),
     "congested_share": ("1", "congested share of links"),
+    "arrival_time_50": ("min", "time by which 50 % have arrived"),
+    "arrival_time_90": ("min", "time by which 90 % have arrived"),
     "last_arrival_time": ("min", "last arrival time"),
 }
 
@@ -58,14 +61,12 @@ def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
     Warns
     -----
     UserWarning
-        If an input file was run with several contents. Each content gets its own label.
+        If a store is damaged, or a run's input has been edited since it was solved.
     """
     records, axes, values = select_runs(out, selection)
-    shape = tuple(len(labels) for labels in values.values())
-    if math.prod(shape) > MAX_CELLS:
-        raise SweepError(
-            f"the cube would have {math.prod(shape):,} cells; select values of {', '.join(values)}"
-        )
+    if damaged := [record for record in records if record.status == DAMAGED]:
+        more = f" So are {len(damaged) - 1:,} more." * (len(damaged) > 1)
+        warnings.warn(f"{damage_of(out, damaged[0], axes)}.{more}", stacklevel=2)
     row = cell_rows(records, axes, values)
     status = np.array([*(record.status for record in records), "missing"], dtype=object)
     ids = np.array([*(record.id for record in records), ""], dtype=object)
@@ -77,6 +78,8 @@ def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
     for name, (units, long_name) in VARIABLES.items():
         column = np.array([fact.get(name, np.nan) for fact in facts], dtype=np.float64)
         variables[name] = column, {"units": units, "long_name": long_name}
+    if "demand_vehicles" in values:
+        variables["vehicles"][1]["comment"] = "demand.vehicles is the dimension demand_vehicles"
     return xr.Dataset(
         {name: (list(values), data[row, ...], attrs) for name, (data, attrs) in variables.items()},
         coordinates(axes, values),
@@ -93,24 +96,33 @@ def select_runs(
     records = axes.select(records, selection)
     values = {}
     for name, labels in axes.values.items():
-        present = {axes.labels[record.id].get(name) for record in records}
+        present = {axes.labels[record.tag].get(name) for record in records}
         if len(kept := [label for label in labels if label in present]) > 1 or (
             kept and isinstance(selection.get(name), list | tuple)
         ):
             values[name] = kept
-    for edited in axes.edited:
-        if edited.partition("=")[0] in (axes.keys[name] for name in values):
-            message = f"{edited} was edited between launches; each version has its own label"
-            warnings.warn(message, stacklevel=3)
+    for message in stale_inputs(records, axes):
+        warnings.warn(message, stacklevel=3)
     return records, axes, values
+
+
+def damage_of(out: PathLike, record: Record, axes: Axes) -> DamagedError:
+    """The error that names a damaged run."""
+    store = Folder.at(out).store(record.id)
+    return DamagedError(store, record.facts["cause"], axes.describe(record.tag))
 
 
 def cell_rows(records: list[Record], axes: Axes, values: dict[str, list[Any]]) -> Any:
     """For each cell, the position of its run in `records`; -1 where there is none."""
+    if (cells := math.prod(map(len, values.values()))) > MAX_CELLS:
+        raise SweepError(
+            f"the cube would have {cells:,} cells, and the limit is {MAX_CELLS:,}; "
+            f"select values of {', '.join(values)}"
+        )
     places = {name: {label: k for k, label in enumerate(found)} for name, found in values.items()}
     row = np.full([len(found) for found in values.values()], -1)
     for position, record in enumerate(records):
-        labels = axes.labels[record.id]
+        labels = axes.labels[record.tag]
         row[tuple(places[n][labels[n]] if n in labels else slice(None) for n in values)] = position
     return row
 

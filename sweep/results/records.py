@@ -2,24 +2,29 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from sweep.errors import SweepError
+from sweep.errors import DamagedError
+from sweep.results.axes import CHANGES, CHANGES_PATH
 from sweep.results.folder import FORMAT_VERSION, RUN_ID, Folder, read_json
+from sweep.results.integrity import read_attributes
+from sweep.results.names import Name, distinct_names
 from sweep.results.ownership import write_record
 from sweep.results.scratch import running_ids
 
-CONVERGED = "converged"
+CONVERGED, DAMAGED = "converged", "damaged"
 
 
 @dataclass(frozen=True)
 class Record:
-    """One run.
+    """One run under one of its names, which `alias` counts from 0.
 
     `status` is converged, failed, timeout, damaged, running or pending. `facts` are a store's
-    attributes, or what was recorded of a failure.
+    attributes, or what was recorded of a failure. `paths` says where its inputs were.
     """
 
     id: str
@@ -27,70 +32,91 @@ class Record:
     inputs: dict[str, str]
     status: str
     facts: dict[str, Any] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
+    alias: int = 0
+
+    @property
+    def tag(self) -> str:
+        """Tells this record from all others."""
+        return f"{self.id}~{self.alias}" if self.alias else self.id
 
 
 def stored_attributes(folder: Folder, run_id: str) -> dict[str, Any] | None:
-    """The attributes of a run's store; None if there is none or they cannot be read."""
-    attributes = (read_json(folder.store(run_id) / "zarr.json") or {}).get("attributes")
-    if not isinstance(attributes, dict) or "format_version" not in attributes:
+    """The attributes of a run's store; None if there is none, or it is damaged."""
+    try:
+        return read_attributes(folder.store(run_id))
+    except DamagedError:
         return None
-    if attributes["format_version"] != FORMAT_VERSION:
-        raise SweepError(
-            f"{folder.store(run_id)} has format_version {attributes['format_version']}, and this "
-            f"release reads {FORMAT_VERSION}; upgrade due-sweep"
-        )
-    return attributes
 
 
-def save_plan(folder: Folder, runs: Iterable[Any], report: Mapping[str, Any]) -> None:
-    """Record what a launch asks for. The same request is stored once."""
-    entries = {run.id: {"keys": run.keys, "inputs": run.inputs} for run in runs}
-    name = hashlib.sha256(" ".join(sorted(entries)).encode()).hexdigest()[:16]
-    plan = {"format_version": FORMAT_VERSION, "report": dict(report), "runs": entries}
-    write_record(folder.plans / f"{name}.json", plan, folder.damaged)
+def plan_path(folder: Folder, runs: Iterable[Any]) -> Path:
+    """Where a request is recorded. The same one is stored once."""
+    asked = sorted(json.dumps([run.id, run.keys]) for run in runs)
+    return folder.plans / f"{hashlib.sha256(' '.join(asked).encode()).hexdigest()[:16]}.json"
+
+
+def save_plan(folder: Folder, path: Path, runs: Iterable[Any], report: Mapping[str, Any]) -> None:
+    """Record what a launch asks for."""
+    entries: dict[str, Any] = {}
+    for run in runs:
+        if run.id in entries:
+            entries[run.id].setdefault("aliases", []).append(run.keys)
+        else:
+            entries[run.id] = {"keys": run.keys, "inputs": run.inputs}
+    plan = {"format_version": FORMAT_VERSION, "report": dict(report), "cwd": str(Path.cwd())}
+    write_record(path, plan | {"runs": entries}, folder.damaged)
 
 
 def read_plans(folder: Folder) -> list[dict[str, Any]]:
     """All launches' plans, oldest first."""
-    paths = sorted(folder.plans.glob("*.json"), key=lambda path: path.stat().st_mtime_ns)
-    return [
-        plan for plan in map(read_json, paths) if plan and {"runs", "format_version"} <= set(plan)
-    ]
+    paths = [path for path in folder.plans.glob("*.json") if RUN_ID.fullmatch(path.stem)]
+    plans = map(read_json, sorted(paths, key=lambda path: path.stat().st_mtime_ns))
+    return [plan for plan in plans if plan and {"runs", "format_version"} <= set(plan)]
+
+
+def read_names(folder: Folder) -> list[Name]:
+    """Every name under which a run was planned, or else stored or recorded as failed."""
+    names = []
+    for launch, plan in enumerate(read_plans(folder)):
+        for run_id, entry in plan["runs"].items():
+            for keys in (entry["keys"], *entry.get("aliases", ())):
+                name = Name(run_id, keys, entry["inputs"], launch)
+                names.append(_located(folder, name, plan.get("cwd")))
+    found = _ids(folder, ".zarr") | _ids(folder, ".failed.json")
+    unplanned = (_own_name(folder, run_id) for run_id in sorted(found - {n.id for n in names}))
+    return [_located(folder, name, None) for name in unplanned if name] + names
 
 
 def read_records(folder: Folder) -> list[Record]:
-    """List every run that was planned, stored or recorded as failed.
+    """List every run under each of its names.
 
     Raises
     ------
     FileNotFoundError
         If the folder holds no sweep.
     """
-    entries: dict[str, Any] = {}
-    for plan in read_plans(folder):
-        entries |= plan["runs"]
-    running = running_ids(folder)
-    names = sorted(
-        path.name for path in folder.runs.glob("*") if RUN_ID.fullmatch(path.name.partition(".")[0])
-    )
-    stored = {name.removesuffix(".zarr") for name in names if name.endswith(".zarr")}
-    failed = {name.removesuffix(".failed.json") for name in names if name.endswith(".failed.json")}
-    records = []
-    for run_id in [*entries, *sorted((stored | failed) - set(entries))]:
-        entry, status, facts = entries.get(run_id), "pending", None
-        if run_id in stored and (facts := stored_attributes(folder, run_id)):
-            status = CONVERGED
-            entry = entry or {key: json.loads(facts[key]) for key in ("keys", "inputs")}
-        elif run_id in running:
-            status = "running"
-        elif run_id in stored:
-            status, facts = "damaged", {"cause": "the store's zarr.json cannot be read"}
-        elif run_id in failed and (facts := read_json(folder.failure(run_id))):
-            status, entry = facts["status"], entry or facts
-        if entry:
-            records.append(Record(run_id, entry["keys"], entry["inputs"], status, facts or {}))
-    if not records:
+    names, running = distinct_names(read_names(folder)), running_ids(folder)
+    if not names:
         raise FileNotFoundError(f"{folder.root} holds no sweep")
+    stored, failed = _ids(folder, ".zarr"), _ids(folder, ".failed.json")
+
+    def state(run_id: str) -> tuple[str, dict[str, Any]]:
+        if run_id in stored:
+            try:
+                return CONVERGED, read_attributes(folder.store(run_id))
+            except DamagedError as error:
+                if folder.store(run_id).exists():  # and is not being replaced just now
+                    return DAMAGED, {"cause": error.cause}
+        if run_id in running:
+            return "running", {}
+        facts = read_json(folder.failure(run_id)) if run_id in failed else None
+        return (facts["status"], facts) if facts and "status" in facts else ("pending", {})
+
+    records, seen = [], Counter[str]()
+    for name in names:
+        found = state(name.id)
+        records.append(Record(name.id, name.keys, name.inputs, *found, name.paths, seen[name.id]))
+        seen[name.id] += 1
     return records
 
 
@@ -98,3 +124,35 @@ def save_failure(folder: Folder, run: Any, facts: Mapping[str, Any]) -> None:
     """Record why a run has no store. `facts` has at least its status and cause."""
     identity = {"format_version": FORMAT_VERSION, "keys": run.keys, "inputs": run.inputs}
     write_record(folder.failure(run.id), identity | dict(facts), folder.damaged)
+
+
+def _ids(folder: Folder, ending: str) -> set[str]:
+    stems = (path.name.removesuffix(ending) for path in folder.runs.glob(f"*{ending}"))
+    return set(filter(RUN_ID.fullmatch, stems))
+
+
+def _stored_json(folder: Folder, run_id: str, name: str) -> Any:
+    """An attribute that holds JSON, whether or not the rest of the store is whole."""
+    try:
+        return json.loads((read_json(folder.store(run_id) / "zarr.json") or {})["attributes"][name])
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _own_name(folder: Folder, run_id: str) -> Name | None:
+    failure = read_json(folder.failure(run_id)) or {}
+    keys, inputs = (_stored_json(folder, run_id, k) or failure.get(k) for k in ("keys", "inputs"))
+    return Name(run_id, keys, inputs or {}) if keys else None
+
+
+def _located(folder: Folder, name: Name, cwd: str | None) -> Name:
+    """Add where the inputs were. Release 0.1 recorded that only in a run's store."""
+    wanted = [CHANGES_PATH if key == CHANGES else key for key in name.inputs]
+    if cwd:
+        paths = {key: str(cwd / Path(name.keys[key]).expanduser()) for key in wanted}
+        return replace(name, paths=paths) if paths else name
+    if not (config := wanted and _stored_json(folder, name.id, "config")):
+        return name
+    paths = {key: config[key.partition(".")[0]][key.partition(".")[2]] for key in wanted}
+    table = {CHANGES_PATH: paths[CHANGES_PATH]} if CHANGES_PATH in paths else {}
+    return replace(name, keys=table | name.keys, paths=paths)

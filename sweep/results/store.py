@@ -1,17 +1,19 @@
 """One run as a Zarr store, in format 1. docs/results.md describes the layout."""
 
 import json
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from zarr.storage import LocalStore
 
 from due_core import Solution
+from sweep.errors import DamagedError
 from sweep.results.folder import FORMAT_VERSION
-from sweep.results.outcomes import outcomes
+from sweep.results.integrity import checksum, describe, read_attributes, seal
+from sweep.results.outcomes import FIGURES_VERSION, figures
 
 # Chunks hold whole steps and about this many values: few files, and little memory to write one.
 _CHUNK_VALUES = 1_000_000
@@ -63,19 +65,17 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
         "xy", () if network.coordinates is None else network.coordinates.T, strict=False
     ):
         coordinates[f"node_{axis}"] = _array("node", values, "as given", f"{axis} coordinate")
+    arrays = {name: variable.data for name, variable in variables.items()}
     own = {
         "format_version": FORMAT_VERSION,
+        "figures_version": FIGURES_VERSION,
         "status": "converged",
         "origin": network.origin,
         "ds": solution.ds,
         "solver": solution.solver,
         "tolerance": solution.tolerance,
         "cpu_time": solution.cpu_time,
-        "nodes": network.n_nodes,
-        "links": network.n_links,
-        "iterations": int(steps["iterations"].sum()),
-        **{name: float(steps[name].max()) for name in list(_STEP_VARIABLES)[3:]},
-        **outcomes(solution),
+        **figures(arrays, solution.ds),
     }
     return xr.Dataset(variables, coordinates, own | dict(attributes))
 
@@ -85,27 +85,51 @@ def _array(dims: str | tuple[str, ...], values: Any, units: str, long_name: str)
 
 
 def write_store(run: xr.Dataset, path: Path) -> None:
-    """Write a run, with a checksum of each array, because Zarr reads a lost chunk as blank."""
+    """Write a run, with what is needed to tell later whether it is whole."""
     encoding = {}
     for name, array in run.variables.items():
         rows = max(_CHUNK_VALUES // array.shape[1], 1) if array.ndim == 2 else len(array)
         encoding[name] = {"chunks": (min(rows, len(array)), *array.shape[1:])}
-    sums = {str(name): checksum(array) for name, array in run.variables.items()}
+    sums = {str(name): checksum(array.to_numpy()) for name, array in run.variables.items()}
     run = run.assign_attrs(checksums=json.dumps(sums))
     run.to_zarr(path, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)
+    seal(path)
 
 
-def open_store(path: Path, *, lazy: bool = True) -> xr.Dataset:
-    """Open a run, as Dask arrays if `lazy`, and otherwise as arrays that load when indexed."""
+def open_store(path: Path, *, lazy: bool = True, name: str = "") -> xr.Dataset:
+    """Open a run, as Dask arrays if `lazy`, and otherwise as arrays that load when indexed.
+
+    Every file is checked as it is read, however much later that is. `name` is for the error.
+    """
+    attributes = read_attributes(path)
+    store = _CheckedStore(path, read_only=True)
+    store.files, store.name = json.loads(attributes["files"]), name
     run: xr.Dataset = xr.open_zarr(
-        path, consolidated=False, chunks={} if lazy else None, decode_timedelta=False, zarr_format=3
+        store,
+        consolidated=False,
+        chunks={} if lazy else None,
+        decode_timedelta=False,
+        zarr_format=3,
     )
+    run.attrs |= attributes
+    run.encoding["source"] = str(path)
     return run
 
 
-def checksum(array: xr.Variable) -> int:
-    """The CRC-32 of an array's values."""
-    values = array.to_numpy()
-    if values.dtype.kind in "OUT":
-        return zlib.crc32(json.dumps(values.tolist()).encode())
-    return zlib.crc32(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+class _CheckedStore(LocalStore):
+    """Raises for a file that is not as listed, where Zarr would go on with wrong values."""
+
+    files: dict[str, list[int]]
+    name: str
+
+    def with_read_only(self, read_only: bool = False) -> Self:
+        return self
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        found = await super().get(key, prototype, byte_range)
+        if key in self.files and byte_range is None:
+            if found is None:
+                raise DamagedError(self.root, f"its file {key} is missing", self.name)
+            if describe(found.as_numpy_array()) != self.files[key]:
+                raise DamagedError(self.root, f"its file {key} was altered", self.name)
+        return found

@@ -31,7 +31,7 @@ class RunTable:
         """Tabulate some of the runs that `axes` describes."""
         records = axes.ordered(records)
         labels = {
-            name: pd.Series([axes.labels[record.id].get(name) for record in records], dtype=object)
+            name: pd.Series([axes.labels[record.tag].get(name) for record in records], dtype=object)
             for name in axes.keys
         }
         rest = pd.DataFrame([_row(record, axes) for record in records])
@@ -56,7 +56,7 @@ class RunTable:
 
 
 def _row(record: Record, axes: Axes) -> dict[str, Any]:
-    facts, labels = record.facts, axes.labels[record.id]
+    facts, labels = record.facts, axes.labels[record.tag]
     options = [
         show(label) if isinstance(label, str) else f"{name}={show(label)}"
         for name, label in labels.items()

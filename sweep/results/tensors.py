@@ -10,9 +10,9 @@ import xarray as xr
 import sweep.accessor  # noqa: F401  (gives opened runs their `due` attribute)
 from sweep.errors import SweepError
 from sweep.results.axes import Axes, show
-from sweep.results.cube import cell_rows, coordinates, select_runs
+from sweep.results.cube import cell_rows, coordinates, damage_of, select_runs
 from sweep.results.folder import Folder, PathLike
-from sweep.results.records import CONVERGED, Record
+from sweep.results.records import CONVERGED, DAMAGED, Record
 from sweep.results.store import open_store
 
 _TENSORS = ("w", "y", "pi")
@@ -38,13 +38,13 @@ def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
     Raises
     ------
     ValueError
-        If no run or several match, or the run has not converged.
+        If no run or several match, or the run is damaged or has not converged.
     """
     records, axes, values = select_runs(out, selection)
-    if len(records) > 1:
+    if len({record.id for record in records}) > 1:
         choices = "; ".join(f"{name} ({', '.join(map(show, v[:8]))})" for name, v in values.items())
         raise SweepError(f"{len(records)} runs match; choose a value of {choices}")
-    return open_store(Folder.at(out).store(_converged(records, axes)[0].id), lazy=False)
+    return _open(out, _converged(out, records, axes)[0], axes, lazy=False)
 
 
 def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
@@ -66,14 +66,14 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     Raises
     ------
     ValueError
-        If the runs differ in their steps, nodes or links. The message names the key to fix.
+        If a run is damaged, or the runs differ in their steps, nodes or links. The message names
+        the key to fix.
     """
     records, axes, values = select_runs(out, selection)
-    done = _converged(records, axes)
+    done, rows = _converged(out, records, axes), cell_rows(records, axes, values)
     _check_layouts(done, axes)
-    runs = {record.id: open_store(Folder.at(out).store(record.id)) for record in done}
+    runs = {record.id: _open(out, record, axes) for record in done}
     first = runs[done[0].id]
-    rows = cell_rows(records, axes, values)
     stacked = {}
     for name in _TENSORS:
         blank = da.full_like(first[name].data, np.nan)
@@ -104,21 +104,33 @@ def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
     """
     records, axes, values = select_runs(out, selection)
     nodes = {}
-    for record in axes.ordered(_converged(records, axes)):
-        labels = axes.labels[record.id]
-        parts = [f"{name}={show(labels[name])}" for name in values if name in labels]
+    # Labels that differ only beyond the digits shown must not share a node.
+    spell: dict[str, Any] = {
+        name: show if len(set(map(show, labels))) == len(labels) else str
+        for name, labels in values.items()
+    }
+    for record in axes.ordered(_converged(out, records, axes)):
+        labels = axes.labels[record.tag]
+        parts = [f"{name}={spell[name](labels[name])}" for name in values if name in labels]
         path = "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
-        nodes[f"/{path}"] = open_store(Folder.at(out).store(record.id))
+        nodes[f"/{path}"] = _open(out, record, axes)
     return xr.DataTree.from_dict(nodes)
 
 
-def _converged(records: list[Record], axes: Axes) -> list[Record]:
+def _open(out: PathLike, record: Record, axes: Axes, lazy: bool = True) -> xr.Dataset:
+    return open_store(Folder.at(out).store(record.id), lazy=lazy, name=axes.describe(record.tag))
+
+
+def _converged(out: PathLike, records: list[Record], axes: Axes) -> list[Record]:
+    for record in records:
+        if record.status == DAMAGED:
+            raise damage_of(out, record, axes)
     if done := [record for record in records if record.status == CONVERGED]:
         return done
     first = records[0]
     cause = f": {first.facts['cause']}" if "cause" in first.facts else ""
     raise SweepError(
-        f"no such run has converged; {axes.describe(first.id)} is {first.status}{cause}"
+        f"no such run has converged; {axes.describe(first.tag)} is {first.status}{cause}"
     )
 
 
@@ -129,7 +141,7 @@ def _check_layouts(records: list[Record], axes: Axes) -> None:
         sums = json.loads(record.facts["checksums"])
         return tuple(sums[name] for name in _LAYOUT)
 
-    layouts = {record.id: layout(record) for record in records}
+    layouts = {record.tag: layout(record) for record in records}
 
     def decide(names: list[str]) -> bool:
         seen: dict[tuple[Any, ...], tuple[int, ...]] = {}

@@ -1,13 +1,17 @@
 """Checking stores after the fact."""
 
 import json
+import math
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import due_core
-from sweep.results.store import checksum, open_store
+from sweep.errors import DamagedError
+from sweep.results.integrity import checksum
+from sweep.results.outcomes import figures
+from sweep.results.store import open_store
 
 
 def find_damage(path: Path) -> str | None:
@@ -20,16 +24,20 @@ def find_damage(path: Path) -> str | None:
     """
     try:
         run = open_store(path, lazy=False).load()
+        arrays = {str(name): array.to_numpy() for name, array in run.variables.items()}
         for name, expected in json.loads(run.attrs["checksums"]).items():
-            if name not in run.variables:
-                return f"the array {name} is missing"
-            if checksum(run.variables[name]) != expected:
-                return f"the array {name} has a missing or altered chunk"
-        tensors = {name: run[name].to_numpy() for name in ("w", "y", "pi", "q")}
+            if name not in arrays or checksum(arrays[name]) != expected:
+                return f"its array {name} has a missing or altered file"
+        tensors = {name: arrays[name] for name in ("w", "y", "pi", "q")}
         error = due_core.recheck(_network(run), run.attrs["ds"], **tensors)
-        return (
-            None if error <= run.attrs["tolerance"] else f"it misses the certificate ({error:.1e})"
-        )
+        if not error <= run.attrs["tolerance"]:
+            return f"it misses the certificate ({error:.1e})"
+        for name, value in figures(arrays, run.attrs["ds"]).items():
+            if not math.isclose(run.attrs.get(name, math.nan), value, abs_tol=1e-300):
+                return f"its {name} is {run.attrs.get(name)}, but its arrays give {value}"
+        return None
+    except DamagedError as error:
+        return error.cause
     except Exception as error:  # codecs raise all sorts on garbled bytes
         missing = isinstance(error, FileNotFoundError | NotADirectoryError)
         if isinstance(error, MemoryError) or (getattr(error, "errno", None) and not missing):

@@ -21,7 +21,7 @@ TABLES_2_AND_3 = [
     (22, 7921, 31328, 1013),
     (25, 10201, 40400, 1301),
 ]
-# m, level, ds: vehicles, mean and longest travel time, congested share; from a separate program.
+# m, level, ds: vehicles, Σ q·π / Σ q, the largest π, congested share; from a separate program.
 GRID_RESULTS = {
     (1, "S", 1): (960, 8.0, 8.0, 0.0),
     (1, "L", 0.1): (4800, 32.1119872, 56.0, 0.5),
@@ -75,9 +75,11 @@ def test_five_node_travel_times():
 @pytest.mark.parametrize(("m", "level", "ds"), GRID_RESULTS)
 def test_grid_results(m, level, ds):
     grid = dc.grid_network(m)
-    found = outcomes(dc.solve(grid, dc.builtin_demand(grid, level), ds))
+    solution = dc.solve(grid, dc.builtin_demand(grid, level), ds)
+    found = outcomes(ds, solution.w, solution.pi, solution.q)
+    found["mean_pi"] = np.average(solution.pi, weights=solution.q)
     *figures, share = GRID_RESULTS[m, level, ds]
-    names = "vehicles", "mean_travel_time", "max_travel_time"
+    names = "vehicles", "mean_pi", "max_travel_time"
     assert [found[name] for name in names] == pytest.approx(figures, abs=1e-6)
     assert found["congested_share"] == pytest.approx(share, abs=5e-5)
 

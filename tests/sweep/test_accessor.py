@@ -21,7 +21,8 @@ def test_bottleneck_worked_out_on_paper():
     assert curves["inflow"].values == pytest.approx([0, 15, 15, 0, 0, 0])
     assert curves["outflow"].values == pytest.approx([0, 10, 10, 10, 10, 0])
     assert run.due.trips([10, 17])["arrivals"].values.ravel() == pytest.approx([80, 150])
-    assert (run.attrs["last_arrival_time"], run.attrs["total_delay"]) == (17, 412.5)
+    assert (run.attrs["last_arrival_time"], run.attrs["total_delay"]) == (17, 375)
+    assert (run.attrs["arrival_time_50"], run.attrs["arrival_time_90"]) == (9.5, 15.5)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -39,6 +40,25 @@ def test_vehicles_are_conserved_at_every_node_whenever_a_step_reaches_it(seed):
         ending = run.due.trips(clock)["arrivals"]
         balance -= ending.values[:, ending["node"].values == network.node_ids[node]].sum(1)
         assert np.abs(balance).max() < 1e-6 * total
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_figures_are_those_of_the_runs_own_curves(seed):
+    run = solved(*random_problem(seed))
+    facts = run.attrs
+    corners = (run["time"] + run["pi"]).values
+    trips = run.due.trips(np.union1d(run["time"], corners[np.isfinite(corners)])).sum("node")
+    area = (trips["departures"] - trips["arrivals"]).integrate("clock")
+    assert facts["total_travel_time"] == pytest.approx(float(area), rel=1e-9, abs=1e-9)
+    for share in (50, 90):
+        arrived = run.due.trips([facts[f"arrival_time_{share}"]])["arrivals"].sum()
+        assert float(arrived) == pytest.approx(share / 100 * facts["vehicles"])
+
+
+def test_a_share_has_arrived_when_a_pause_begins():
+    network = dc.Network.from_arrays(["o"], ["z"], [2], [99], origin="o")
+    run = solved(network, dc.Demand.from_arrays(["z", "z"], [0, 30], [3, 33], 0.7))
+    assert run.attrs["arrival_time_50"] == pytest.approx(5)
 
 
 def test_routes_in_use_are_quickest_and_carry_all_demand():

@@ -89,11 +89,11 @@ def test_a_worker_with_another_version_is_refused(scheduler, start, tmp_path, wr
     env = os.environ | {"PYTHONPATH": str(other.parents[1])}
     start(*DASK, "worker", address, *QUIET, "--no-nanny", env=env)
     assert "has due-sweep 9.9" in due_sweep(*on(address, tmp_path / "out"), expect=2)
-    assert statuses(tmp_path / "out") == ["pending"]
+    assert not (tmp_path / "out").exists()
 
 
 def script(system, logs, *overrides):
-    (combination,) = expand([f"cluster={system}", *overrides], multirun=False)
+    (combination,) = expand([f"cluster={system}", *overrides], multirun=False).combinations
     options = job_options(combination.config["cluster"], logs)
     keys = Security(tls_ca_file="/a b/ca", tls_worker_cert="/a b/cert", tls_worker_key="/$(x)/key")
     return job_class(system, {})(

@@ -91,7 +91,8 @@ def test_one_run_and_then_only_failures(tmp_path):
     assert "<h2>CPU time" not in page
     assert "<h2>Traffic" not in page
 
-    (stores(out)[0] / "y/c/0/0").unlink()
+    chunk = stores(out)[0] / "y/c/0/0"
+    chunk.write_bytes(bytes(chunk.stat().st_size))
     assert "This store is damaged" in write_report(Folder(out)).read_text()
 
     shutil.rmtree(stores(out)[0])

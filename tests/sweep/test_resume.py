@@ -54,7 +54,7 @@ def test_verify_sets_damaged_stores_aside_and_the_next_launch_redoes_them(tmp_pa
     assert "1 of 5 stores are whole" in due_sweep("verify", tmp_path, expect=1)
     assert statuses(tmp_path) == ["converged"] + ["damaged"] * 4
     assert len(list(tmp_path.glob("damaged/*.zarr"))) == 4
-    assert "missing or altered chunk" in due_sweep("status", tmp_path, expect=1)
+    assert "y/c/0/0 is missing" in due_sweep("status", tmp_path, expect=1)
     assert "4 to do" in due_sweep(*command)
     assert "5 of 5 stores are whole" in due_sweep("verify", tmp_path)
     assert not list(tmp_path.glob("runs/*.json"))

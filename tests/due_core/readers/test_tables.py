@@ -137,6 +137,12 @@ def test_demand_refusals(write, rows, zero, message):
         dc.read_demand(write("d.csv", DEMAND + rows), clock_zero=zero)
 
 
+@pytest.mark.parametrize("column", ["start", "End Time", "capacity_factor"])
+def test_a_change_is_not_made_permanent_in_silence(write, column):
+    with pytest.raises(dc.InputError, match=r"line 2: the column \w+ is not supported"):
+        dc.read_changes(write("c.csv", f"name,from,to,closed,{column}\nx,a,b,yes,20\n"))
+
+
 def test_changes(write):
     text = "name,from,to,closed,capacity,time\nworks,a,b,yes,,\nworks,b,c,,600,\nslow,a,b,,,9\n"
     assert dc.read_changes(write("c.csv", text)) == {

@@ -77,6 +77,20 @@ def test_back_end_reports_no_optimum_and_goes_on(name):
     assert program.minimise(np.array([2.0, 1.0])).tolist() == [0, 2]
 
 
+def test_highs_uses_one_thread_whatever_ran_before():
+    import highspy
+
+    highspy.Highs.resetGlobalScheduler(True)
+    other = highspy.Highs()
+    other.silent()
+    other.setOptionValue("threads", 2)
+    other.minimize(other.addVariable())
+    program = back_end("highs")(csc_array([[1.0]]), np.array([False]))
+    program.set_bounds(np.array([2.0]), np.zeros(1), np.full(1, np.inf))
+    assert program.minimise(np.ones(1)).tolist() == [2]
+    assert program._highs.getOptionValue("threads")[1] == 1
+
+
 def test_model_too_large_for_the_bundled_gurobi_licence():
     import gurobipy
 
