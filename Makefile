@@ -15,10 +15,11 @@ lint: .venv/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
 test-slurm: .venv/with-test
-	bash tests/with_slurm.sh $(BIN)/python -m pytest -m slurm tests/sweep/test_slurm.py
+	bash tests/with_slurm.sh $(BIN)/python -m pytest -m slurm tests/sweep/execution/test_slurm.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

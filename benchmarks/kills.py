@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
-from sweep.results.verify import find_damage
+from sweep.storage.verify import find_damage
 
 
 def survivors(processes, patience=20.0):

@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import dijkstra
 import due_core
 from benchmarks.instances import noisy_demand
 from benchmarks.targets import Targets
-from due_core.lp import FEASIBILITY, highs
+from due_core.solvers.lp import FEASIBILITY, highs
 from sweep.execution.provenance import peak_memory
 
 REPEATS = 5

@@ -5,29 +5,66 @@ T. Akamatsu (2023), Efficient algorithm for solving dynamic user equilibrium tra
 Journal of JSCE 79(4), 22-00301; equation numbers refer to that paper.
 """
 
-from due_core.builtin import builtin_demand
-from due_core.changes import LinkChange, with_changes
-from due_core.demand import Demand, level_factor
-from due_core.dial import with_dial_capacities
-from due_core.errors import ConvergenceError, InputError
-from due_core.limits import count_steps
-from due_core.loop import check_solver, solve
-from due_core.network import Network
-from due_core.readers import read_network
-from due_core.readers.changes import read_changes
-from due_core.readers.demand import read_demand, read_trips
-from due_core.recheck import recheck
-from due_core.solution import Solution
-from due_core.synthetic import five_node_network, grid_network
-from due_core.warmup import compile_kernels
+from typing import TYPE_CHECKING
+
+from due_core.lazy import on_demand
+
+if TYPE_CHECKING:
+    from due_core.equilibrium.recheck import recheck
+    from due_core.equilibrium.solution import Solution
+    from due_core.equilibrium.solver import Answer, Solver
+    from due_core.equilibrium.step import Step
+    from due_core.errors import ConvergenceError, InputError
+    from due_core.model.changes import LinkChange, with_changes
+    from due_core.model.demand import Demand
+    from due_core.model.levels import level_factor
+    from due_core.model.limits import count_steps
+    from due_core.model.network import Network
+    from due_core.paper.demand import builtin_demand
+    from due_core.paper.dial import with_dial_capacities
+    from due_core.paper.networks import five_node_network, grid_network
+    from due_core.readers.changes import read_changes
+    from due_core.readers.demand import read_demand, read_trips
+    from due_core.readers.network import read_network
+    from due_core.solvers.choice import check_solver
+    from due_core.solvers.loop import solve
+    from due_core.solvers.warmup import compile_kernels
+else:
+    __getattr__, __dir__ = on_demand(
+        __name__,
+        {
+            ".equilibrium.recheck": "recheck",
+            ".equilibrium.solution": "Solution",
+            ".equilibrium.solver": "Answer Solver",
+            ".equilibrium.step": "Step",
+            ".errors": "ConvergenceError InputError",
+            ".model.changes": "LinkChange with_changes",
+            ".model.demand": "Demand",
+            ".model.levels": "level_factor",
+            ".model.limits": "count_steps",
+            ".model.network": "Network",
+            ".paper.demand": "builtin_demand",
+            ".paper.dial": "with_dial_capacities",
+            ".paper.networks": "five_node_network grid_network",
+            ".readers.changes": "read_changes",
+            ".readers.demand": "read_demand read_trips",
+            ".readers.network": "read_network",
+            ".solvers.choice": "check_solver",
+            ".solvers.loop": "solve",
+            ".solvers.warmup": "compile_kernels",
+        },
+    )
 
 __all__ = [
+    "Answer",
     "ConvergenceError",
     "Demand",
     "InputError",
     "LinkChange",
     "Network",
     "Solution",
+    "Solver",
+    "Step",
     "builtin_demand",
     "check_solver",
     "compile_kernels",

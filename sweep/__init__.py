@@ -1,22 +1,23 @@
-"""Scenario sweeps: launch them with the command ``due-sweep``, and open their results here."""
+"""Scenario sweeps: launch them with `run` or the command ``due-sweep``, and open their results."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from due_core.lazy import on_demand
 
 if TYPE_CHECKING:
-    from sweep.results.cube import open_cube
-    from sweep.results.tensors import open_run, open_tensors, open_tree
+    from due_core.errors import InputError
+    from sweep.analysis.cube import open_cube
+    from sweep.analysis.tensors import open_run, open_tensors, open_tree
+    from sweep.launch.api import run
+else:
+    __getattr__, __dir__ = on_demand(
+        __name__,
+        {
+            "due_core.errors": "InputError",
+            ".analysis.cube": "open_cube",
+            ".analysis.tensors": "open_run open_tensors open_tree",
+            ".launch.api": "run",
+        },
+    )
 
-__all__ = ["open_cube", "open_run", "open_tensors", "open_tree"]
-
-
-def __getattr__(name: str) -> Any:
-    # Imported on first use, so that the command and its workers start without xarray.
-    if name not in __all__:
-        raise AttributeError(f"module 'sweep' has no attribute {name!r}")
-    module = "cube" if name == "open_cube" else "tensors"
-    return getattr(importlib.import_module(f"sweep.results.{module}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__all__ = ["InputError", "open_cube", "open_run", "open_tensors", "open_tree", "run"]

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from importlib import metadata
 from types import FrameType
 
+from due_core.errors import InputError
+
 BAD_INPUT, INTERRUPTED = 2, 130
 
 _FOLDER_COMMANDS = {
@@ -34,10 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except Exception as error:
-        if (message := _explain(error)) is None:
-            raise
-        print(f"due-sweep: error: {message}", file=sys.stderr)
+    except (InputError, OSError, MemoryError) as error:
+        kind = "out of memory: " * isinstance(error, MemoryError)
+        print(f"due-sweep: error: {kind}{error}", file=sys.stderr)
         return BAD_INPUT
 
 
@@ -72,7 +73,7 @@ def _dispatch(arguments: list[str]) -> int:
         return 0
 
     from sweep.commands.inspect import inspect
-    from sweep.commands.launch import launch
+    from sweep.launch.launch import launch
     from sweep.planning.expand import expand
     from sweep.planning.plan import make_plan
 
@@ -113,7 +114,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def _on_folder(command: str, arguments: list[str]) -> int:
-    from sweep.results.folder import Folder
+    from sweep.storage.folder import Folder
 
     parser = argparse.ArgumentParser(f"due-sweep {command}", description=_FOLDER_COMMANDS[command])
     parser.add_argument("out", metavar="OUT", help="the sweep's folder")
@@ -138,31 +139,3 @@ def _on_folder(command: str, arguments: list[str]) -> int:
 
     print(f"Report: {write_report(folder, given.run, given.link)}")
     return 0
-
-
-def _explain(error: Exception) -> str | None:
-    """Word an error that is the user's to fix; None for any other."""
-    from hydra.errors import HydraException, OverrideParseException
-    from omegaconf.errors import OmegaConfBaseException
-    from yaml import YAMLError
-
-    from due_core import InputError
-    from sweep.errors import SweepError
-
-    if isinstance(error, OverrideParseException):
-        return (
-            f"cannot parse {error.override}; quote text with special characters, as in k=\"'a b'\""
-        )
-    if isinstance(error, HydraException | OmegaConfBaseException):
-        text = str(error).partition("Config search path")[0].partition("To append")[0]
-        lines = [line.strip() for line in text.splitlines()]
-        if isinstance(error.__cause__, OmegaConfBaseException):
-            lines.append(str(error.__cause__).splitlines()[0])
-        return " ".join(line for line in lines if line and "_type=" not in line)
-    if isinstance(error, MemoryError):
-        return f"out of memory: {error}".rstrip(": ")
-    if isinstance(error, UnicodeDecodeError):
-        return f"a config file is not UTF-8 text: {error}"
-    if isinstance(error, InputError | SweepError | OSError | YAMLError):
-        return str(error)
-    return None

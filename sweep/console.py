@@ -10,7 +10,7 @@ from rich.table import Table
 
 _LONGEST_WORD = 24  # no number is longer, so only names are ever folded
 
-console = Console(markup=False, highlight=False, emoji=False)
+console = Console(markup=False, highlight=False, emoji=False, force_jupyter=False)
 if not console.is_terminal:
     console.width = 200  # a log file has no edge to wrap at
 

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from due_core.errors import InputError
 
-class SweepError(ValueError):
+
+class SweepError(InputError):
     """A sweep or its results cannot be opened as asked; the message names the cause."""
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sweep.results.folder import Folder
-from sweep.results.records import read_records
+from sweep.storage.folder import Folder
+from sweep.storage.records import read_records
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "sweep"]

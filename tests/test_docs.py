@@ -1,6 +1,7 @@
 """The manual must be true."""
 
 import json
+import os
 import re
 import shlex
 import shutil
@@ -12,8 +13,8 @@ import hydra
 import pytest
 from omegaconf import OmegaConf
 
+from sweep.config.keys import flatten
 from sweep.planning.app import CONF, initialized
-from sweep.planning.schema import flatten
 from tests.helpers import ROOT, due_sweep
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
@@ -23,7 +24,9 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["docs/results.md", "docs/inputs.md", "docs/config.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/results.md", "docs/inputs.md", "docs/config.md", "docs/python.md"]
+)
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     assert blocks(page)
@@ -37,26 +40,17 @@ def test_examples_run(page, tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_a_solver_and_a_reader_are_one_module_and_one_yaml_file_each(tmp_path, write, monkeypatch):
-    import due_core.readers
-    import due_core.solvers
-    from sweep.planning.expand import expand
-    from sweep.problem import build_problem, solver_options
+def test_the_tutorial_runs(tmp_path):
+    import nbformat
+    from nbclient import NotebookClient
 
-    (_, solver), (_, reader) = blocks("docs/architecture.md")
-    for package, file in (
-        (due_core.solvers, write("s/tree.py", solver)),
-        (due_core.readers, write("r/edges.py", reader)),
-    ):
-        monkeypatch.setattr(package, "__path__", [*package.__path__, str(file.parent)])
-    write("conf/solver/tree.yaml", "name: tree")
-    write("conf/network/edges.yaml", "name: edges\npath: ???\norigin: ???")
-    path = write("a.json", "[[1, 2, 3, 99]]")
-    overrides = ["solver=tree", "network=edges", f"network.path={path}", "network.origin=1"]
-    ((config, _),) = expand(overrides, multirun=False, config_dirs=[str(tmp_path / "conf")])[0]
-    problem = build_problem(config, {})
-    solution = due_core.solve(problem.network, problem.demand, **solver_options(config))
-    assert (solution.steps["method"][1], solution.pi[1, 1]) == ("tree", 3)
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", as_version=4)
+    env = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    runner = NotebookClient(notebook, timeout=300, resources={"metadata": {"path": str(tmp_path)}})
+    runner.execute(env=env | {"IPYTHONDIR": str(tmp_path), "JUPYTER_RUNTIME_DIR": str(tmp_path)})
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert not [output for output in outputs if output.get("name") == "stderr"]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) >= 2
 
 
 def test_config_reference_lists_every_key_with_its_default_and_options():

@@ -1,54 +1,86 @@
-"""What is promised to users, and what each package may import."""
+"""What is promised to users. tests/data/release_0.1.json was written by that release."""
 
-import ast
 import importlib
 import inspect
+import json
+import shlex
 
 import pytest
+from omegaconf import OmegaConf
 
-import due_core
-from sweep.results.axes import number
+from sweep.cli import _parse
+from sweep.config.keys import flatten
+from sweep.planning.app import initialized
+from sweep.planning.expand import expand
+from sweep.planning.plan import make_plan
 from tests.helpers import ROOT
+
+RELEASED = json.loads((ROOT / "tests/data/release_0.1.json").read_text())
 
 # Released names may be added to, and never removed.
 PUBLIC = {
-    "due_core": """ConvergenceError Demand InputError LinkChange Network Solution builtin_demand
+    "due_core": """Answer ConvergenceError Demand InputError LinkChange Network Solution Solver Step
+        builtin_demand
         check_solver compile_kernels count_steps five_node_network grid_network level_factor
         read_changes read_demand read_network read_trips recheck solve with_changes
         with_dial_capacities""",
-    "sweep": "open_cube open_run open_tensors open_tree",
+    "sweep": "InputError open_cube open_run open_tensors open_tree run",
     "sweep.accessor": "DueAccessor",
     "sweep.plots": """plot_convergence plot_cumulative plot_queues
         plot_routes plot_scaling plot_trips""",
 }
 
 
-def imports(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                yield from (prefix + alias.name for alias in node.names)
+def describe_surface():
+    """Every public callable's parameters, every class's attributes, and every config key."""
+    found = {}
+    for name in PUBLIC:
+        module = importlib.import_module(name)
+        for public in module.__all__:
+            thing = getattr(module, public)
+            members = (
+                vars(thing) | vars(thing).get("__annotations__", {})
+                if inspect.isclass(thing)
+                else {}
+            )
+            for label in ["", *(label for label in members if label[0] != "_")]:
+                member = getattr(thing, label, None) if label else thing
+                is_call = callable(member) and not (
+                    inspect.isclass(member) and issubclass(member, Exception)
+                )
+                parameters = inspect.signature(member).parameters.values() if is_call else ()
+                found[f"{name}.{public}.{label}".rstrip(".")] = [
+                    [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+                    for p in parameters
+                ]
+    return found
 
 
-def test_due_core_stands_alone():
-    banned = {
-        "hydra",
-        "omegaconf",
-        "dask",
-        "dask_jobqueue",
-        "distributed",
-        "xarray",
-        "zarr",
-        "sweep",
-    }
-    used = {name.partition(".")[0] for name in imports("due_core")}
-    assert "numba" in used
-    assert not used & banned
+def test_every_released_name_and_argument_still_works():
+    now = describe_surface()
+    for name, released in RELEASED["python"].items():
+        positional = [p for p in released if p[1].startswith("POSITIONAL")]
+        assert [p[:2] for p in now[name][: len(positional)]] == [p[:2] for p in positional], name
+        defaults = {parameter: default for parameter, _, default in now[name]}
+        for parameter, _, default in released:
+            assert default in (None, defaults.pop(parameter)), (name, parameter)
+        assert None not in defaults.values(), f"{name} has a new argument without a default"
 
 
-def test_both_packages_mean_the_same_by_a_level():
-    assert [number("demand.level", x) for x in "SML"] == [due_core.level_factor(x) for x in "SML"]
+def test_every_released_key_still_works():
+    with initialized() as compose:
+        for choice, keys in RELEASED["keys"].items():
+            now = flatten(OmegaConf.to_container(compose([choice])))
+            kept = {key: "???" if keys[key] == "???" else now[key] for key in keys if key in now}
+            assert kept == keys, choice
+
+
+@pytest.mark.parametrize("line", RELEASED["ids"])
+def test_released_commands_make_the_same_runs(line, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    given = _parse(shlex.split(line))
+    plan = make_plan(expand(given.overrides, multirun=given.multirun, config_dirs=given.config_dir))
+    assert sorted(run.id for run in plan.runs) == RELEASED["ids"][line]
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from due_core.changes import LinkChange
 from due_core.errors import InputError
-from due_core.readers import logged
-from due_core.readers.columns import DEMAND_COLUMNS, ENDS, LINK_COLUMNS
+from due_core.model.changes import LinkChange
+from due_core.model.columns import DEMAND_COLUMNS, ENDS, LINK_COLUMNS
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import link_capacities, link_times
+from due_core.readers.notes import logged
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
 _OPTIONAL = {"closed": "close"} | {key: LINK_COLUMNS[key] for key in ("capacity", "free_flow_time")}

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from due_core.ids import NodeId
-from due_core.network import Network
-from due_core.readers.columns import LINK_COLUMNS, NODE_COLUMNS
+from due_core.model.columns import LINK_COLUMNS, NODE_COLUMNS
+from due_core.model.ids import NodeId
+from due_core.model.network import Network
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import LANES, link_capacities, link_times
 from due_core.readers.nodes import with_coordinates

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from due_core.errors import InputError
-from due_core.readers.columns import Columns, match_columns, split_header
+from due_core.model.columns import Columns, match_columns, split_header
 from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import TITLE_LINES, read_text
 

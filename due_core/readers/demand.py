@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from due_core.arrays import Floats, positive
-from due_core.builtin import DURATION
-from due_core.demand import Demand
 from due_core.errors import InputError
-from due_core.network import Network
-from due_core.readers import logged, tntp
-from due_core.readers.columns import DEMAND_COLUMNS
+from due_core.model.arrays import Floats, positive
+from due_core.model.columns import DEMAND_COLUMNS
+from due_core.model.demand import Demand
+from due_core.model.network import Network
+from due_core.paper.demand import DURATION
+from due_core.readers import tntp
 from due_core.readers.delimited import TableReader
 from due_core.readers.gmns import find_file
+from due_core.readers.notes import logged
 from due_core.readers.numbers import parse_clock
 from due_core.readers.table import Table
 from due_core.readers.units import unit_factor
@@ -124,7 +125,7 @@ def read_trips(
     notes: list[str] = []
     reader = TableReader(notes, "demand", encoding, decimal)
     zone_ids = network.node_ids if network.zone_ids is None else network.zone_ids
-    home = str(zone_ids[network._reach.nodes[0]])
+    home = str(zone_ids[network.origin_position])
     if not home:
         raise InputError(f"origin {network.origin} has no zone_id, so {path} has no trips from it")
     text = reader.text(path)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from due_core.arrays import Flags, Floats, positive
 from due_core.errors import InputError
-from due_core.ids import NodeId, listing
-from due_core.network import Network
-from due_core.readers.columns import ENDS, NODE_COLUMNS
+from due_core.model.arrays import Flags, Floats, positive
+from due_core.model.columns import ENDS, NODE_COLUMNS
+from due_core.model.ids import NodeId, listing
+from due_core.model.network import Network
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import LANES, link_capacities
 from due_core.readers.nodes import rows_of_nodes, with_coordinates

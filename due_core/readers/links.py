@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from due_core.arrays import Floats
 from due_core.errors import InputError
+from due_core.model.arrays import Floats
 from due_core.readers.table import Table
 from due_core.readers.units import unit_factor
 

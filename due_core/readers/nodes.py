@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from due_core.arrays import Ints
 from due_core.errors import InputError
-from due_core.network import Network
+from due_core.model.arrays import Ints
+from due_core.model.network import Network
 from due_core.readers.table import Table
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from due_core.arrays import Flags, Floats, non_negative
 from due_core.errors import InputError
-from due_core.ids import Ids
+from due_core.model.arrays import Flags, Floats, non_negative
+from due_core.model.ids import Ids
 from due_core.readers.numbers import (
     MARKS,
     AmbiguousNumberError,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.limits import MAX_FILE_BYTES, MAX_LINKS
+from due_core.model.limits import MAX_FILE_BYTES, MAX_LINKS
 
 TITLE_LINES = 50  # how far down a header is looked for
 
@@ -24,6 +24,12 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed; unpack it first",
 }
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
+
+
+def node_file_beside(path: Path) -> Path | None:
+    """The node file that belongs to a TNTP network by its name, if there is one."""
+    name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
+    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
 
 
 def check_size(path: Path) -> None:

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.ids import NodeId
-from due_core.network import Network
-from due_core.readers.columns import LINK_COLUMNS, NODE_COLUMNS, match_columns, split_header
+from due_core.model.columns import LINK_COLUMNS, NODE_COLUMNS, match_columns, split_header
+from due_core.model.ids import NodeId
+from due_core.model.network import Network
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import LANES, link_capacities, link_times
 from due_core.readers.nodes import with_coordinates
 from due_core.readers.table import Table
+from due_core.readers.text import node_file_beside
 
 _POSITIONS = {"from": 0, "to": 1, "capacity": 2, "free_flow_time": 4}
 _TAG = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)$", re.MULTILINE)
@@ -64,12 +65,6 @@ def read(
         except InputError as error:
             notes.append(f"warning: no coordinates, because of {error}")
     return network
-
-
-def node_file_beside(path: Path) -> Path | None:
-    """The node file that belongs to a network file by its name, if there is one."""
-    name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
-    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
 
 
 def is_trips(text: str) -> bool:

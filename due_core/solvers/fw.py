@@ -6,12 +6,12 @@ from time import process_time
 import numpy as np
 from scipy import sparse
 
-from due_core.arrays import Floats, positive
-from due_core.graph import Graph
-from due_core.lp import LinearProgram, NoOptimumError, back_end
-from due_core.solvers import Solver
-from due_core.solvers._lcp import Lcp
-from due_core.step import Answer, Step
+from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.solver import Answer, Solver
+from due_core.equilibrium.step import Step
+from due_core.model.arrays import Floats, positive
+from due_core.solvers.lcp import Lcp
+from due_core.solvers.lp import LinearProgram, NoOptimumError, back_end
 
 # z has stalled when this many iterations in a row fail to lower it.
 PATIENCE = 3
@@ -159,6 +159,3 @@ class _Models:
         if curvature <= 0:
             return 1.0 if slope + curvature / 2 <= 0 else 0.0
         return min(max(-slope / curvature, 0.0), 1.0)
-
-
-SOLVER = FrankWolfe

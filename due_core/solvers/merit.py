@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import optimize, sparse
 
-from due_core.arrays import Floats, positive
+from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.solver import Answer, Solver
+from due_core.equilibrium.step import Step
 from due_core.errors import ConvergenceError, InputError
-from due_core.graph import Graph
-from due_core.solvers import Solver
-from due_core.solvers._lcp import Lcp
-from due_core.step import Answer, Step
+from due_core.model.arrays import Floats, positive
+from due_core.solvers.lcp import Lcp
 
 # The paper's two levels for z: stop at the first, accept the second when iterations run out.
 STOP, ACCEPT = 1e-6, 1e-4
@@ -102,6 +102,3 @@ class MeritFunction:
         gradient = self._transpose @ np.concatenate((phi * (b / norm - 1), excess))
         gradient += np.concatenate((phi * (a / norm - 1), below))
         return float(phi @ phi + excess @ excess + below @ below) / 2, gradient
-
-
-SOLVER = Merit

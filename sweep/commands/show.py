@@ -8,14 +8,15 @@ from typing import Any
 from unittest import mock
 
 import hydra
+from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from due_core import InputError
-from due_core.ids import listing
-from sweep.planning.app import CONF, initialized
+from due_core.model.ids import listing
+from sweep.config.schema import register_schemas
+from sweep.planning.app import CONF, explain, initialized
 from sweep.planning.expand import make_templates
 from sweep.planning.request import read_request
-from sweep.planning.schema import register_schemas
 
 
 def show_config(given: argparse.Namespace, overrides: Sequence[str]) -> None:
@@ -25,12 +26,16 @@ def show_config(given: argparse.Namespace, overrides: Sequence[str]) -> None:
         axes = request.axes.values()
         template = next(iter(make_templates(compose, request).values()))
         if given.info:
-            lines = [f"{a.prefix}{a.key}={a.values[0]}" for a in axes if a.is_group]
+            lines = [
+                f"{a.prefix}{a.key}={compose.option(a.key, a.values[0])}"
+                for a in axes
+                if a.is_group
+            ]
             lines += [
-                str(item.input_line)
+                item.line
                 for item in request.typed
-                if not (item.is_sweep_override() or item.is_delete())
-                and (axis := request.axes.get(item.key_or_group))
+                if not (item.is_sweep or item.prefix == "~")
+                and (axis := request.axes.get(item.key))
                 and not axis.is_group
                 and template.accepts(axis)
             ]
@@ -78,4 +83,7 @@ def ask_hydra(arguments: Sequence[str]) -> None:
         mock.patch.object(sys, "argv", ["due-sweep", *arguments]),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise errors, so that they exit 2
     ):
-        application()
+        try:
+            application()
+        except HydraException as error:
+            raise InputError(explain(error)) from None

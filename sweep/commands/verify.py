@@ -1,11 +1,12 @@
 """``due-sweep verify OUT``."""
 
+from sweep.analysis.axes import Axes
 from sweep.console import say
-from sweep.results.axes import Axes
-from sweep.results.folder import Folder
-from sweep.results.ownership import set_aside
-from sweep.results.records import CONVERGED, read_records, save_failure
-from sweep.results.verify import find_damage
+from sweep.storage.folder import Folder
+from sweep.storage.outcome import Outcome, Status
+from sweep.storage.ownership import set_aside
+from sweep.storage.records import CONVERGED, read_records, save_failure
+from sweep.storage.verify import find_damage
 
 
 def verify(folder: Folder) -> int:
@@ -21,7 +22,7 @@ def verify(folder: Folder) -> int:
         say(f"damaged: {store.name} {axes.describe(record.id)}: {cause}", "red")
         try:
             set_aside(store, folder.damaged)
-            save_failure(folder, record, {"status": "damaged", "cause": cause})
+            save_failure(folder, record, Outcome(Status.DAMAGED, cause))
         except OSError as error:
             say(f"It could not be set aside: {error.strerror}", "red")
     say(f"{len(stores) - damaged:,} of {len(stores):,} stores are whole and pass the certificate.")

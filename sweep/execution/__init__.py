@@ -1,3 +1,1 @@
 """Getting runs solved and stored, whatever fails on the way."""
-
-__all__: list[str] = []

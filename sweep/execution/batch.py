@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,10 @@ from distributed import Client, Security
 from distributed.core import Status
 
 from due_core import InputError
+from sweep.config.settings import BatchCluster
 from sweep.console import say
-from sweep.execution.clusters import LOOPBACK_ONLY, Pool
-from sweep.results.scratch import Scratch
+from sweep.execution.pool import LOOPBACK_ONLY, Pool
+from sweep.storage.scratch import Scratch
 
 _JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob}
 _NAME = re.compile(r"[\w.,:@/+-]+")
@@ -33,44 +34,42 @@ _QUEUE_POLL_SECONDS = 5.0  # kind to a shared batch system, and only while a job
 _MOST_BARREN_JOBS = 3  # jobs in a row that end without their worker ever connecting
 
 
-def job_options(settings: Mapping[str, Any], logs: Path) -> dict[str, Any]:
+def job_options(settings: BatchCluster, logs: Path) -> dict[str, Any]:
     """Check the settings and turn them into the arguments of a dask-jobqueue job."""
-    if settings["name"] not in _JOBS:
-        raise InputError(f"unknown kind of cluster {settings['name']!r}")
     for key in ("queue", "account", "interface", "host"):
-        if settings[key] is not None and not _NAME.fullmatch(settings[key]):
-            raise InputError(f"cluster.{key}={settings[key]!r} is not a plain name")
-    if not (settings["cores"] >= 1 and 1 <= settings["min_jobs"] <= settings["max_jobs"]):
+        if (value := getattr(settings, key)) is not None and not _NAME.fullmatch(value):
+            raise InputError(f"cluster.{key}={value!r} is not a plain name")
+    if not (settings.cores >= 1 and 1 <= settings.min_jobs <= settings.max_jobs):
         raise InputError("cluster needs cores >= 1 and 1 <= min_jobs <= max_jobs")
     if re.search(r"[\n\r\"\\]", str(logs)):
         raise InputError(
             "a batch system cannot log to an out with quotes, backslashes or new lines"
         )
-    if any("\n" in line for line in settings["directives"]):
+    if any("\n" in line for line in settings.directives):
         raise InputError("each of cluster.directives must be one line")
-    walltime = _WALLTIME.fullmatch(settings["walltime"])
+    walltime = _WALLTIME.fullmatch(settings.walltime)
     if not walltime:
-        raise InputError(f"cluster.walltime must be hh:mm:ss, not {settings['walltime']!r}")
+        raise InputError(f"cluster.walltime must be hh:mm:ss, not {settings.walltime!r}")
     days, hours, minutes, seconds = (int(part or 0) for part in walltime.groups())
     hours += 24 * days
     total = 3600 * hours + 60 * minutes + seconds
     margin = min(total / 4, max(60, total / 50))  # covers the job's start-up too
-    if settings["name"] == "slurm":
+    if settings.name == "slurm":
         log = [f'-o "{str(logs).replace("%", "%%")}/%j.log"', "--open-mode=append"]
     else:
         log = ["-j oe", f'-o "{logs}/"']
     return {
         "job_name": "due-sweep",
-        "queue": settings["queue"],
-        "account": settings["account"],
+        "queue": settings.queue,
+        "account": settings.account,
         "walltime": f"{hours:02}:{minutes:02}:{seconds:02}",
-        "cores": settings["cores"],
+        "cores": settings.cores,
         "processes": 1,
-        "memory": settings["memory"],
+        "memory": settings.memory,
         "nanny": False,
         "python": f"{shlex.quote(sys.executable)} -P",
-        "job_script_prologue": list(settings["prologue"]),
-        "job_extra_directives": [*log, *settings["directives"]],
+        "job_script_prologue": list(settings.prologue),
+        "job_extra_directives": [*log, *settings.directives],
         "worker_extra_args": [
             *("--lifetime", f"{total - margin:.0f}s", "--lifetime-stagger", f"{margin / 4:.0f}s"),
             *("--no-dashboard", "--dashboard-address", LOOPBACK_ONLY),
@@ -122,9 +121,9 @@ def job_class(system: str, submitted: dict[str, Any]) -> Any:
 
 
 @contextlib.contextmanager
-def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
+def batch_pool(settings: BatchCluster, scratch: Scratch) -> Iterator[Pool]:
     """Submit jobs as runs need them, and cancel all at the end."""
-    system, logs = settings["name"], scratch.folder.logs
+    system, logs = settings.name, scratch.folder.logs
     options = job_options(settings, logs)
     logs.mkdir(exist_ok=True)
     submitted: dict[str, Any] = {}
@@ -132,9 +131,9 @@ def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
     try:
         cluster = JobQueueCluster(
             job_cls=job_class(system, submitted),
-            security=_temporary_keys(scratch) if settings["encrypt"] else None,
-            interface=settings["interface"],
-            scheduler_options=scheduler | ({"host": settings["host"]} if settings["host"] else {}),
+            security=_temporary_keys(scratch) if settings.encrypt else None,
+            interface=settings.interface,
+            scheduler_options=scheduler | ({"host": settings.host} if settings.host else {}),
             silence_logs="critical",
             **options,
         )
@@ -143,8 +142,8 @@ def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
     with cluster, Client(cluster, set_as_default=False) as client:
         tend = _Watch(cluster, system, submitted, logs)
         cluster.adapt(
-            minimum_jobs=settings["min_jobs"],
-            maximum_jobs=settings["max_jobs"],
+            minimum_jobs=settings.min_jobs,
+            maximum_jobs=settings.max_jobs,
             target_duration="100ms",  # as good as one core for each waiting run
         )
         say(f"Waiting for {system} to start a job. Logs: {logs}")
@@ -154,7 +153,7 @@ def batch_pool(settings: Mapping[str, Any], scratch: Scratch) -> Iterator[Pool]:
             time.sleep(0.2)
 
         def slots() -> int:
-            return int(settings["max_jobs"] * settings["cores"])
+            return int(settings.max_jobs * settings.cores)
 
         yield Pool(client, slots, tend=tend)
 

@@ -1,20 +1,16 @@
 """A worker's handle on its solver process."""
 
 import contextlib
-import dataclasses
-import json
 import os
-import queue
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
-import threading
+from multiprocessing.connection import Connection
 from typing import Any
 
 import psutil
-
-from sweep.execution.job import Job
 
 # One thread per run, so that a process's CPU time is its run's and cores are not shared.
 _ONE_THREAD = dict.fromkeys(
@@ -24,50 +20,52 @@ _ONE_THREAD = dict.fromkeys(
 # slows BFGS fourfold.
 _DASK_MALLOC = "MALLOC_TRIM_THRESHOLD_"
 
+_idle: list["Child"] = []
+
 
 class Child:
     """A running `sweep.execution.solver_process`. It exits by itself when this process does."""
 
     def __init__(self) -> None:
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115  (lives as long as the process)
-        self._process = subprocess.Popen(
-            # -P: a sweep.py in the user's folder must not stand in for this package.
-            [sys.executable, "-P", "-X", "faulthandler", "-m", "sweep.execution.solver_process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            env={k: v for k, v in os.environ.items() if k != _DASK_MALLOC} | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is for the driver to handle
-        )
-        self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
-
-    def _listen(self) -> None:
-        assert self._process.stdout is not None
-        with self._process.stdout as lines:
-            for line in lines:
-                with contextlib.suppress(ValueError):  # cut off, or printed on start-up
-                    self._events.put(json.loads(line))
-        self._events.put({"event": "died"})
+        self._output = tempfile.TemporaryFile()  # noqa: SIM115  (lives as long as the process)
+        ours, theirs = socket.socketpair()
+        # -P: a sweep.py in the user's folder must not stand in for this package.
+        python = [sys.executable, "-P", "-X", "faulthandler"]
+        with theirs:
+            self._process = subprocess.Popen(
+                [*python, "-m", "sweep.execution.solver_process", str(theirs.fileno())],
+                stdin=subprocess.DEVNULL,
+                stdout=self._output,
+                stderr=self._output,
+                pass_fds=[theirs.fileno()],
+                env={k: v for k, v in os.environ.items() if k != _DASK_MALLOC} | _ONE_THREAD,
+                start_new_session=True,  # Ctrl-C is for the driver to handle
+            )
+        self._line = Connection(ours.detach())
+        self.launch: object = None
 
     @property
     def is_alive(self) -> bool:
         """Whether the process is still there."""
         return self._process.poll() is None
 
-    def send(self, job: Job) -> None:
-        """Hand over a job. If the process has died, the next event says so."""
-        assert self._process.stdin is not None
+    def send(self, job: object) -> None:
+        """Hand over a job. If the process has died, `receive` says so."""
         with contextlib.suppress(OSError):
-            self._process.stdin.write(json.dumps(dataclasses.asdict(job)).encode() + b"\n")
-            self._process.stdin.flush()
+            self._line.send(job)
 
-    def next_event(self, seconds: float) -> dict[str, Any]:
-        """Wait for an event; it is named ``none`` if none came."""
+    def receive(self, seconds: float) -> Any:
+        """Wait for a message; None if none came.
+
+        Raises
+        ------
+        EOFError
+            If the process has died.
+        """
         try:
-            return self._events.get(timeout=seconds)
-        except queue.Empty:
-            return {"event": "none"}
+            return self._line.recv() if self._line.poll(seconds) else None
+        except OSError:
+            raise EOFError from None
 
     def usage(self) -> tuple[float, int]:
         """CPU seconds so far and resident bytes; zeros if the process is gone."""
@@ -77,16 +75,41 @@ class Child:
         except psutil.NoSuchProcess:
             return 0.0, 0
 
-    def kill(self) -> str:
-        """End the process if it has not ended, and describe how it did."""
-        assert self._process.stdin is not None
+    def kill(self, patience: float = 0.0) -> str:
+        """End the process if it does not end within `patience` seconds, and describe how it did."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(patience)
         self._process.kill()
         code = self._process.wait()
-        with contextlib.suppress(OSError):
-            self._process.stdin.close()
-        with self._errors as errors:
-            errors.seek(0)
-            last_words = errors.read().decode(errors="replace").strip().splitlines()[-1:]
+        self._line.close()
+        with self._output as output:
+            output.seek(max(output.seek(0, os.SEEK_END) - 2000, 0))
+            last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
         if code < 0:
             return f"ended by {signal.Signals(-code).name}"
         return ": ".join([f"exited with code {code}", *last_words])
+
+
+def take_child(launch: object) -> Child:
+    """An idle child, or a new one. None serves two launches, whose plug-ins may differ."""
+    with contextlib.suppress(IndexError):
+        while not (child := _idle.pop()).is_alive or child.launch not in (None, launch):
+            child.kill()
+        child.launch = launch
+        return child
+    child = Child()
+    child.launch = launch
+    return child
+
+
+def keep_child(child: Child) -> None:
+    """Keep a child for the next job, if it lives."""
+    if child.is_alive:
+        _idle.append(child)
+
+
+def release_children() -> None:
+    """End this process's idle children."""
+    with contextlib.suppress(IndexError):
+        while True:
+            _idle.pop().kill()

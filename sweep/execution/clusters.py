@@ -3,27 +3,22 @@
 import asyncio
 import contextlib
 import logging
-import math
-import signal
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from multiprocessing import resource_tracker
-from typing import Any
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
 from distributed import Client, LocalCluster, Security, comm
+from distributed.comm import inproc
 from distributed.system import MEMORY_LIMIT
 
 from due_core import InputError
-from sweep.execution.supervisor import release_children
-from sweep.results.folder import Folder
-from sweep.results.scratch import Scratch
-
-# No dashboard is served, but Dask opens the port all the same, by default on every interface.
-LOOPBACK_ONLY = "127.0.0.1:0"
+from sweep.config import settings
+from sweep.execution.child import release_children
+from sweep.execution.pool import LOOPBACK_ONLY, Pool
+from sweep.storage.folder import Folder
+from sweep.storage.scratch import Scratch
 
 _DASK_SETTINGS = {
     "distributed.scheduler.unknown-task-duration": "10s",  # so that waiting runs attract workers
@@ -35,96 +30,77 @@ _DASK_SETTINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Pool:
-    """A connected cluster.
-
-    `slots` counts the runs it could hold at once, and `memory` is what they must share. `tend`
-    is called every so often, and raises `InputError` if no worker will ever come.
-    """
-
-    client: Client
-    slots: Callable[[], int]
-    memory: float = math.inf
-    tend: Callable[[], None] = lambda: None
-
-
-def size_in_bytes(text: str | None, key: str) -> int | None:
-    """Read a size such as 4GB."""
-    if text is None:
-        return None
-    with contextlib.suppress(ValueError, OverflowError):
-        if (size := parse_bytes(text)) >= 1e6:
-            return size
-    raise InputError(f"{key} must be a size such as 4GB, not {text!r}")
-
-
-def check_settings(settings: Mapping[str, Any], folder: Folder) -> None:
-    """Refuse bad keys of ``cluster`` and ``run`` before anything is written."""
-    cluster = settings["cluster"]
-    size_in_bytes(settings["run"]["memory"], "run.memory")
-    size_in_bytes(cluster.get("memory"), "cluster.memory")
-    if cluster.get("workers") is not None and cluster["workers"] < 1:
-        raise InputError(f"cluster.workers must be 1 or more, not {cluster['workers']}")
-    if cluster["name"] not in ("local", "existing"):
+def check_cluster(cluster: settings.Cluster, folder: Folder, dry: bool) -> None:
+    """Refuse what a batch system could not take, before anything is written."""
+    if isinstance(cluster, settings.BatchCluster):
         from sweep.execution.batch import check_command, job_options
 
         job_options(cluster, folder.logs)
-        if not settings["run"]["dry"]:
-            check_command(cluster["name"])
+        if not dry:
+            check_command(cluster.name)
 
 
 @contextlib.contextmanager
-def connect(settings: Mapping[str, Any], scratch: Scratch, runs: int) -> Iterator[Pool]:
+def connect(cluster: settings.Cluster | Client, scratch: Scratch, runs: int) -> Iterator[Pool]:
     """Start or join the cluster, and stop whatever was started."""
-    for name in ("distributed", "distributed.client", "dask_jobqueue", "tornado"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)  # failures are reported run by run
-    if settings["name"] == "local":
-        cluster = _local(settings, runs)
-    elif settings["name"] == "existing":
-        cluster = _existing(settings)
-    else:
+    if isinstance(cluster, settings.LocalCluster):
+        pool = _local(cluster, runs)
+    elif isinstance(cluster, settings.ExistingCluster):
+        pool = _existing(cluster)
+    elif isinstance(cluster, settings.BatchCluster):
         from sweep.execution.batch import batch_pool
 
-        cluster = batch_pool(settings, scratch)
-    with dask.config.set(_DASK_SETTINGS), cluster as pool:
-        yield pool
+        pool = batch_pool(cluster, scratch)
+    else:
+        with _borrowed(cluster) as theirs:
+            yield theirs
+        return
+    with _quiet(), dask.config.set(_DASK_SETTINGS), pool as ours:
+        yield ours
 
 
 @contextlib.contextmanager
-def _local(settings: Mapping[str, Any], runs: int) -> Iterator[Pool]:
-    workers = settings["workers"] or CPU_COUNT
-    available = min(psutil.virtual_memory().available, MEMORY_LIMIT)
-    memory = size_in_bytes(settings["memory"], "cluster.memory") or available
-    with contextlib.ExitStack() as stack:
-        with _ctrl_c_held_back():
-            cluster = LocalCluster(
-                n_workers=min(workers, runs),
-                threads_per_worker=1,
-                memory_limit=0,  # runs are solved in child processes, which have their own limit
-                host="127.0.0.1",
+def _quiet() -> Iterator[None]:
+    """Silence Dask's logs meanwhile, since failures are reported run by run."""
+    names = "distributed", "distributed.client", "dask_jobqueue", "tornado"
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _local(local: settings.LocalCluster, runs: int) -> Iterator[Pool]:
+    """Workers only watch their solver processes, so here they are threads of the driver.
+
+    That starts at once, takes no connections, and never imports the user's script a second time.
+    """
+    workers = local.workers or CPU_COUNT
+    memory = local.memory or min(psutil.virtual_memory().available, MEMORY_LIMIT)
+    # Dask would look up a route to the internet, just to name its in-process addresses.
+    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"  # noqa: SLF001
+    try:
+        with (
+            LocalCluster(
+                n_workers=1,
+                threads_per_worker=min(workers, runs),
+                processes=False,
+                protocol="inproc://",
+                memory_limit=0,  # solver processes have their own limit
                 dashboard_address=LOOPBACK_ONLY,
                 worker_dashboard_address=LOOPBACK_ONLY,
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
-        client = stack.enter_context(Client(cluster, set_as_default=False))
-        yield Pool(client, lambda: workers, memory)
-
-
-@contextlib.contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Keep Ctrl-C from the threads and workers started meanwhile, which would print tracebacks."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would unblock the signal
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield Pool(client, lambda: workers, memory)
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        release_children()
 
 
 async def _knock(address: str, security: Security, wait: float) -> None:
@@ -134,31 +110,37 @@ async def _knock(address: str, security: Security, wait: float) -> None:
 
 
 @contextlib.contextmanager
-def _existing(settings: Mapping[str, Any]) -> Iterator[Pool]:
-    address, wait = settings["address"], settings["wait"]
+def _existing(cluster: settings.ExistingCluster) -> Iterator[Pool]:
+    address, wait = cluster.address, cluster.wait
     files = {
-        "tls_ca_file": settings["tls_ca_file"],
-        "tls_client_cert": settings["tls_cert"],
-        "tls_client_key": settings["tls_key"],
+        "tls_ca_file": cluster.tls_ca_file,
+        "tls_client_cert": cluster.tls_cert,
+        "tls_client_key": cluster.tls_key,
     }
     try:
         given = {name: path for name, path in files.items() if path}
         security = Security(require_encryption=True, **given) if given else Security()
-        asyncio.run(_knock(address, security, wait))
+        with ThreadPoolExecutor(1) as thread:  # in Jupyter, this thread's event loop is taken
+            thread.submit(asyncio.run, _knock(address, security, wait)).result()
         client = Client(address, security=security, timeout=wait, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot join the scheduler at {address}: {error}") from None
-
-    def slots() -> int:
-        return max(sum(client.nthreads().values()), 1)
-
     with client:
         try:
             client.wait_for_workers(1, timeout=wait)
         except TimeoutError:
             raise InputError(f"no worker joined {address} within cluster.wait={wait:g} s") from None
-        try:
-            yield Pool(client, slots)
-        finally:
-            with contextlib.suppress(Exception):  # the scheduler may be why we are leaving
-                client.run(release_children, on_error="ignore")
+        with _borrowed(client) as pool:
+            yield pool
+
+
+@contextlib.contextmanager
+def _borrowed(client: Client) -> Iterator[Pool]:
+    """Use a cluster that is someone else's, and leave nothing of ours running on it."""
+    if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+        raise InputError("client must be an open distributed.Client, and not an asynchronous one")
+    try:
+        yield Pool(client, lambda: max(sum(client.nthreads().values()), 1))
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may be why we are leaving
+            client.run(release_children, on_error="ignore")

@@ -1,28 +1,29 @@
-"""What the driver tells a worker about one run."""
+"""What the driver tells a worker about one run, and what a solver process tells the worker."""
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
-from sweep.results.folder import Folder
-from sweep.results.scratch import Scratch
+from sweep.config.spec import Run
+from sweep.config.supplied import Supplied
+from sweep.storage.scratch import Scratch
 
 
 @dataclass(frozen=True)
 class Job:
-    """A run with its limits. Every field is plain JSON."""
+    """A run to solve if it has no store or `force` is set, and the metrics that it lacks."""
 
-    id: str
-    config: dict[str, Any]
-    keys: dict[str, Any]
-    inputs: dict[str, str]
-    out: str
-    launch: str  # the path of its temporary folder
+    run: Run
+    metrics: tuple[Supplied, ...]
+    scratch: Scratch
     version: str
+    force: bool
     memory: float  # the estimate, in bytes
     memory_limit: float | None
 
-    @property
-    def scratch(self) -> Scratch:
-        """The launch's temporary folder."""
-        return Scratch(Folder(Path(self.out)), Path(self.launch))
+
+@dataclass(frozen=True)
+class Progress:
+    """How far a run is. `run.timeout` counts from when `is_timed` is first set."""
+
+    is_timed: bool
+    steps_done: int = 0
+    cpu_before: float | None = None  # the process's CPU time when solving began

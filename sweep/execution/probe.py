@@ -6,18 +6,30 @@ from importlib import metadata
 from distributed import Client
 
 from due_core import InputError
-from sweep.inputs import PATH_KEYS
-from sweep.planning.plan import Run
-from sweep.results.scratch import Scratch
+from due_core.plugins import target_of
+from sweep.config.keys import CHANGES_PATH, names_a_file
+from sweep.execution.job import Job
+from sweep.storage.scratch import Scratch
 
 
-def check_workers(client: Client, runs: Sequence[Run], scratch: Scratch) -> None:
-    """Raise `InputError` unless all present workers have our version, the inputs and ``out``.
+def check_workers(client: Client, jobs: Sequence[Job], scratch: Scratch) -> None:
+    """Raise `InputError` unless all present workers have our version, plug-ins and files.
 
     Workers that join later check the same before each run.
     """
-    keys = [key.split(".") for key in PATH_KEYS]
-    inputs = {run.config[group].get(name) for run in runs for group, name in keys} - {None}
+    inputs = {
+        path
+        for config in {job.run.config for job in jobs}
+        for key, path in config.items()
+        if path and (names_a_file(key) or key == CHANGES_PATH)
+    }
+    sources = {s for j in jobs for s in (j.run.spec.solver, j.run.spec.network.source)}
+    supplied = {source.supplied for source in sources} | {m for job in jobs for m in job.metrics}
+    modules = {
+        (f"the {each.kind} {each.name}", each.folder, str(target_of(each.kind, each.name)))
+        for each in supplied
+        if each and each.pickled is None
+    }
     version, owner, out = (
         metadata.version("due-sweep"),
         str(scratch.owner),
@@ -27,7 +39,7 @@ def check_workers(client: Client, runs: Sequence[Run], scratch: Scratch) -> None
     # Nested, so that it is sent whole and runs even where due-sweep is not installed.
     def look(check_files: bool) -> str | None:
         import os
-        from importlib import metadata
+        from importlib import machinery, metadata, util
 
         try:
             found = metadata.version("due-sweep")
@@ -40,6 +52,10 @@ def check_workers(client: Client, runs: Sequence[Run], scratch: Scratch) -> None
         for path in sorted(inputs) if check_files else ():
             if not os.access(path, os.R_OK):
                 return f"cannot read {path}; inputs must be on a file system that all nodes share"
+        for what, folder, target in modules if check_files else ():
+            name = target.partition(":")[0].partition(".")[0]
+            if not (util.find_spec(name) or machinery.PathFinder.find_spec(name, [folder or ""])):
+                return f"is missing {what}; install it there, or put it where all nodes can read"
         return None
 
     if fault := client.run_on_scheduler(look, False):

@@ -6,16 +6,16 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
 
 from distributed import Future, KilledWorker
 from distributed.client import ClosedClientError
 
 from due_core import InputError
 from sweep.execution.budget import MemoryBudget
-from sweep.execution.clusters import Pool
 from sweep.execution.job import Job
+from sweep.execution.pool import Pool
 from sweep.execution.supervisor import supervise
+from sweep.storage.outcome import Outcome, Status
 
 _TICK_SECONDS = 0.5
 _DISCONNECTED = "the connection to the Dask scheduler was lost"
@@ -30,7 +30,7 @@ class ClusterLostError(RuntimeError):
 
 def run_jobs(
     pool: Pool, jobs: Sequence[Job], tick: Callable[[], None]
-) -> Generator[tuple[Job, dict[str, Any]], None, None]:
+) -> Generator[tuple[Job, Outcome], None, None]:
     """Yield each job with its outcome as it ends. Closing the generator cancels the rest.
 
     Jobs start in order. Holding most of them back keeps that order, keeps the driver small, and
@@ -50,7 +50,7 @@ def run_jobs(
             while (
                 waiting
                 and len(flying) < window
-                and budget.take(waiting[0].id, waiting[0].memory, pool.memory)
+                and budget.take(waiting[0].run.id, waiting[0].memory, pool.memory)
             ):
                 job, count = waiting.popleft(), count + 1
                 key = ("run", job.scratch.path.name, count)
@@ -66,14 +66,14 @@ def run_jobs(
                 continue
             job, outcome = flying.pop(future), _outcome(future)
             future.release()
-            budget.release(job.id)
-            if outcome["status"] != "stopped":
+            budget.release(job.run.id)
+            if outcome.status is not Status.PENDING:
                 yield job, outcome
-            elif submissions[job.id] < _MOST_RESUBMISSIONS + job.config["run"]["retries"]:
-                submissions[job.id] += 1
+            elif submissions[job.run.id] < _MOST_RESUBMISSIONS + job.run.limits.retries:
+                submissions[job.run.id] += 1
                 waiting.appendleft(job)
             else:
-                yield job, {"status": "failed", "cause": "its workers kept being lost"}
+                yield job, Outcome(Status.FAILED, "its workers kept being lost")
     finally:
         with contextlib.suppress(Exception):
             pool.client.cancel(list(flying))
@@ -91,11 +91,12 @@ def _slots(pool: Pool) -> int:
         raise ClusterLostError(str(error)) from None
 
 
-def _outcome(future: Future) -> dict[str, Any]:
+def _outcome(future: Future) -> Outcome:
     try:
-        return dict(future.result(timeout=30))
+        outcome: Outcome = future.result(timeout=30)
+        return outcome
     except Exception as error:
         raised_by_task = future.status == "error" and not isinstance(error, KilledWorker)
         if isinstance(error, KilledWorker | CancelledError | OSError) and not raised_by_task:
-            return {"status": "stopped"}
-        return {"status": "failed", "cause": f"{type(error).__name__}: {error}"}
+            return Outcome(Status.PENDING)
+        return Outcome(Status.FAILED, f"{type(error).__name__}: {error}")

@@ -1,7 +1,7 @@
 """The process in which runs are solved, one after another.
 
 Dask cannot stop a running task. So each worker hands its runs to this child, which it can kill.
-Jobs arrive on standard input and events leave on standard output, as lines of JSON.
+They talk over the socket whose number is the argument.
 """
 
 import json
@@ -14,94 +14,114 @@ import time
 import traceback
 from collections.abc import Callable
 from importlib import metadata
-from typing import Any
+from multiprocessing.connection import Connection
 
 import due_core
-from sweep.execution.job import Job
+from sweep.config.inputs import input_hashes
+from sweep.config.keys import nested
+from sweep.config.problem import (
+    Problem,
+    build_problem,
+    forget_problems,
+    solve_problem,
+    solver_options,
+)
+from sweep.config.spec import Run
+from sweep.execution.job import Job, Progress
+from sweep.execution.measure import measure
 from sweep.execution.provenance import provenance, reset_peak_memory
-from sweep.inputs import input_hashes
-from sweep.planning.identity import determining_keys
-from sweep.problem import build_problem, forget_problems, solver_options
-from sweep.results.store import to_dataset, write_store
+from sweep.storage.metrics import save_metrics
+from sweep.storage.outcome import Outcome, Status
+from sweep.storage.store import open_store, to_dataset, to_solution, write_store
 
 _PROGRESS_SECONDS = 0.1
 
 
-def serve() -> None:
-    """Solve jobs until the worker closes the pipe or dies."""
-    events = os.fdopen(os.dup(1), "w", encoding="utf-8", buffering=1)
-    os.dup2(2, 1)  # whatever a library prints must not pass for an event
-    jobs: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+def serve(line: Connection) -> None:
+    """Solve jobs until the worker closes the line or dies."""
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(line, jobs), daemon=True).start()
     logging.getLogger("due_core.readers").disabled = True  # the driver has shown these notes
-
-    def send(event: str, **facts: Any) -> None:
-        events.write(json.dumps({"event": event, **facts}) + "\n")
-
     version = metadata.version("due-sweep")
+    due_core.compile_kernels()
     while True:
-        job = Job(**json.loads(jobs.get()))
+        job = jobs.get()
         try:
             if job.version != version:
                 raise due_core.InputError(
                     f"this worker has due-sweep {version}, and the driver {job.version}"
                 )
-            _run(job, send)
+            line.send(_run(job, line.send))
         except Exception as error:
-            send("ended", status="failed", cause=_cause(error), traceback=traceback.format_exc())
-        else:
-            send("ended", status="converged")
+            line.send(Outcome(Status.FAILED, _cause(error, job.run), traceback.format_exc()))
 
 
-def _listen(jobs: "queue.SimpleQueue[str]") -> None:
-    for line in sys.stdin:
-        jobs.put(line)
-    os._exit(0)  # even in the middle of a solve: nobody is waiting for it
+def _listen(line: Connection, jobs: "queue.SimpleQueue[Job]") -> None:
+    try:
+        while True:
+            jobs.put(line.recv())
+    except (EOFError, OSError):
+        os._exit(0)  # even in the middle of a solve: nobody is waiting for it
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
 
 
-def _run(job: Job, send: Callable[..., None]) -> None:
-    config, options = job.config, solver_options(job.config)
-    due_core.compile_kernels()
-    due_core.check_solver(**options)
+def _run(job: Job, send: Callable[[Progress], None]) -> Outcome:
+    run, folder = job.run, job.scratch.folder
+    due_core.check_solver(**solver_options(run.spec.solver))  # its imports are not timed
     reset_peak_memory()
-    started = reported = time.monotonic()
-    send("started")
-    problem = build_problem(config, job.inputs)
-    if all(input_hashes(determining_keys(config), alone) != job.inputs for alone in (False, True)):
+    started = time.monotonic()
+    send(Progress(is_timed=True))
+    problem = build_problem(run.spec)
+    if not any(input_hashes(run.config, a).items() <= run.inputs.items() for a in (False, True)):
         forget_problems()
         raise due_core.InputError("an input file was edited after the launch; launch again")
-    cpu_before = time.process_time()
+    if job.force or not folder.store(run.id).exists():
+        solution = _solve_and_store(job, problem, started, send)
+    else:
+        solution = to_solution(open_store(folder.store(run.id), lazy=False), problem.network)
+    if not job.metrics:
+        return Outcome(Status.CONVERGED)
+    send(Progress(is_timed=True))
+    measured = measure(job.metrics, run.id, solution)
+    save_metrics(folder, measured)
+    errors = [error for each in measured.values() for error in each.errors.values()]
+    return Outcome(Status.CONVERGED, "; ".join(errors) or None)
+
+
+def _solve_and_store(
+    job: Job, problem: Problem, started: float, send: Callable[[Progress], None]
+) -> due_core.Solution:
+    run, reported, cpu_before = job.run, 0.0, time.process_time()
 
     def progress(step: int) -> None:
         nonlocal reported
         if time.monotonic() - reported > _PROGRESS_SECONDS:
             reported = time.monotonic()
-            send("progress", steps_done=step)
+            send(Progress(True, step, cpu_before))
 
-    send("solving", cpu_before=cpu_before)
-    solution = due_core.solve(
-        problem.network,
-        problem.demand,
-        config["ds"],
-        config["horizon"],
-        progress=progress,
-        **options,
-    )
-    send("writing")
-    texts = {"config": config, "keys": job.keys, "inputs": job.inputs, "notes": problem.notes}
+    solution = solve_problem(run.spec, problem, progress)
+    send(Progress(is_timed=False))  # a solved run is never thrown away for time
+    texts = {"config": nested(run.config), "keys": {**run.keys}, "inputs": {**run.inputs}}
     attributes = {name: json.dumps(value) for name, value in texts.items()}
-    run = to_dataset(solution, attributes | {"wall_time": time.monotonic() - started})
-    with job.scratch.staged(job.id, replace=config["run"]["force"]) as path:
-        write_store(run.assign_attrs(provenance()), path)
+    attributes["notes"] = json.dumps(problem.notes)
+    stored = to_dataset(solution, attributes | {"wall_time": time.monotonic() - started})
+    with job.scratch.staged(run.id, replace=job.force) as path:
+        write_store(stored.assign_attrs(provenance()), path)
+    return solution
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception, run: Run) -> str:
     if isinstance(error, due_core.InputError | due_core.ConvergenceError):
         return str(error)
     if isinstance(error, MemoryError):
         return f"out of memory: {error}"
-    return f"{type(error).__name__}: {error}"
+    frames = traceback.extract_tb(error.__traceback__)
+    in_plug_in = run.spec.solver.supplied and any(f.name == "solve_problem" for f in frames)
+    blame = f"the solver {run.spec.solver.name} failed: " if in_plug_in else ""
+    return f"{blame}{type(error).__name__}: {error}"
 
 
 if __name__ == "__main__":
-    serve()
+    serve(Connection(int(sys.argv[1])))

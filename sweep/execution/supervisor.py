@@ -5,17 +5,16 @@ import math
 import time
 import uuid
 from collections.abc import Callable
-from typing import Any
 
 from dask.utils import format_bytes
 from distributed import Worker, get_worker
-from distributed.core import Status
 from distributed.system import MEMORY_LIMIT
 
 from sweep.execution.budget import MemoryBudget
-from sweep.execution.child import Child
-from sweep.execution.job import Job
-from sweep.results.ownership import discard
+from sweep.execution.child import keep_child, take_child
+from sweep.execution.job import Job, Progress
+from sweep.storage.outcome import Outcome, Status
+from sweep.storage.ownership import discard
 
 _POLL_SECONDS = 0.05
 
@@ -23,7 +22,6 @@ _POLL_SECONDS = 0.05
 # outlasts this many workers will outlast them all.
 _MOST_RETIREMENTS = 3
 
-_idle: list[Child] = []
 _budget = MemoryBudget()  # among the threads of this worker
 
 
@@ -31,8 +29,8 @@ class _StoppedError(Exception):
     """The run was cancelled, or its worker is closing."""
 
 
-def supervise(job: Job) -> dict[str, Any]:
-    """Return the run's status, with the cause and its progress if it failed."""
+def supervise(job: Job) -> Outcome:
+    """Return how the run ended."""
     worker = get_worker()
     task = worker.state.tasks.get(worker.get_current_task())
 
@@ -41,46 +39,40 @@ def supervise(job: Job) -> dict[str, Any]:
         if cancelled or _is_closing(worker):
             raise _StoppedError
 
+    key = uuid.uuid4().hex
     try:
-        while not _budget.take(job.id, job.memory, worker.memory_manager.memory_limit or math.inf):
+        while not _budget.take(key, job.memory, worker.memory_manager.memory_limit or math.inf):
             check_wanted()
             time.sleep(_POLL_SECONDS)
         return _attempt_until_ended(job, check_wanted)
     except _StoppedError:
-        return {"status": "stopped"}
+        return Outcome(Status.PENDING)
     finally:
-        _budget.release(job.id)
-
-
-def release_children() -> None:
-    """End this worker's idle solver processes."""
-    while _idle:
-        _idle.pop().kill()
+        _budget.release(key)
 
 
 def _is_closing(worker: Worker) -> bool:
-    return worker.status in (Status.closing_gracefully, Status.closing, Status.closed)
+    return worker.status.name in ("closing_gracefully", "closing", "closed")
 
 
-def _attempt_until_ended(job: Job, check_wanted: Callable[[], None]) -> dict[str, Any]:
+def _attempt_until_ended(job: Job, check_wanted: Callable[[], None]) -> Outcome:
     """Count attempts in files, because Dask reruns a lost worker's tasks without telling."""
-    scratch, settings = job.scratch, job.config["run"]
+    scratch, run, retries = job.scratch, job.run, job.run.limits.retries
     loss = "its worker was lost"
     while True:
-        earlier = list(scratch.attempts.glob(f"{job.id}.*"))
+        earlier = list(scratch.attempts.glob(f"{run.id}.*"))
         retired = sum(path.suffix == ".retired" for path in earlier)
         lost = len(earlier) - retired
-        outcome: dict[str, Any] | None
-        if not settings["force"] and scratch.folder.store(job.id).exists():
-            outcome = {"status": "converged"}
-        elif lost > settings["retries"]:
-            cause = f"{loss}; gave up after attempt {lost} (run.retries={settings['retries']})"
-            outcome = {"status": "failed", "cause": cause}
+        if not (job.force or job.metrics) and scratch.folder.store(run.id).exists():
+            outcome = Outcome(Status.CONVERGED)
+        elif lost > retries:
+            cause = f"{loss}; gave up after attempt {lost} (run.retries={retries})"
+            outcome = Outcome(Status.FAILED, cause)
         elif retired >= _MOST_RETIREMENTS:
             cause = f"{retired} workers retired before it ended; raise cluster.walltime"
-            outcome = {"status": "failed", "cause": cause}
+            outcome = Outcome(Status.FAILED, cause)
         else:
-            marker = scratch.attempts / f"{job.id}.{uuid.uuid4().hex}"
+            marker = scratch.attempts / f"{run.id}.{uuid.uuid4().hex}"
             marker.touch()
             earlier.append(marker)
             try:
@@ -90,59 +82,46 @@ def _attempt_until_ended(job: Job, check_wanted: Callable[[], None]) -> dict[str
                     marker.with_name(f"{marker.name}.retired").touch()
                     discard(marker)
                 raise
-            if outcome["status"] == "lost":
-                loss = outcome["cause"]
+            if outcome.status is Status.PENDING:
+                loss = str(outcome.cause)
                 continue
         for path in earlier:
             discard(path)
         return outcome
 
 
-def _attempt(job: Job, check_wanted: Callable[[], None]) -> dict[str, Any]:
+def _attempt(job: Job, check_wanted: Callable[[], None]) -> Outcome:
     """Run the job in a child, which is kept for the next job only if all went well."""
-    child = _take_child()
+    child, spec = take_child(job.scratch.path), job.run.spec
     child.send(job)
-    timeout, limit = job.config["run"]["timeout"] or math.inf, job.memory_limit or MEMORY_LIMIT
-    deadline, cpu_before, steps_done = math.inf, math.inf, 0
+    timeout, limit = job.run.limits.timeout or math.inf, job.memory_limit or MEMORY_LIMIT
+    deadline, progress = math.inf, Progress(is_timed=False)
     try:
         while True:
-            event = child.next_event(_POLL_SECONDS)
-            kind = event.pop("event")
-            if kind == "ended":
-                return event
-            if kind == "died":
-                return {"status": "lost", "cause": f"its process {child.kill()}"}
-            if kind in ("started", "writing"):  # a solved run is never thrown away for time
-                deadline = time.monotonic() + timeout if kind == "started" else math.inf
-            cpu_before = event.get("cpu_before", cpu_before)
-            steps_done = event.get("steps_done", steps_done)
+            message = child.receive(_POLL_SECONDS)
+            if isinstance(message, Outcome):
+                keep_child(child)
+                return message
+            if message and message.is_timed != progress.is_timed:
+                deadline = time.monotonic() + timeout if message.is_timed else math.inf
+            progress = message or progress
             check_wanted()
             cpu, resident = child.usage()
             if resident > limit:
-                status, cause = "failed", f"out of memory: it passed {format_bytes(int(limit))}"
+                status, cause = (
+                    Status.FAILED,
+                    f"out of memory: it passed {format_bytes(int(limit))}",
+                )
             elif time.monotonic() > deadline:
-                status, cause = "timeout", f"stopped by run.timeout={timeout:g}"
+                status, cause = Status.TIMEOUT, f"stopped by run.timeout={timeout:g}"
             else:
                 continue
             child.kill()
-            steps = round(job.config["horizon"] / job.config["ds"])
-            return {
-                "status": status,
-                "cause": f"{cause} after {steps_done} of {steps} steps",
-                "steps_done": steps_done,
-                "cpu_time_at_least": max(cpu - cpu_before, 0.0),
-            }
+            cause += f" after {progress.steps_done} of {round(spec.horizon / spec.ds)} steps"
+            spent = max(cpu - (progress.cpu_before or cpu), 0.0)
+            return Outcome(status, cause, None, progress.steps_done, spent)
+    except EOFError:
+        return Outcome(Status.PENDING, f"its process {child.kill(patience=1.0)}")
     except BaseException:
         child.kill()
         raise
-    finally:
-        if child.is_alive:
-            _idle.append(child)
-
-
-def _take_child() -> Child:
-    with contextlib.suppress(IndexError):
-        while not (child := _idle.pop()).is_alive:
-            child.kill()
-        return child
-    return Child()

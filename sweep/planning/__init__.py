@@ -1,3 +1,1 @@
 """From a command line to a checked list of runs."""
-
-__all__: list[str] = []

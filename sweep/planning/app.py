@@ -1,7 +1,6 @@
 """Hydra, set up with our configs and the user's."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,22 @@ from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
+from hydra.errors import (
+    ConfigCompositionException,
+    HydraException,
+    MissingConfigException,
+    OverrideParseException,
+)
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from due_core import InputError
-from sweep.planning.schema import register_schemas
+from sweep.config.schema import register_schemas, schema_of
+from sweep.config.supplied import Supplies
 from sweep.planning.yaml_files import check_file
 
 _PACKAGE = Path(__file__).parents[1]
@@ -30,7 +39,8 @@ _LAYERED = "primary_config"
 class Composer:
     """Composes configs, each once. The user's folders are searched before ours."""
 
-    def __init__(self, config_dirs: Sequence[str], config_name: str) -> None:
+    def __init__(self, config_dirs: Sequence[str], config_name: str, supplies: Supplies) -> None:
+        self.supplies, self.lent = supplies, dict[tuple[str, str], str]()
         self.hydra: Any = GlobalHydra.instance().hydra
         self.loader: Any = GlobalHydra.instance().config_loader()
         self.name = config_name.removesuffix(".yaml")
@@ -40,13 +50,12 @@ class Composer:
 
     def start(self, overrides: Sequence[str]) -> DictConfig:
         """Compose for the first time, which settles the search path and the primary config."""
-        with warnings.catch_warnings(action="ignore"):  # a folder that is absent is an error here
-            _, repository = self.loader._parse_overrides_and_create_caching_repo(
-                self.name, overrides
-            )
-        for item in repository.get_sources():
-            if item.provider.startswith("hydra.searchpath"):
-                self._search([item.full_path()])
+        primary = self.loader.repository.load_config(self.name) if self._folders else None
+        places = OmegaConf.select(primary.config, "hydra.searchpath") if primary else None
+        for item in OverridesParser.create().parse_overrides([*overrides]):
+            places = item.value() if item.key_or_group == "hydra.searchpath" else places
+        if not isinstance(places, str | None):
+            self._search([path if "://" in path else f"file://{path}" for path in map(str, places)])
         try:
             config = self(overrides)
             if all(key in config for key in ("ds", "run")) or not self._folders:
@@ -78,6 +87,21 @@ class Composer:
                     ) from None
                 raise
         return self._composed[key]
+
+    def option(self, group: str, name: Any) -> str:
+        """Hydra's name for an option. A plug-in that has no YAML file is lent one."""
+        if name is None:
+            return "null"
+        if name in self.loader.get_group_options(group) or not self.supplies.offers(group, name):
+            return str(name)
+        lent = self.lent.setdefault((group, name), f"supplied_{len(self.lent)}")
+        ConfigStore.instance().store(lent, self.supplies.schema(group, name)(name=name), group)
+        return lent
+
+    def label(self, group: str, option: str | None, name: str) -> str:
+        """What labels a group's choice: its file's name, unless that is ours and would mislead."""
+        is_theirs = option not in (None, *self.lent.values()) and not schema_of(group, option)
+        return str(option) if is_theirs else self.supplies.labels.get(name, name)
 
     @property
     def has_users_files(self) -> bool:
@@ -125,18 +149,39 @@ class Composer:
 
 
 @contextlib.contextmanager
-def initialized(config_dirs: Sequence[str] = (), config_name: str = "config") -> Iterator[Composer]:
-    """Set Hydra up, and afterwards put back the state of any Hydra application that we run in."""
+def initialized(
+    config_dirs: Sequence[str] = (), config_name: str = "config", supplies: Supplies | None = None
+) -> Iterator[Composer]:
+    """Set Hydra up, and afterwards put back the state of any Hydra application that we run in.
+
+    Whatever Hydra refuses meanwhile becomes an `InputError`.
+    """
+    state, config, store = GlobalHydra.instance(), HydraConfig.instance(), ConfigStore.instance()
+    base = hydra.version.VersionBase.instance()
+    Plugins.instance()  # which adds Hydra's own configs to the store, once
+    before = state.hydra, config.cfg, base.version_base, store.repo
+    store.repo = {key: node for key, node in store.repo.items() if key.startswith(("hydra", "_"))}
     register_schemas()
-    state, config, base = (
-        GlobalHydra.instance(),
-        HydraConfig.instance(),
-        hydra.version.VersionBase.instance(),
-    )
-    before = state.hydra, config.cfg, base.version_base
     state.clear()
     try:
         with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
-            yield Composer(config_dirs, config_name)
+            yield Composer(config_dirs, config_name, supplies or Supplies())
+    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError) as error:
+        raise InputError(explain(error)) from None
     finally:
-        GlobalHydra.instance().hydra, config.cfg, base.version_base = before
+        GlobalHydra.instance().hydra, config.cfg, base.version_base, store.repo = before
+
+
+def explain(error: Exception) -> str:
+    """Put what Hydra, OmegaConf or YAML refused in one line."""
+    if isinstance(error, OverrideParseException):
+        return (
+            f"cannot parse {error.override}; quote text with special characters, as in k=\"'a b'\""
+        )
+    if isinstance(error, UnicodeDecodeError):
+        return f"a config file is not UTF-8 text: {error}"
+    text = str(error).partition("Config search path")[0].partition("To append")[0]
+    lines = [line.strip() for line in text.splitlines()]
+    if isinstance(error.__cause__, OmegaConfBaseException):
+        lines.append(str(error.__cause__).splitlines()[0])
+    return " ".join(line for line in lines if line and "_type=" not in line)

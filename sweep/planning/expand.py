@@ -15,30 +15,33 @@ from hydra.core.override_parser.types import Glob
 from omegaconf import OmegaConf
 
 from due_core import InputError
-from sweep.inputs import change_sets
+from sweep.config.inputs import Changes
+from sweep.config.keys import flatten
+from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
-from sweep.planning.grammar import MAX_RUNS
+from sweep.planning.grammar import MAX_RUNS, Setting
 from sweep.planning.request import Axis, Request, read_request
-from sweep.planning.schema import flatten
 from sweep.planning.template import Combination, Template, unknown_key
 
 
 class Expansion(NamedTuple):
-    """Every combination, and warnings on what had no effect."""
+    """Every combination, warnings on what had no effect, and what the user supplied."""
 
     combinations: list[Combination]
     notes: list[str]
+    supplies: Supplies
 
 
 def expand(
-    overrides: Sequence[str],
+    overrides: Sequence[str | Setting],
     *,
     multirun: bool,
     config_dirs: Sequence[str] = (),
     config_name: str = "config",
+    supplies: Supplies | None = None,
 ) -> Expansion:
     """List every combination of the swept values, with paired axes advancing together."""
-    with initialized(config_dirs, config_name) as compose:
+    with initialized(config_dirs, config_name, supplies) as compose:
         request = read_request(compose, overrides, multirun)
         templates = make_templates(compose, request)
         plan: Any = OmegaConf.to_container(next(iter(templates.values())).config.plan)
@@ -48,7 +51,7 @@ def expand(
             templates[tuple(row[key] for key in groups)].combine(row, cache)
             for row in _rows(request.axes, plan.get("pair", []))
         ]
-        return Expansion(combinations, request.notes + compose.notes)
+        return Expansion(combinations, request.notes + compose.notes, compose.supplies)
 
 
 def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...], Template]:
@@ -77,10 +80,10 @@ def _compose_all(
     templates = {}
     for options in itertools.product(*(dict.fromkeys(axis.values) for axis in groups)):
         chosen = [
-            f"{axis.prefix}{axis.key}={'null' if option is None else option}"
+            f"{axis.prefix}{axis.key}={compose.option(axis.key, option)}"
             for axis, option in zip(groups, options, strict=True)
         ]
-        templates[options] = Template(compose([*request.fixed, *chosen]), request, first)
+        templates[options] = Template(compose, chosen, request, first)
     return templates
 
 
@@ -106,7 +109,7 @@ def _matching_sets(glob: Glob, templates: list[Template], axes: Mapping[str, Axi
     )
     for template, path in itertools.product(templates, axes[key].values if key in axes else [None]):
         keys = flatten(template.combine(first | {key: path}, cache).config)
-        names |= dict.fromkeys(change_sets(keys | {"network.changes": "glob(...)"}))
+        names |= dict.fromkeys(Changes.of(keys | {"network.changes": "glob(...)"}).sets())
     if not (found := glob.filter(list(names))):
         raise InputError(f"network.changes: the glob matches none of {', '.join(names)}")
     return found

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from sweep.inputs import input_hashes
-from sweep.planning.identity import run_id
-from sweep.problem import build_problem
-from sweep.results.folder import Folder
-from sweep.results.integrity import checksum
-from sweep.results.names import tidy_keys
-from sweep.results.records import read_names, stored_attributes
+from sweep.config.identity import run_id
+from sweep.config.inputs import input_hashes
+from sweep.config.problem import read_source
+from sweep.config.spec import RunSpec
+from sweep.storage.checksums import checksum
+from sweep.storage.folder import Folder
+from sweep.storage.names import tidy_keys
+from sweep.storage.records import read_names, stored_attributes
 
 
 class FormerIds:
@@ -33,14 +34,15 @@ class FormerIds:
         }
         self._placed: dict[str, bool] = {}
 
-    def inputs(self, config: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, str]:
+    def inputs(self, keys: Mapping[str, Any]) -> dict[str, str]:
         """A run's hashes. A node file is left out where stored runs already have its content."""
         inputs = input_hashes(keys)
         if keys["network.name"] != "tntp" or (alone := input_hashes(keys, alone=True)) == inputs:
             return inputs
         if (both := inputs["network.path"]) not in self._placed:
             stored = self._coordinates(alone["network.path"])
-            points = build_problem(config, inputs).network.coordinates if stored else None
+            source = RunSpec.of(keys, inputs, {}).network.source
+            points = read_source(source).coordinates if stored else None
             found = None if points is None else tuple(map(checksum, np.transpose(points)))
             self._placed[both] = bool(stored) and stored == {found}
         return alone if self._placed[both] else inputs

@@ -3,14 +3,15 @@
 import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, RangeSweep
+from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep
 
 from due_core import InputError
-from sweep.results.axes import tidy
+from sweep.config.keys import tidy
 
 MAX_RUNS = 100_000
 
@@ -38,19 +39,43 @@ def as_typed(override: str) -> str:
     return f"{key}=" + re.sub(r"[^,\[\]]+" if value[0] == "[" else "[^,]+", quote, value)
 
 
-def parse(lines: Sequence[str], loader: ConfigLoader) -> list[Override]:
+@dataclass(frozen=True)
+class Setting:
+    """A key with its value or values, from a command line, an experiment or Python.
+
+    `values` is a list, or a sweep that `values_of` has yet to list. `prefix` is +, ++ or ~.
+    """
+
+    key: str
+    values: list[Any] | Override
+    line: str
+    is_sweep: bool = False
+    prefix: str = ""
+
+    @property
+    def is_hydras(self) -> bool:
+        """Whether it is one of Hydra's own keys."""
+        return self.key.startswith(("hydra.", "hydra/"))
+
+
+def parse(lines: Sequence[str | Setting], loader: ConfigLoader) -> list[Setting]:
     """Parse overrides. A dict stands for one override per entry."""
-    parser, found = OverridesParser.create(loader), []
-    for item in parser.parse_overrides([as_typed(line) for line in lines]):
-        value = item.value()
+    found = []
+    for line in lines:
+        if isinstance(line, Setting):
+            found.append(line)
+            continue
+        item = OverridesParser.create(loader).parse_overrides([as_typed(line)])[0]
+        spelled, value = item.get_key_element(), item.value()
+        key, is_sweep = spelled.lstrip("+~"), item.is_sweep_override()
         if isinstance(value, dict) and value and not (item.is_delete() or item.is_hydra_override()):
-            entries = _entries(str(item.input_line).partition("=")[2].strip()[1:-1])
-            key = str(item.input_line).partition("=")[0]
-            found += parse(
-                [f"{key}.{name.strip()}={text.strip()}" for name, text in entries], loader
-            )
+            entries = _entries(line.partition("=")[2].strip()[1:-1])
+            found += parse([f"{spelled}.{k.strip()}={text.strip()}" for k, text in entries], loader)
         else:
-            found.append(item)
+            prefix = spelled.removesuffix(key)
+            found.append(
+                Setting(key, item if is_sweep else [value], as_typed(line), is_sweep, prefix)
+            )
     return found
 
 
@@ -66,30 +91,37 @@ def _entries(text: str) -> list[tuple[str, str]]:
     return [part.partition(":")[::2] for part in parts]
 
 
-def values_of(item: Override, is_group: bool) -> list[Any] | Glob:
-    """The values that an override lists. A glob over network.changes is returned as it is."""
-    sweep, key = item._value, item.key_or_group
-    if not item.is_sweep_override():
-        values = [item.value()]
-    elif not item.is_discrete_sweep():
-        raise InputError(f"{item.input_line}: sweep over a list or a range, not an interval")
-    elif getattr(sweep, "tags", None):
-        raise InputError(f"{item.input_line}: tags have no effect on a list or a range")
-    elif isinstance(sweep, Glob) and not is_group:
-        if key != "network.changes":
-            raise InputError(f"{item.input_line}: glob is for config groups and network.changes")
-        return sweep
-    else:
+def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob:
+    """The values that a setting lists. A glob over network.changes is returned as it is."""
+    key, line, values = setting.key, setting.line, setting.values
+    if isinstance(values, Override):
+        sweep = values.value()
+        if not values.is_discrete_sweep():
+            raise InputError(f"{line}: sweep over a list or a range, not an interval")
+        if getattr(sweep, "tags", None):
+            raise InputError(f"{line}: tags have no effect on a list or a range")
+        if isinstance(sweep, Glob) and not is_group:
+            if key != "network.changes":
+                raise InputError(f"{line}: glob is for config groups and network.changes")
+            return sweep
         # Hydra would list a whole range just to shuffle it.
         if isinstance(sweep, RangeSweep) and _is_too_long(sweep):
-            raise InputError(f"{item.input_line} makes too many runs; the limit is {MAX_RUNS:,}")
-        values = list(item.sweep_iterator(Override._convert_value))
+            raise InputError(f"{line} makes too many runs; the limit is {MAX_RUNS:,}")
+        values = [_plain(value) for value in values.sweep_iterator()]
     if not values:
-        raise InputError(f"{item.input_line} has no values")
+        raise InputError(f"{line} has no values")
     if is_group and any(isinstance(value, list | dict) for value in values):
-        raise InputError(f"{item.input_line}: a run has one {key}; sweep {key}=a,b or its keys")
+        raise InputError(f"{line}: a run has one {key}; sweep {key}=a,b or its keys")
     # A range adds up rounding errors, and 0.30000000000000004 is meant as 0.3.
     return [tidy(value) if isinstance(value, float) else value for value in values]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    if isinstance(value, dict):
+        return {_plain(key): _plain(inner) for key, inner in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
 
 
 def _is_too_long(sweep: RangeSweep) -> bool:

@@ -7,7 +7,7 @@ import hydra
 from omegaconf import DictConfig, OmegaConf
 
 from due_core import InputError
-from sweep.planning.schema import flatten
+from sweep.config.keys import flatten
 
 FOLDER_KEYS = ("run.dir", "sweep.dir")
 

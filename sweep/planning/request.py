@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
+from omegaconf import OmegaConf
 
 from due_core import InputError
 from sweep.planning.app import Composer
-from sweep.planning.grammar import parse, values_of
+from sweep.planning.grammar import Setting, parse, values_of
 from sweep.planning.hydra_keys import check_hydra_keys
 
 # These say how to run a sweep, not what to solve, so they have one value for all its runs.
-_CONTROLS = {"out", "cluster", "run", "plan", "report", "experiment", "hydra"}
+_CONTROLS = {"out", "cluster", "run", "plan", "report", "metrics", "experiment", "hydra"}
 
 
 @dataclass
@@ -35,75 +35,71 @@ class Request:
     axes: dict[str, Axis]
     fixed: list[str]
     replaced: dict[str, Axis]
-    typed: list[Override]
+    typed: list[Setting]
     notes: list[str]
 
 
-def read_request(compose: Composer, overrides: Sequence[str], multirun: bool) -> Request:
+def read_request(compose: Composer, overrides: Sequence[str | Setting], multirun: bool) -> Request:
     """Put the typed overrides over those in ``hydra.sweeper.params``."""
     typed = parse(overrides, compose.loader)
     _check_controls(typed)
-    base = compose.start([str(item.input_line) for item in typed if _is_for_hydra(item)])
-    params: Any = base.hydra.sweeper.get("params") or {}
-    preset = parse([f"{key}={_spelled(params._get_node(key))}" for key in params], compose.loader)
+    base = compose.start([item.line for item in typed if _is_for_hydra(item)])
+    raw: Any = OmegaConf.to_container(base)
+    params = raw["hydra"]["sweeper"].get("params") or {}
+    preset = parse([f"{key}={_spelled(value)}" for key, value in params.items()], compose.loader)
     _check_controls(preset)
     for item in preset:
         if _is_for_hydra(item):
-            raise InputError(f"{item.key_or_group} cannot be set under hydra.sweeper.params")
+            raise InputError(f"{item.key} cannot be set under hydra.sweeper.params")
     multirun = multirun or bool(preset) or base.hydra.mode == RunMode.MULTIRUN
     request = Request({}, [], {}, typed, [])
     for is_typed, items in ((False, preset), (True, typed)):
         for item in items:
-            if item.is_sweep_override() and (not multirun or base.hydra.mode == RunMode.RUN):
+            if item.is_sweep and (not multirun or base.hydra.mode == RunMode.RUN):
                 advice = "hydra.mode is RUN" if multirun else "add -m to sweep them"
-                raise InputError(f"{item.input_line} lists several values; {advice}")
+                raise InputError(f"{item.line} lists several values; {advice}")
             _add(request, item, is_typed, compose)
-    if compose.has_users_files or any(item.is_hydra_override() for item in typed):
-        _use_hydras_folder(request, check_hydra_keys(base), multirun, str(base._get_node("out")))
+    if compose.has_users_files or any(item.is_hydras for item in typed):
+        _use_hydras_folder(request, check_hydra_keys(base), multirun, raw.get("out", ""))
     return request
 
 
-def _spelled(node: Any) -> str:
+def _spelled(value: Any) -> str:
     """A parameter as Hydra's grammar has it, with its interpolations left for each run."""
-    value = node._value()
     if isinstance(value, list):
         return f"[{','.join(map(_spelled, value))}]"
     return "null" if value is None else str(value)
 
 
-def _is_for_hydra(item: Override) -> bool:
-    return item.is_hydra_override() or item.key_or_group == "experiment"
+def _is_for_hydra(item: Setting) -> bool:
+    return item.is_hydras or item.key == "experiment"
 
 
-def _check_controls(items: Sequence[Override]) -> None:
+def _check_controls(items: Sequence[Setting]) -> None:
     for item in items:
-        if (
-            item.is_sweep_override()
-            and item.key_or_group.replace("/", ".").split(".")[0] in _CONTROLS
-        ):
-            raise InputError(f"{item.key_or_group} must have one value for the whole sweep")
+        if item.is_sweep and item.key.replace("/", ".").split(".")[0] in _CONTROLS:
+            raise InputError(f"{item.key} must have one value for the whole sweep")
 
 
-def _add(request: Request, item: Override, is_typed: bool, compose: Composer) -> None:
-    key = item.get_key_element().lstrip("+~")
+def _add(request: Request, item: Setting, is_typed: bool, compose: Composer) -> None:
+    key = item.key
     earlier = request.axes.pop(key, None)
     if earlier and earlier.is_typed:
-        request.notes.append(f"warning: {key} is given twice, and {item.input_line} is used")
+        request.notes.append(f"warning: {key} is given twice, and {item.line} is used")
     elif earlier and earlier.is_group:
         request.replaced[key] = earlier
-    if item.is_delete() and earlier and not earlier.is_group:
+    if item.prefix == "~" and earlier and not earlier.is_group:
         return  # the experiment's values are dropped, which leaves the default
-    if item.is_delete() or _is_for_hydra(item):
-        request.fixed.append(str(item.input_line))
+    if item.prefix == "~" or _is_for_hydra(item):
+        request.fixed.append(item.line)
         return
-    is_group = "." not in key and bool(compose.loader.get_group_options(item.key_or_group))
-    prefix = "++" if item.is_force_add() else "+" * item.is_add()
-    request.axes[key] = Axis(key, values_of(item, is_group), is_group, prefix, is_typed)
+    is_group = "." not in key and bool(compose.loader.get_group_options(key.partition("@")[0]))
+    request.axes[key] = Axis(key, values_of(item, is_group), is_group, item.prefix, is_typed)
 
 
 def _use_hydras_folder(request: Request, folders: dict[str, str], multirun: bool, out: str) -> None:
     """Take hydra.sweep.dir or hydra.run.dir as ``out``. What is typed wins over a file."""
-    typed = {item.key_or_group for item in request.typed}
+    typed = {item.key for item in request.typed}
     usual = "sweep.dir" if multirun else "run.dir"
     ranked = sorted(folders, key=lambda key: (f"hydra.{key}" not in typed, key != usual))
     if not ranked or ("out" in typed and f"hydra.{ranked[0]}" not in typed):

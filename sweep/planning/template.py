@@ -2,18 +2,19 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from hydra._internal.config_loader_impl import get_overrides_dirname
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf, ValidationError, open_dict
 
 from due_core import InputError
+from sweep.config.keys import GROUPS, flatten
+from sweep.config.schema import SECTIONS, defaults_of, schema_of
+from sweep.planning.app import Composer
 from sweep.planning.request import Axis, Request
-from sweep.planning.schema import GROUPS, defaults_of, flatten, schema_of
 
-_SECTIONS = (*GROUPS, "run", "plan", "report")
+_TOP = defaults_of(schema_of(""))
 
 
 class Combination(NamedTuple):
@@ -26,15 +27,21 @@ class Combination(NamedTuple):
 class Template:
     """OmegaConf checks each value once. Runs are then plain copies, unless they interpolate."""
 
-    def __init__(self, config: DictConfig, request: Request, row: Mapping[str, Any]) -> None:
-        self.config, chosen = config, config.hydra.runtime.choices
-        for key in defaults_of("") or ():
-            if key not in config or (key in _SECTIONS and not OmegaConf.is_dict(config[key])):
+    def __init__(
+        self, compose: Composer, groups: Sequence[str], request: Request, row: Mapping[str, Any]
+    ) -> None:
+        self.config = config = compose([*request.fixed, *groups])
+        self._compose, chosen = compose, config.hydra.runtime.choices
+        for key in _TOP:
+            if key not in config or (key in SECTIONS and not OmegaConf.is_dict(config[key])):
                 raise InputError(f"{key} cannot be deleted or left out; every sweep needs it")
-        self._choices = {key: chosen.get(key) or config[key].get("name") for key in GROUPS[:3]}
+        self._chosen = {key: chosen.get(key) for key in GROUPS[:3]}
         for group in GROUPS:
             self._complete(group, chosen.get(group))
         self._swept: list[Axis] = []
+        for axis in request.axes.values():
+            if axis.key in (f"{group}.name" for group in GROUPS) and len(axis.values) == 1:
+                self._rename(axis)
         for axis in request.axes.values():
             if not axis.is_group and self.accepts(axis):
                 axis.applied = True
@@ -42,8 +49,10 @@ class Template:
                 within = any(axis.key.startswith(f"{other.key}.") for other in self._swept)
                 self._swept += [axis] * (within or len(axis.values) > 1)
         naming = config.hydra.job.config.override_dirname
-        tasks = [item for item in request.typed if not item.is_hydra_override()]
-        config.hydra.job.override_dirname = get_overrides_dirname(tasks, **naming)
+        tasks = (i.line for i in request.typed if not (i.is_hydras or i.key in naming.exclude_keys))
+        config.hydra.job.override_dirname = naming.item_sep.join(sorted(tasks)).replace(
+            "=", naming.kv_sep
+        )
         texts = (
             value
             for axis in self._swept
@@ -66,7 +75,7 @@ class Template:
             return name.isdigit() and int(name) < len(node)
         if not isinstance(node, DictConfig):
             return bool(axis.prefix) and node is None
-        known = self._known(parent) or {}
+        known = self.known(parent) or {}
         foreign = bool(axis.prefix) and not (parent in GROUPS and known)
         return name in node.keys() or name in known or foreign  # noqa: SIM118
 
@@ -77,10 +86,10 @@ class Template:
 
     def check_keys(self) -> None:
         """Refuse keys that nothing reads. One that is interpolated elsewhere is read."""
-        raw, top = self.raw(), defaults_of("") or {}
+        raw, top = self.raw(), _TOP
         added = [key for key in raw if key not in top]
-        for section in _SECTIONS:
-            known = self._known(section)
+        for section in SECTIONS:
+            known = self.known(section)
             added += [f"{section}.{key}" for key in raw[section] if known and key not in known]
         for key in added:
             if key.partition(".")[0] in GROUPS[:3] or not self._is_referenced(key):
@@ -93,9 +102,10 @@ class Template:
             for axis in self._swept:
                 self._set(axis, row[axis.key])
             self.expose_hydra()
-            self.config._metadata.resolver_cache = cache
-            self._resolved = {key: self._resolve(key) for key in defaults_of("") or ()}
-            return Combination(self._resolved, self._choices)
+            OmegaConf.get_cache(self.config).update(cache)
+            self._resolved = {key: self._resolve(key) for key in _TOP}
+            cache.update(OmegaConf.get_cache(self.config))
+            return self._combination(self._resolved)
         config = dict(self._resolved)
         for axis in self._swept:
             value = row[axis.key]
@@ -105,7 +115,7 @@ class Template:
             section, _, name = axis.key.partition(".")
             checked = self._checked[spelled]
             config[section] = config[section] | {name: checked} if name else checked
-        return Combination(config, self._choices)
+        return self._combination(config)
 
     def expose_hydra(self) -> None:
         """Let ``${hydra:...}`` see this config. Hydra's own way copies it, and freezes it."""
@@ -114,25 +124,42 @@ class Template:
 
     def plain(self, key: str, resolve: bool) -> Any:
         """A top-level key as plain data, with ``???`` for what is missing."""
-        node = self.config._get_node(key)
-        if not OmegaConf.is_config(node):
-            return self.config.get(key, "???") if resolve else self.raw()[key]
-        return OmegaConf.to_container(node, resolve=resolve, enum_to_str=True)
+        if OmegaConf.is_config(node := self.config.get(key, "???")):
+            return OmegaConf.to_container(node, resolve=resolve, enum_to_str=True)
+        return node if resolve else self.raw()[key]
 
-    def _known(self, section: str) -> dict[str, Any] | None:
+    def known(self, section: str) -> dict[str, Any]:
+        """The keys that a section may have; none if it may have any."""
         name = self.config[section].get("name") if section in GROUPS else None
-        return defaults_of(section, name)
+        schema = self._compose.supplies.schema(section, name)
+        return {} if self._compose.supplies.takes_any_key(section, name) else defaults_of(schema)
 
     def _complete(self, group: str, option: str | None) -> None:
-        """A file that takes the place of one of ours need only say what differs."""
-        node = self.config[group]
+        """A plug-in's file, or one in the place of ours, need only say what differs."""
+        node, supplies = self.config[group], self._compose.supplies
         name = node.get("name") or option
-        if schema := schema_of(group, name):
-            if group == "cluster" or "name" not in node:
-                with open_dict(self.config):
-                    self.config[group] = OmegaConf.merge(schema(name=name), node)
+        if schema := supplies.schema(group, name):
+            if group == "cluster" or "name" not in node or supplies.offers(group, name):
+                whole = OmegaConf.structured(schema(name=name))
+                with open_dict(whole), open_dict(self.config):
+                    whole.merge_with(
+                        node if OmegaConf.get_type(node) is schema else OmegaConf.to_container(node)
+                    )
+                    self.config[group] = whole
         elif "name" not in node:
             raise InputError(f"{group}={option} has no name; start it with one of ours in defaults")
+
+    def _rename(self, axis: Axis) -> None:
+        """A plug-in that is chosen by the key ``name`` brings its own keys."""
+        group = axis.key.partition(".")[0]
+        if self._compose.supplies.offers(group, axis.values[0]):
+            self._set(axis, axis.values[0])
+            self._complete(group, None)
+
+    def _combination(self, config: dict[str, Any]) -> Combination:
+        chosen = self._chosen
+        labels = {g: self._compose.label(g, chosen[g], config[g]["name"]) for g in chosen}
+        return Combination(config, labels)
 
     def _is_referenced(self, key: str) -> bool:
         parts = "|".join(map(re.escape, key.split(".")))
@@ -156,12 +183,12 @@ class Template:
 
 def unknown_key(key: str, templates: Iterable[Template]) -> InputError:
     """The error for a key that applies to none of the templates, with the one that was meant."""
-    known, options, group = set(defaults_of("") or ()), set(), key.partition(".")[0]
+    known, options, group = set(_TOP), set(), key.partition(".")[0]
     for template in templates:
-        for section in _SECTIONS:
-            names = template._known(section) or template.config[section]
+        for section in SECTIONS:
+            names = template.known(section) or template.config[section]
             known |= {f"{section}.{name}" for name in names}
-        options |= {template.config.hydra.runtime.choices.get(group)} - {None}
+        options |= {template.config[group].name} if group in GROUPS else set()
     where = f" for {group}={','.join(sorted(options))}" if options else ""
     leaf = key.rpartition(".")[2]
     alike = sorted(name for name in known if name.rpartition(".")[2] == leaf)

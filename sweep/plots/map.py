@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm
 
-import sweep.accessor  # noqa: F401  (gives runs their `due` attribute)
+import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
+from sweep.analysis.clock import Array
 from sweep.errors import SweepError
 from sweep.plots.style import axes_or_new
-from sweep.results.clock import Array
 
 # Lightness falls steadily with the queue, and the palest colour still shows against grey roads.
 _SHADES = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
@@ -44,7 +44,7 @@ def plot_queues(
     """
     if "node_x" not in run.coords:
         raise SweepError("the run's network has no coordinates; set network.nodes_path")
-    ax, traffic = axes_or_new(ax), run.due._traffic
+    ax, traffic = axes_or_new(ax), run.due.traffic
     points = np.column_stack((run["node_x"], run["node_y"]))
     segments = np.stack((points[traffic.tail], points[traffic.head]), axis=1)
     queue = run.due.curves(clock=[clock])["queue"].to_numpy()[0]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-import sweep.accessor  # noqa: F401  (gives runs their `due` attribute)
+import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
 from sweep.errors import SweepError
 from sweep.plots.style import COLOURS, PLAIN_NUMBERS, axes_or_new, literal, series
 

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from sweep.analysis.cube import select_runs
+from sweep.analysis.table import RunTable
+from sweep.analysis.timing import Curve, curves
+from sweep.config.keys import show
 from sweep.errors import SweepError
 from sweep.plots.style import COLOURS, DASHES, MARKERS, axes_or_new, literal, log_axis
-from sweep.results.axes import show
-from sweep.results.cube import select_runs
-from sweep.results.folder import PathLike
-from sweep.results.table import RunTable
-from sweep.results.timing import Curve, curves
+from sweep.storage.folder import PathLike
 
 _X_LABELS = {"links": "links", "1/ds": "1/ds (steps per min)"}
 

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from sweep import plots
+from sweep.analysis.axes import Axes
+from sweep.analysis.table import RunTable
 from sweep.errors import SweepError
 from sweep.plots.style import literal
 from sweep.report.parts import Picture, Section, panels
-from sweep.results.axes import Axes
-from sweep.results.folder import Folder
-from sweep.results.records import CONVERGED, Record
-from sweep.results.store import open_store
-from sweep.results.table import RunTable
+from sweep.storage.folder import Folder
+from sweep.storage.records import CONVERGED, Record
+from sweep.storage.store import open_store
 
 MOST_RUNS = 6
 _MOST_LINKS = 6
@@ -71,7 +71,7 @@ def detail(folder: Folder, axes: Axes, run_id: str, links: Sequence[Sequence[str
 def _pictures(
     run: xr.Dataset, name: str, links: Sequence[Sequence[str]], warnings: list[str]
 ) -> Iterator[Picture]:
-    traffic = run.due._traffic
+    traffic = run.due.traffic
     pairs = _links_to_draw(traffic, links, warnings)
     with_trips = len(pairs) % 3 != 0 or not pairs
     drawing, axes = panels(len(pairs) + with_trips)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from sweep.results.axes import Axes
-from sweep.results.folder import Folder, read_json
-from sweep.results.records import Record, read_plans
-from sweep.results.stale import stale_inputs
+from sweep.analysis.axes import Axes
+from sweep.analysis.stale import stale_inputs
+from sweep.storage.folder import Folder, read_json
+from sweep.storage.records import Record, read_plans
 
 
 def report_settings(folder: Folder) -> dict[str, Any]:
@@ -31,7 +31,14 @@ def freshness_mark(folder: Folder, records: Sequence[Record]) -> dict[str, bytes
 
 def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:
     states = sorted(
-        (r.tag, json.dumps(r.keys), r.status, r.facts.get("cpu_time"), r.facts.get("cause"))
+        (
+            r.tag,
+            json.dumps(r.keys),
+            r.status,
+            r.facts.get("cpu_time"),
+            r.facts.get("cause"),
+            r.metrics,
+        )
         for r in records
     )
     return {

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sweep.analysis.stale import stale_inputs
+from sweep.analysis.table import RunTable
+from sweep.config.keys import show
 from sweep.plots.style import literal, series
 from sweep.report.parts import Picture, Section, Sheet, panels
-from sweep.results.axes import show
-from sweep.results.cube import VARIABLES
-from sweep.results.records import CONVERGED, Record
-from sweep.results.stale import stale_inputs
-from sweep.results.table import RunTable
+from sweep.storage.figures import VARIABLES
+from sweep.storage.records import CONVERGED, Record
 
 _MOST_LABELS = 30
 _MOST_NOTES = 20

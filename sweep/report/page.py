@@ -11,6 +11,8 @@ import jinja2
 import matplotlib
 from matplotlib import font_manager
 
+from sweep.analysis.axes import Axes
+from sweep.analysis.table import RunTable
 from sweep.errors import SweepError
 from sweep.plots.style import evenly
 from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
@@ -19,12 +21,10 @@ from sweep.report.overview import accuracy, all_runs, overview, verdict
 from sweep.report.parts import Picture, Section, Sheet
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
-from sweep.results.axes import Axes
-from sweep.results.folder import Folder
-from sweep.results.ownership import replace_files
-from sweep.results.records import Record, read_records
-from sweep.results.table import RunTable
-from sweep.results.verify import find_damage
+from sweep.storage.folder import Folder
+from sweep.storage.ownership import replace_files
+from sweep.storage.records import Record, read_records
+from sweep.storage.verify import find_damage
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sweep.analysis.table import RunTable
+from sweep.analysis.timing import Curve, curves, speed_ups
+from sweep.config.keys import show
 from sweep.console import figure
 from sweep.plots.scaling import draw_curves, legend_entries
 from sweep.plots.style import evenly, literal
 from sweep.report.parts import Picture, Section, Sheet, panels
-from sweep.results.axes import show
-from sweep.results.table import RunTable
-from sweep.results.timing import Curve, curves, speed_ups
 
 _MOST_LEVELS = 3
 _MOST_STYLES = 4

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
+from sweep.analysis.table import RunTable
+from sweep.config.keys import show
 from sweep.plots.style import PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, panels
-from sweep.results.axes import show
-from sweep.results.table import RunTable
 
 _OUTCOMES = {
     "mean_travel_time": ("mean travel time (min)", 1.0),

@@ -10,9 +10,10 @@ later turn, so that it absorbs for its neighbours and one large move serves them
 
 import numpy as np
 
-from due_core.arrays import Floats
+from due_core.equilibrium.relabel import Labels
+from due_core.equilibrium.step import State, Step
 from due_core.jit import kernel, subkernel
-from due_core.relabel import Labels
+from due_core.model.arrays import Floats
 from due_core.solvers.fast.group import gather_group
 from due_core.solvers.fast.rates import cluster_rates
 from due_core.solvers.fast.ratio import Rounding, first_block
@@ -26,7 +27,6 @@ from due_core.solvers.fast.workspace import (
     Workspace,
     other_end,
 )
-from due_core.step import State, Step
 
 # A node is balanced when its excess is below this share of the flow through it.
 BALANCED = 1e-15

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from due_core.arrays import Floats, Ints
-from due_core.graph import Graph
+from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.relabel import Labels
+from due_core.equilibrium.step import State, Step
 from due_core.jit import kernel
-from due_core.relabel import Labels
+from due_core.model.arrays import Floats, Ints
 from due_core.solvers.fast.workspace import TIME_ROUNDING
-from due_core.step import State, Step
 
 
 def predict(step: Step) -> Floats:

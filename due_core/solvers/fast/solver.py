@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from due_core.solvers import Solver
+from due_core.equilibrium.solver import Answer, Solver
+from due_core.equilibrium.step import State, Step
 from due_core.solvers.fast.balance import balance
 from due_core.solvers.fast.predict import predict, refine
 from due_core.solvers.fast.workspace import Workspace, allocate
-from due_core.step import Answer, State, Step
 
 # Far inside the certificate, because each step's error is handed on to all later steps.
 TARGET = 1e-12

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from due_core.arrays import Floats, Ints
-from due_core.graph import Graph
+from due_core.equilibrium.graph import Graph
 from due_core.jit import subkernel
+from due_core.model.arrays import Floats, Ints
 
 Records: TypeAlias = Any  # a structured array; compiled code reads its fields as attributes
 

@@ -88,7 +88,7 @@ def test_processes_that_start_together_compile_once_outside_the_package(tmp_path
     script = """
 import time, due_core as dc
 from due_core.solvers.fast.balance import _balance_all
-from due_core.relabel import _dijkstra
+from due_core.equilibrium.relabel import _dijkstra
 dc.compile_kernels()
 n = dc.grid_network(1); dc.solve(n, dc.builtin_demand(n))
 print("compiled", sum(_balance_all.stats.cache_misses.values()), len(_dijkstra.signatures))

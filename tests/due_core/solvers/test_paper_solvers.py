@@ -6,7 +6,8 @@ from scipy.optimize import check_grad
 from scipy.sparse import csc_array
 
 import due_core as dc
-from due_core.lp import BACK_ENDS, NoOptimumError, back_end
+from due_core.equilibrium.reach import reach_of
+from due_core.solvers.lp import BACK_ENDS, NoOptimumError, back_end
 from due_core.solvers.merit import MeritFunction
 from tests.helpers import assert_equilibrium
 
@@ -60,7 +61,7 @@ def test_frank_wolfe_records_chosen_steps():
 
 
 def test_merit_gradient():
-    function = MeritFunction(dc.five_node_network()._reach.graph, 1.0)
+    function = MeritFunction(reach_of(dc.five_node_network()).graph, 1.0)
     v, rhs, least = np.random.default_rng(0).normal(size=(3, 16))
     value, gradient = (
         lambda x, k=k: function.value_and_gradient(x, rhs, least[:4])[k] for k in (0, 1)
@@ -107,6 +108,6 @@ def test_model_too_large_for_the_bundled_gurobi_licence():
 
 def test_missing_gurobi(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
-    monkeypatch.delitem(sys.modules, "due_core.lp.gurobi", raising=False)
+    monkeypatch.delitem(sys.modules, "due_core.solvers.lp.gurobi", raising=False)
     with pytest.raises(dc.InputError, match=r"gurobipy.*solver.lp=highs"):
         dc.check_solver("fw", lp="gurobi")

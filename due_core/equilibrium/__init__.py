@@ -1,0 +1,1 @@
+"""What an equilibrium is: one step, its relabelling, and the certificate."""

@@ -1,0 +1,53 @@
+"""Flow that goes round in circles.
+
+On a cycle of zero-time links it satisfies every equation of the model and means nothing.
+"""
+
+import numpy as np
+
+from due_core.equilibrium.graph import Graph
+from due_core.jit import kernel
+from due_core.model.arrays import Floats, Ints
+
+_UNSEEN, _DONE = -1, -2
+
+
+def without_cycles(graph: Graph, inflow: Floats) -> Floats:
+    """Return `inflow` less all that circulates. Every node's balance is unchanged."""
+    inflow = inflow.copy()
+    depth = np.full(graph.n_nodes, _UNSEEN, np.int64)
+    _cancel_cycles(graph, inflow, depth, np.empty_like(depth), graph.first_out.astype(np.int64))
+    return inflow
+
+
+@kernel
+def _cancel_cycles(graph: Graph, inflow: Floats, depth: Ints, path: Ints, next_link: Ints) -> None:
+    """Search depth first along flow, and drain each cycle until one of its links is empty.
+
+    `path` holds the nodes being explored; each is left by its `next_link`.
+    """
+    for start in range(len(depth)):
+        if depth[start] == _DONE:
+            continue
+        top, path[0], depth[start] = 0, start, 0
+        while top >= 0:
+            i = path[top]
+            e = next_link[i]
+            if e == graph.first_out[i + 1]:
+                depth[i] = _DONE
+                top -= 1
+                continue
+            j = graph.head[e]
+            if inflow[e] <= 0 or depth[j] == _DONE:
+                next_link[i] += 1
+            elif depth[j] == _UNSEEN:
+                top += 1
+                path[top], depth[j] = j, top
+            else:
+                bottom, least = depth[j], np.inf
+                for k in range(bottom, top + 1):
+                    least = min(least, inflow[next_link[path[k]]])
+                for k in range(bottom, top + 1):
+                    inflow[next_link[path[k]]] -= least
+                    depth[path[k]] = _UNSEEN
+                top = depth[j] = bottom

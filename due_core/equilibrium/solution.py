@@ -1,0 +1,73 @@
+"""The result of a run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from due_core.equilibrium.certificate import Certificate
+from due_core.model.arrays import Floats
+from due_core.model.network import Network
+
+STEP_FIELDS = np.dtype(
+    [("method", object), ("iterations", np.int64), ("cpu_time", np.float64)]
+    + [(name, np.float64) for name in Certificate._fields]
+)
+TRACE_FIELDS = np.dtype(
+    [("step", np.int64), ("iteration", np.int64)]
+    + [(name, np.float64) for name in ("cpu_time", "z", "error")]
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """An equilibrium in which every step passed the certificate.
+
+    All arrays are indexed first by departure step, not by clock time.
+
+    Attributes
+    ----------
+    network : Network
+    ds : float
+        The time step, in minutes.
+    solver : str
+    tolerance : float
+        What the gap and the conservation error of every step are within.
+    w, y : ndarray
+        Queue delay (min) and inflow (veh/min) by step and link.
+    pi, q : ndarray
+        Travel time (min; infinite where unreachable) and demand (veh/min) by step and node.
+    steps : structured ndarray
+        For each step its ``method``, ``iterations``, ``cpu_time``, ``gap`` and
+        ``conservation_error``, and the paper's ``residual_w``, ``residual_y``, ``residual_pi``.
+    trace : structured ndarray
+        The ``step``, ``iteration``, ``cpu_time``, objective ``z`` and ``error`` (28) of the
+        iterations that Frank-Wolfe was asked to record.
+    cpu_time : float
+        Seconds for the solve, without compilation.
+    """
+
+    network: Network
+    ds: float
+    solver: str
+    tolerance: float
+    w: Floats
+    y: Floats
+    pi: Floats
+    q: Floats
+    steps: NDArray[np.void]
+    trace: NDArray[np.void]
+    cpu_time: float
+
+    @property
+    def time(self) -> Floats:
+        """The departure time of each step, in minutes."""
+        return np.round(self.ds * np.arange(len(self.pi), dtype=np.float64), 12)
+
+    @property
+    def gap(self) -> float:
+        """The largest relative gap of any step."""
+        return float(self.steps["gap"].max())
+
+    def __repr__(self) -> str:
+        return f"Solution({self.network!r}, {len(self.pi) - 1} steps, gap={self.gap:.1e})"

@@ -1,0 +1,1 @@
+"""The question, as checked plain data: a network, its changes and its demand."""

@@ -1,0 +1,232 @@
+"""Who leaves the origin, when, and for where."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from due_core.errors import InputError
+from due_core.jit import kernel, subkernel
+from due_core.model.arrays import Floats, Ints, non_negative, positive
+from due_core.model.columns import DEMAND_COLUMNS, frame_columns
+from due_core.model.ids import Ids, as_ids, listing, locate
+from due_core.model.levels import level_factor
+from due_core.model.limits import GRID_ROUNDING, count_steps
+from due_core.model.network import Network
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHAPES = ("uniform", "triangular")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Demand:
+    """Groups of vehicles, each leaving for one destination between two times. Groups add up.
+
+    Build one with `from_arrays`, `from_frame`, `builtin_demand`, `read_demand` or `read_trips`,
+    which check their input.
+
+    Attributes
+    ----------
+    destination : ndarray
+        Node ids.
+    start, end : ndarray
+        Minutes.
+    vehicles : ndarray
+        The size of each group.
+    shape : {"uniform", "triangular"}
+        How each group is spread between its two times.
+    notes : tuple of str
+        What was assumed or set aside.
+    """
+
+    destination: Ids
+    start: Floats
+    end: Floats
+    vehicles: Floats
+    shape: str = "uniform"
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_arrays(
+        cls,
+        destination: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        vehicles: ArrayLike,
+        *,
+        shape: str = "uniform",
+    ) -> "Demand":
+        """Build demand from one array per attribute.
+
+        Parameters
+        ----------
+        destination : array_like
+            One node id per group.
+        start, end : array_like or float
+            When each group starts and stops leaving, in minutes.
+        vehicles : array_like or float
+            The size of each group.
+        shape : {"uniform", "triangular"}, optional
+            A constant rate, or one that peaks half-way.
+
+        Returns
+        -------
+        Demand
+
+        Examples
+        --------
+        >>> Demand.from_arrays(["b", "c"], 0, 30, [100, 250])
+        Demand(350 vehicles to 2 destinations)
+        """
+        if shape not in SHAPES:
+            raise InputError(f"demand.shape must be uniform or triangular, not {shape!r}")
+        ids = as_ids(destination, "destination")
+
+        def group(row: int) -> str:
+            return f"demand for {ids[row]}"
+
+        first = non_negative(start, "start", len(ids), group)
+        last = non_negative(end, "end", len(ids), group)
+        if (backwards := np.flatnonzero(last <= first)).size:
+            row = int(backwards[0])
+            raise InputError(
+                f"{group(row)}: end ({last[row]:g}) is not after start ({first[row]:g})"
+            )
+        count = non_negative(vehicles, "vehicles", len(ids), group)
+        return cls(destination=ids, start=first, end=last, vehicles=count, shape=shape)
+
+    @classmethod
+    def from_frame(cls, groups: "pd.DataFrame", *, shape: str = "uniform") -> "Demand":
+        """Build demand from a table.
+
+        Parameters
+        ----------
+        groups : pandas.DataFrame
+            Columns ``destination``, ``start``, ``end`` and ``vehicles``, or the synonyms that
+            a demand CSV may use.
+        shape : {"uniform", "triangular"}, optional
+            As for `from_arrays`.
+
+        Returns
+        -------
+        Demand
+        """
+        return cls.from_arrays(*frame_columns(groups, DEMAND_COLUMNS), shape=shape)
+
+    def __repr__(self) -> str:
+        places = len(set(self.destination.tolist()))
+        return f"Demand({self.vehicles.sum():g} vehicles to {places} destinations)"
+
+    def with_level(self, level: str | float) -> "Demand":
+        """Return the demand with every group scaled.
+
+        Parameters
+        ----------
+        level : str or float
+            ``S``, ``M``, ``L`` or a factor.
+
+        Returns
+        -------
+        Demand
+        """
+        return replace(self, vehicles=self.vehicles * level_factor(level))
+
+    def with_duration(self, duration: float) -> "Demand":
+        """Return the same vehicles with their departures stretched or squeezed in time.
+
+        Parameters
+        ----------
+        duration : float
+            Minutes from the first departure, which stays, to the last.
+
+        Returns
+        -------
+        Demand
+        """
+        first = self.start.min()
+        stretch = positive(duration, "demand.duration") / (self.end.max() - first)
+        start, end = (first + (times - first) * stretch for times in (self.start, self.end))
+        return replace(self, start=start, end=end)
+
+    def check(self, network: Network, horizon: float) -> None:
+        """Make sure that all vehicles can leave in time and arrive.
+
+        Parameters
+        ----------
+        network : Network
+        horizon : float
+            The last departure time, in minutes.
+
+        Raises
+        ------
+        InputError
+            If a destination is unknown, unreachable or the origin, or demand lasts too long.
+        """
+        nodes = locate(network.node_ids, self.destination, "destination")
+        travelling = self.vehicles > 0
+        nodes = np.unique(nodes[travelling])
+        if network.origin_position in nodes:
+            raise InputError(f"destination {network.origin} is the origin itself")
+        if (cut_off := nodes[~network.reachable[nodes]]).size:
+            raise InputError(
+                f"destination {listing(network.node_ids[cut_off])} cannot be reached "
+                f"from origin {network.origin}"
+            )
+        last = self.end[travelling].max(initial=0)
+        if last > horizon * (1 + GRID_ROUNDING):
+            raise InputError(
+                f"demand lasts until minute {last:g}, beyond horizon={horizon:g}; raise horizon"
+            )
+
+    def rates(self, network: Network, ds: float, horizon: float) -> Floats:
+        """Average the demand over each step, so that no vehicle is lost for any `ds`.
+
+        Parameters
+        ----------
+        network : Network
+        ds, horizon : float
+            Minutes.
+
+        Returns
+        -------
+        ndarray
+            The paper's q, in vehicles per minute, by step and node. Step 0 has none.
+        """
+        steps = count_steps(ds, horizon, network.n_links)
+        self.check(network, horizon)
+        nodes = locate(network.node_ids, self.destination, "destination")
+        rates = np.zeros((steps + 1, network.n_nodes))
+        start, end = _in_steps(self.start, ds, steps), _in_steps(self.end, ds, steps)
+        _spread(nodes, start, end, self.vehicles / ds, self.shape == "triangular", rates)
+        return rates
+
+
+def _in_steps(minutes: Floats, ds: float, steps: int) -> Floats:
+    """Convert times, keeping rounding from spilling a sliver of demand into the next step."""
+    exact = minutes / ds
+    whole = np.round(exact)
+    return np.where(np.abs(exact - whole) <= 1e-14 * whole, whole, exact).clip(max=steps)
+
+
+@kernel
+def _spread(
+    nodes: Ints, start: Floats, end: Floats, amount: Floats, triangular: bool, rates: Floats
+) -> None:
+    """Add to each step the part of each group's `amount` that leaves in it."""
+    for group in range(len(nodes)):
+        last = max(int(np.ceil(end[group])), 1)
+        before = 0.0
+        for step in range(min(int(start[group]) + 1, last), last + 1):
+            elapsed = 1.0 if step == last else (step - start[group]) / (end[group] - start[group])
+            gone = _triangle_share(elapsed) if triangular else elapsed
+            rates[step, nodes[group]] += amount[group] * (gone - before)
+            before = gone
+
+
+@subkernel
+def _triangle_share(elapsed: float) -> float:
+    """The area of a unit triangle to the left of `elapsed`."""
+    return 2 * elapsed**2 if elapsed < 0.5 else 1 - 2 * (1 - elapsed) ** 2

@@ -1,0 +1,55 @@
+"""The largest problems that are accepted, and the time grid of a run."""
+
+from due_core.errors import InputError
+from due_core.model.arrays import positive
+
+MAX_LINKS = 20_000_000
+MAX_STEPS = 1_000_000
+MAX_STEP_LINKS = 4_000_000_000  # w and y alone then take 64 GB
+MAX_FILE_BYTES = 2 * 1024**3
+
+# Forgives only the rounding in quotients such as 60 / 0.1.
+GRID_ROUNDING = 1e-9
+
+
+def count_steps(ds: float, horizon: float, links: int = 1) -> int:
+    """Count the departure steps of a run, refusing runs that are too large.
+
+    Parameters
+    ----------
+    ds, horizon : float
+        The time step and the last departure time, in minutes.
+    links : int, optional
+        The size of the network.
+
+    Returns
+    -------
+    int
+        The number of steps after step 0.
+
+    Raises
+    ------
+    InputError
+        If `horizon` is no multiple of `ds`, or the run exceeds a limit.
+    """
+    quotient = positive(horizon, "horizon") / positive(ds, "ds")
+    if quotient > MAX_STEPS:
+        raise InputError(
+            f"horizon={horizon:g} at ds={ds:g} makes {quotient:.3g} steps; "
+            f"the limit is {MAX_STEPS:,}"
+        )
+    steps = round(quotient)
+    if steps < 1 or abs(quotient - steps) > GRID_ROUNDING * steps:
+        raise InputError(f"horizon={horizon:g} is not a multiple of ds={ds:g}")
+    if steps * links > MAX_STEP_LINKS:
+        raise InputError(
+            f"{steps:,} steps on {links:,} links exceed the limit of {MAX_STEP_LINKS:,} "
+            "steps x links; raise ds or shorten the horizon"
+        )
+    return steps
+
+
+def check_links(links: int, what: str) -> None:
+    """Refuse a network with more than `MAX_LINKS` links."""
+    if links > MAX_LINKS:
+        raise InputError(f"{what} has {links:,} links; the limit is {MAX_LINKS:,}")

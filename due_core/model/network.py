@@ -1,0 +1,243 @@
+"""A road network with one origin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from due_core.errors import InputError
+from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
+from due_core.model.columns import LINK_COLUMNS, frame_columns
+from due_core.model.ids import Ids, NodeId, as_ids, locate, number_nodes
+from due_core.model.limits import check_links
+from due_core.model.search import reached_from
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """Directed links, each with a free-flow time and a bottleneck, and one origin.
+
+    Build one with `from_arrays`, `from_frame`, `read_network`, `grid_network` or
+    `five_node_network`, which check their input.
+
+    Attributes
+    ----------
+    node_ids : ndarray
+        The user's ids, sorted: integers or text.
+    tail, head : ndarray
+        Each link's ends, as positions in `node_ids`.
+    free_flow_time, capacity : ndarray
+        Minutes and vehicles per minute. An infinite time or a zero capacity closes a link.
+    origin : int or str
+        The id of the node that all traffic leaves.
+    through : ndarray of bool
+        False for nodes that start or end trips but are never passed through.
+    zones : ndarray of bool or None
+        The nodes that built-in demand travels to; None if they cannot be told.
+    zone_vehicles : float or None
+        Built-in demand to each zone, where it does not follow the paper's rule (III.5).
+    zone_ids : ndarray or None
+        Each node's zone in a trip table, where that differs from its id.
+    coordinates : ndarray or None
+        Each node's (x, y) for maps; NaN where unknown.
+    notes : tuple of str
+        What was assumed or set aside in reading.
+    """
+
+    node_ids: Ids
+    tail: Ints
+    head: Ints
+    free_flow_time: Floats
+    capacity: Floats
+    origin: NodeId
+    through: Flags
+    zones: Flags | None
+    zone_vehicles: float | None = None
+    zone_ids: Ids | None = None
+    coordinates: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        # What can be reached is cached, so an edit in place would silently be ignored.
+        for array in (self.tail, self.head, self.free_flow_time, self.capacity, self.through):
+            array.flags.writeable = False
+
+    @classmethod
+    def from_arrays(
+        cls,
+        from_node: ArrayLike,
+        to_node: ArrayLike,
+        free_flow_time: ArrayLike,
+        capacity: ArrayLike,
+        *,
+        origin: NodeId,
+        zones: Sequence[NodeId] | None = None,
+        no_through: Sequence[NodeId] = (),
+        coordinates: Mapping[NodeId, tuple[float, float]] | None = None,
+    ) -> "Network":
+        """Build a network from one array per link attribute.
+
+        Parameters
+        ----------
+        from_node, to_node : array_like
+            Node ids, integers or text. Parallel links are kept apart.
+        free_flow_time, capacity : array_like
+            Minutes and vehicles per minute.
+        origin : int or str
+            The node that all traffic leaves.
+        zones : sequence, optional
+            Destinations of built-in demand; by default all nodes.
+        no_through : sequence, optional
+            Nodes that may not be passed through.
+        coordinates : mapping, optional
+            (x, y) by node id.
+
+        Returns
+        -------
+        Network
+
+        Examples
+        --------
+        >>> Network.from_arrays(["a", "b"], ["b", "c"], [2, 3], [10, 5], origin="a")
+        Network(3 nodes, 2 links, origin='a')
+        """
+        starts, ends = as_ids(from_node, "from_node"), as_ids(to_node, "to_node")
+        if len(starts) != len(ends):
+            raise InputError(f"from_node has {len(starts)} ids but to_node has {len(ends)}")
+        if not len(starts):
+            raise InputError("the network has no links")
+        check_links(len(starts), "the network")
+        ids, (tail, head) = number_nodes(starts, ends)
+
+        def link(e: int) -> str:
+            return f"link {starts[e]} -> {ends[e]}"
+
+        def members(chosen: Sequence[NodeId], role: str) -> Flags:
+            return np.isin(np.arange(len(ids)), locate(ids, chosen, role))
+
+        points = None
+        if coordinates:
+            points = np.full((len(ids), 2), np.nan)
+            placed = locate(ids, list(coordinates), "node with coordinates")
+            points[placed] = list(coordinates.values())
+        size = len(tail)
+        return cls(
+            node_ids=ids,
+            tail=tail,
+            head=head,
+            free_flow_time=non_negative(
+                free_flow_time, "free_flow_time", size, link, allow_inf=True
+            ),
+            capacity=non_negative(capacity, "capacity", size, link),
+            origin=ids.item(locate(ids, [origin], "origin")[0]),
+            through=~members(no_through, "no_through node"),
+            zones=np.ones(len(ids), bool) if zones is None else members(zones, "zone"),
+            coordinates=points,
+        )
+
+    @classmethod
+    def from_frame(cls, links: "pd.DataFrame", *, origin: NodeId, **options: Any) -> "Network":
+        """Build a network from a table of links.
+
+        Parameters
+        ----------
+        links : pandas.DataFrame
+            Columns ``from``, ``to``, ``free_flow_time`` (min) and ``capacity`` (veh/min), or
+            the synonyms that a links CSV may use.
+        origin : int or str
+            The node that all traffic leaves.
+        **options
+            As for `from_arrays`.
+
+        Returns
+        -------
+        Network
+        """
+        return cls.from_arrays(*frame_columns(links, LINK_COLUMNS), origin=origin, **options)
+
+    def __repr__(self) -> str:
+        return f"Network({self.n_nodes} nodes, {self.n_links} links, origin={self.origin!r})"
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of nodes."""
+        return len(self.node_ids)
+
+    @property
+    def n_links(self) -> int:
+        """The number of links, closed ones included."""
+        return len(self.tail)
+
+    @property
+    def is_open(self) -> Flags:
+        """For each link, whether it has some capacity and a finite time."""
+        return (self.capacity > 0) & np.isfinite(self.free_flow_time)
+
+    @cached_property
+    def origin_position(self) -> int:
+        """Where the origin is in `node_ids`."""
+        return int(locate(self.node_ids, [self.origin], "origin")[0])
+
+    @property
+    def reachable(self) -> Flags:
+        """For each node, whether traffic from the origin can get there."""
+        return self._reachable.copy()
+
+    @cached_property
+    def _reachable(self) -> Flags:
+        usable = self.usable_links(self.origin_position)
+        return reached_from(
+            self.origin_position, self.tail[usable], self.head[usable], self.n_nodes
+        )
+
+    def with_origin(self, origin: NodeId) -> "Network":
+        """Return the same links with another origin.
+
+        Parameters
+        ----------
+        origin : int or str
+            A node id.
+
+        Returns
+        -------
+        Network
+        """
+        position = locate(self.node_ids, [origin], "origin")[0]
+        return replace(self, origin=self.node_ids.item(position))
+
+    def with_capacity_scale(self, factor: float) -> "Network":
+        """Return the network with every capacity multiplied.
+
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        Network
+        """
+        if positive(factor, "network.capacity_scale") == 1:
+            return self
+        return replace(self, capacity=self.capacity * factor)
+
+    def usable_links(self, origin: int) -> Flags:
+        """Tell which links traffic may enter, if it gets to them.
+
+        Parameters
+        ----------
+        origin : int
+            Where the traffic starts, as a position in `node_ids`.
+
+        Returns
+        -------
+        ndarray of bool
+        """
+        allowed = self.is_open & (self.through[self.tail] | (self.tail == origin))
+        return allowed & (self.head != origin) & (self.head != self.tail)

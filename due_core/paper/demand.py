@@ -1,0 +1,96 @@
+"""The paper's demand, for any network (Appendix III)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.relabel import free_flow_labels
+from due_core.errors import InputError
+from due_core.model.arrays import Floats, Ints, positive
+from due_core.model.demand import Demand
+from due_core.model.ids import NodeId, listing, locate
+from due_core.model.network import Network
+
+MEAN_RATE = 40.0  # q̄, in veh/min per destination
+DISTANCE_DECAY = 0.01  # ν, per minute
+DURATION = 30.0
+
+
+def builtin_demand(
+    network: Network,
+    level: str | float = "L",
+    *,
+    destinations: Sequence[NodeId] | None = None,
+    vehicles: float | None = None,
+    start: float = 0.0,
+    duration: float = DURATION,
+    shape: str = "triangular",
+) -> Demand:
+    """Make the paper's demand: 1,200 vehicles per destination, a little more for near ones.
+
+    Parameters
+    ----------
+    network : Network
+    level : str or float, optional
+        ``S``, ``M``, ``L`` or a factor. It scales `vehicles` too.
+    destinations : sequence, optional
+        By default the network's zones. Those that cannot be reached are left out and noted.
+    vehicles : float, optional
+        The total at level L, shared in the same proportions.
+    start, duration : float, optional
+        The departure window in minutes. Its length does not change the total.
+    shape : {"triangular", "uniform"}, optional
+
+    Returns
+    -------
+    Demand
+
+    Examples
+    --------
+    >>> from due_core import grid_network
+    >>> builtin_demand(grid_network(1), "M")
+    Demand(1440 vehicles to 4 destinations)
+    """
+    nodes, notes = choose_destinations(network, destinations)
+    if network.zone_vehicles is None:
+        count = DURATION * reference_rates(network, nodes)
+    else:
+        count = np.full(len(nodes), network.zone_vehicles)
+    if vehicles is not None:
+        count *= positive(vehicles, "demand.vehicles") / count.sum()
+    end = start + positive(duration, "demand.duration")
+    demand = Demand.from_arrays(network.node_ids[nodes], start, end, count, shape=shape)
+    return replace(demand.with_level(level), notes=notes)
+
+
+def choose_destinations(
+    network: Network, destinations: Sequence[NodeId] | None
+) -> tuple[Ints, tuple[str, ...]]:
+    """Return the positions of the reachable destinations, and a note on the others."""
+    if destinations is not None:
+        nodes = np.unique(locate(network.node_ids, destinations, "destination"))
+    elif network.zones is not None:
+        nodes = np.flatnonzero(network.zones)
+    else:
+        raise InputError(
+            "the network does not tell which nodes are zones; name the destinations, as in "
+            f"demand.destinations=[{network.node_ids[-2]},{network.node_ids[-1]}]"
+        )
+    nodes = nodes[nodes != network.origin_position]
+    reached = network.reachable[nodes]
+    if not reached.any():
+        raise InputError(f"no destination can be reached from origin {network.origin}")
+    lost = network.node_ids[nodes[~reached]]
+    note = f"left out {len(lost):,} destinations that cannot be reached: {listing(lost)}"
+    return nodes[reached], (note,) if len(lost) else ()
+
+
+def reference_rates(network: Network, nodes: Ints) -> Floats:
+    """The paper's q̂ (III.5) for the reachable `nodes`, in veh/min."""
+    reach = reach_of(network)
+    time = np.empty(network.n_nodes)
+    time[reach.nodes] = free_flow_labels(reach.graph).travel_time
+    weight = np.exp(-DISTANCE_DECAY * (time[nodes] - time[nodes].min()))
+    return MEAN_RATE * len(nodes) * weight / weight.sum()

@@ -1,0 +1,1 @@
+"""From stored runs to cubes, tensors, curves and routes."""

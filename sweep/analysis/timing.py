@@ -1,0 +1,91 @@
+"""How CPU time scales, and how solvers compare. A timeout is only ever a lower bound."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.stats import linregress
+
+from sweep.analysis.table import RunTable
+
+
+class Curve(NamedTuple):
+    """CPU time against one measure of size, for runs alike in solver, level and the other size.
+
+    `points` has the median, min, max and count at each size, over repeats and all other keys.
+    `bounds` has the CPU time at which runs timed out.
+    """
+
+    variant: str
+    level: Any
+    other: float
+    points: pd.DataFrame
+    bounds: pd.Series
+
+    def fit(self) -> tuple[float, float]:
+        """The exponent of a power law through the medians, and its standard error.
+
+        A size at which any run timed out is left out: the rest of its runs are the lucky ones.
+        """
+        medians = self.points["median"].drop(self.bounds.index, errors="ignore")
+        medians = medians[medians > 0]
+        if len(medians) < 2:
+            return np.nan, np.nan
+        line = linregress(np.log(medians.index.to_numpy(float)), np.log(medians.to_numpy()))
+        return float(line.slope), float(line.stderr) if len(medians) > 2 else np.nan
+
+
+def curves(table: RunTable, against: str) -> list[Curve]:
+    """Group the timed runs into curves against "links" or "1/ds"; none if that never varies."""
+    timed = table.frame[table.frame["status"].isin(("converged", "timeout"))]
+    ds = timed["ds"].astype(float)
+    size, other = (timed["links"], ds) if against == "links" else (1 / ds, timed["links"])
+    timed = timed.assign(size=size, other=other)
+    if not (timed.groupby("other")["size"].nunique() > 1).any():
+        return []
+    found = []
+    for (variant, level, held), runs in timed.groupby(["variant", "level", "other"], sort=False):
+        done, late = (runs[runs["status"] == s].groupby("size") for s in ("converged", "timeout"))
+        points = done["cpu_time"].agg(["median", "min", "max", "count"])
+        found.append(Curve(variant, level, held, points, late["cpu_time_at_least"].min()))
+    return found
+
+
+def speed_ups(table: RunTable) -> pd.DataFrame:
+    """For each scenario, each solver's median CPU time, and their ratios.
+
+    A column ``... at least`` holds a lower bound, where the slower solver timed out.
+    """
+    variants, dims = table.variants, table.scenario_dims
+    pairs = list(itertools.combinations(variants, 2))[: max(len(variants) - 1, 3)]
+    rows = []
+    for labels, runs in _scenarios(table):
+        times: dict[str, list[float]] = {}
+        bounds: dict[str, float] = {}
+        for variant, status, time, bound in runs:
+            if status == "converged":
+                times.setdefault(variant, []).append(time)
+            elif status == "timeout":
+                bounds[variant] = min(bound, bounds.get(variant, np.inf))
+        median = {variant: float(np.median(found)) for variant, found in times.items()}
+        row = dict(zip(dims, labels, strict=True))
+        for variant in variants:
+            row[f"{variant} (s)"] = median.get(variant, np.nan)
+            row[f"{variant} (s) at least"] = np.nan if variant in median else bounds.get(variant)
+        for quick, slow in pairs:
+            for suffix in ("", " at least"):
+                slower = row[f"{slow} (s){suffix}"] or np.nan
+                row[f"{slow} / {quick}{suffix}"] = slower / (median.get(quick) or np.nan)
+        if len(median.keys() | bounds.keys()) > 1:
+            rows.append(row)
+    return pd.DataFrame(rows, dtype=object).dropna(axis=1, how="all")
+
+
+def _scenarios(table: RunTable) -> Iterator[tuple[tuple[Any, ...], list[tuple[Any, ...]]]]:
+    grouped: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
+    columns = ["variant", "status", "cpu_time", "cpu_time_at_least", *table.scenario_dims]
+    for row in table.frame[columns].itertuples(index=False, name=None):
+        grouped.setdefault(row[4:], []).append(row[:4])
+    yield from grouped.items()

@@ -1,0 +1,98 @@
+"""From a run's description to its network, its demand and its solution."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import due_core
+from due_core import Demand, Network, Solution
+from due_core.readers.network import read_with
+from sweep.config.spec import RunSpec, Source
+from sweep.config.supplied import arguments_for, searching
+
+_GENERATORS: dict[str, Any] = {
+    "grid": due_core.grid_network,
+    "five_node": due_core.five_node_network,
+}
+
+
+class Problem(NamedTuple):
+    """A network with its what-if changes, the same before them, and the demand."""
+
+    network: Network
+    unchanged: Network
+    demand: Demand
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or set aside."""
+        return self.network.notes + self.demand.notes
+
+
+def build_problem(spec: RunSpec) -> Problem:
+    """Build a run's problem. The last network and demand are reused if they are the same.
+
+    Dial capacities and built-in demand are those of the unchanged network, so that a closure
+    changes only what it names.
+    """
+    unchanged, demand = _unchanged(spec.network.source, spec.network.dial, spec.demand.source)
+    changes = spec.network.changes.chosen()
+    network = due_core.with_changes(unchanged, changes) if changes else unchanged
+    network = network.with_capacity_scale(spec.network.capacity_scale)
+    return Problem(network, unchanged, demand.with_level(spec.demand.level))
+
+
+def solve_problem(spec: RunSpec, problem: Problem, progress: Callable[[int], None]) -> Solution:
+    """Solve a run with its solver."""
+    with searching(spec.solver.supplied.folder if spec.solver.supplied else None):
+        options = solver_options(spec.solver)
+        return due_core.solve(
+            problem.network, problem.demand, spec.ds, spec.horizon, progress=progress, **options
+        )
+
+
+def solver_options(source: Source) -> dict[str, Any]:
+    """The keyword arguments that choose and set up a solver."""
+    if source.supplied is None:
+        return {"solver": source.name, **source.options}
+    solver = source.supplied.load()
+    return {"solver": solver, **arguments_for(solver, source.options)}
+
+
+def forget_problems() -> None:
+    """Drop what is kept for reuse, because a file was not the version it was taken for."""
+    _unchanged.cache_clear()
+    read_source.cache_clear()
+
+
+@functools.lru_cache(maxsize=1)
+def _unchanged(roads: Source, dial: bool, trips: Source) -> tuple[Network, Demand]:
+    network = read_source(roads)
+    if dial:
+        fallback = trips.options.get("destinations") if network.zones is None else None
+        network = due_core.with_dial_capacities(network, fallback)
+    return network, _demand(network, trips)
+
+
+@functools.lru_cache(maxsize=1)
+def read_source(source: Source) -> Network:
+    """Read or make a network, before anything is done to it."""
+    if source.name in _GENERATORS:
+        return _GENERATORS[source.name](**source.options)
+    if source.supplied is None:
+        return due_core.read_network(format=source.name, **source.options)
+    thing = source.supplied.load()
+    read = (lambda: thing) if isinstance(thing, Network) else thing
+    with searching(source.supplied.folder):
+        return read_with(read, source.name, arguments_for(read, source.options))
+
+
+def _demand(network: Network, source: Source) -> Demand:
+    options = dict(source.options)
+    if source.name == "triangular":
+        return due_core.builtin_demand(network, **options)
+    if source.name == "trips":
+        return due_core.read_trips(network=network, **options)
+    duration = options.pop("duration")
+    demand = source.supplied.load() if source.supplied else due_core.read_demand(**options)
+    return demand if duration is None else demand.with_duration(duration)

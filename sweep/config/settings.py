@@ -1,0 +1,96 @@
+"""How a sweep is run, as frozen and typed objects. docs/config.md says what each key means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from due_core.errors import InputError
+from sweep.config.spec import size_in_bytes
+from sweep.config.supplied import Supplied
+
+
+@dataclass(frozen=True)
+class LocalCluster:
+    """The machine that launches."""
+
+    workers: int | None
+    memory: int | None
+
+
+@dataclass(frozen=True)
+class BatchCluster:
+    """Jobs of the batch system `name`."""
+
+    name: str
+    queue: str | None
+    account: str | None
+    walltime: str
+    cores: int
+    memory: str
+    min_jobs: int
+    max_jobs: int
+    interface: str | None
+    host: str | None
+    encrypt: bool
+    prologue: tuple[str, ...]
+    directives: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ExistingCluster:
+    """A scheduler that is already running."""
+
+    address: str
+    wait: float
+    tls_ca_file: str | None
+    tls_cert: str | None
+    tls_key: str | None
+
+
+Cluster: TypeAlias = LocalCluster | BatchCluster | ExistingCluster
+
+
+@dataclass(frozen=True)
+class Report:
+    """Whether a report is written, and what it shows in detail."""
+
+    enabled: bool
+    runs: tuple[str, ...]
+    links: tuple[tuple[Any, Any], ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What all runs of a launch share."""
+
+    out: str
+    cluster: Cluster
+    report: Report
+    metrics: tuple[Supplied, ...]
+    dry: bool
+    force: bool
+    fail_fast: bool
+
+    @classmethod
+    def of(cls, config: Mapping[str, Any], metrics: tuple[Supplied, ...]) -> "Settings":
+        """Check a resolved config."""
+        report, run = config["report"], config["run"]
+        if any(not isinstance(ends, list) or len(ends) != 2 for ends in report["links"]):
+            raise InputError("report.links must be pairs of nodes, as in [[13,12]]")
+        shown = Report(report["enabled"], tuple(report["runs"]), tuple(map(tuple, report["links"])))
+        flags = run["dry"], run["force"], run["fail_fast"]
+        return cls(config["out"], _cluster(**config["cluster"]), shown, metrics, *flags)
+
+
+def _cluster(name: str, **keys: Any) -> Cluster:
+    memory = size_in_bytes(keys.get("memory"), "cluster.memory")
+    if name == "local":
+        if keys["workers"] is not None and keys["workers"] < 1:
+            raise InputError(f"cluster.workers must be 1 or more, not {keys['workers']}")
+        return LocalCluster(keys["workers"], memory)
+    if name == "existing":
+        return ExistingCluster(**keys)
+    if name not in ("slurm", "pbs"):
+        raise InputError(f"unknown kind of cluster {name!r}")
+    keys |= {key: tuple(keys[key]) for key in ("prologue", "directives")}
+    return BatchCluster(name, **keys)

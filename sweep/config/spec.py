@@ -1,0 +1,155 @@
+"""A run as a frozen and typed object."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from due_core.errors import InputError
+from sweep.config.inputs import Changes
+from sweep.config.keys import CHANGES_PATH, Keys, names_a_file, nested
+from sweep.config.schema import MISSING, defaults_of, schema_of
+from sweep.config.supplied import Supplied
+
+
+@dataclass(frozen=True)
+class Source:
+    """Who makes something, and with which arguments. `versions` hash the files read."""
+
+    name: str
+    options: Keys
+    supplied: Supplied | None
+    versions: Keys
+
+
+@dataclass(frozen=True)
+class NetworkSpec:
+    """A network as it is read or made, and what is then done to it, in this order."""
+
+    source: Source
+    dial: bool
+    changes: Changes
+    capacity_scale: float
+
+
+@dataclass(frozen=True)
+class DemandSpec:
+    """Demand as it is read or made, and its level."""
+
+    source: Source
+    level: str | float
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    """All that determines a run's result."""
+
+    network: NetworkSpec
+    demand: DemandSpec
+    solver: Source
+    ds: float
+    horizon: float
+
+    @classmethod
+    def of(
+        cls, keys: Mapping[str, Any], inputs: Mapping[str, str], supplied: Mapping[str, Supplied]
+    ) -> "RunSpec":
+        """Make the run that `located` keys describe. `supplied` is by name."""
+        network, demand, solver = (_section(keys, g) for g in ("network", "demand", "solver"))
+
+        def source(group: str, options: dict[str, Any]) -> Source:
+            name = options.pop("name")
+            read = {k: v for k, v in inputs.items() if k.startswith(group) and names_a_file(k)}
+            return Source(name, Keys(options), supplied.get(name), Keys(read))
+
+        capacity, scale = network.pop("capacity", "file"), network.pop("capacity_scale", 1.0)
+        if capacity not in ("file", "dial"):
+            raise InputError(f"network.capacity must be file or dial, not {capacity!r}")
+        for key in ("changes", "changes_path"):
+            network.pop(key, None)
+        level = demand.pop("level")
+        return cls(
+            NetworkSpec(source("network", network), capacity == "dial", Changes.of(keys), scale),
+            DemandSpec(source("demand", demand), level),
+            source("solver", solver),
+            keys["ds"],
+            keys["horizon"],
+        )
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one run may take: seconds, bytes, and further attempts."""
+
+    timeout: float | None
+    memory: int | None
+    retries: int
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> "Limits":
+        """Check the keys of ``run``."""
+        timeout, retries = keys["run.timeout"], keys["run.retries"]
+        if timeout is not None and not 0 < timeout < math.inf:
+            raise InputError(f"run.timeout must be a positive number of seconds, not {timeout}")
+        if retries < 0:
+            raise InputError(f"run.retries must be 0 or more, not {retries}")
+        return cls(timeout, size_in_bytes(keys["run.memory"], "run.memory"), retries)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run under one of its names, which `alias` counts from 0.
+
+    `keys` label it in a cube, with paths as the user wrote them. `config` has all its dotted keys,
+    with absolute paths.
+    """
+
+    id: str
+    spec: RunSpec
+    limits: Limits
+    keys: Keys
+    config: Keys
+    inputs: Keys
+    alias: int = 0
+
+    @property
+    def tag(self) -> str:
+        """Tells this name of the run from its others."""
+        return f"{self.id}~{self.alias}" if self.alias else self.id
+
+
+def located(keys: Mapping[str, Any], cwd: Path) -> dict[str, Any]:
+    """Make paths absolute, so that workers find them."""
+    found = dict(keys)
+    for key, value in keys.items():
+        if value is not None and (names_a_file(key) or key == CHANGES_PATH):
+            if value == "":
+                raise InputError(f"{key} is empty; name a file")
+            found[key] = str(cwd / Path(str(value)).expanduser())
+    return found
+
+
+def size_in_bytes(text: str | None, key: str) -> int | None:
+    """Read a size such as 4GB."""
+    if text is None:
+        return None
+    from dask.utils import parse_bytes
+
+    with contextlib.suppress(ValueError, OverflowError):
+        if (size := parse_bytes(text)) >= 1e6:
+            return size
+    raise InputError(f"{key} must be a size such as 4GB, not {text!r}")
+
+
+def _section(keys: Mapping[str, Any], group: str) -> dict[str, Any]:
+    """A group's own keys. Those that a user's file leaves out get their defaults."""
+    given = nested({key: value for key, value in keys.items() if key.startswith(f"{group}.")})[
+        group
+    ]
+    section = defaults_of(schema_of(group, given["name"])) | given
+    for key, value in section.items():
+        if value == MISSING:
+            raise InputError(f"{group}.{key} must be given, as {group}.{key}=...")
+    return section

@@ -1,0 +1,182 @@
+"""What users bring themselves: solvers, readers, metrics, and networks or demand in memory.
+
+Only a launch imports any of it. A folder records names and hashes, and is opened without them.
+"""
+
+import contextlib
+import functools
+import inspect
+import pickle
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from due_core import plugins
+from due_core.errors import InputError
+from sweep.config.fingerprint import fingerprint, is_importable, is_in_library
+from sweep.config.schema import MISSING, schema_for, schema_of
+
+KINDS = {"network": "reader", "solver": "solver", "metrics": "metric", "demand": "demand"}
+IN_MEMORY = "memory"
+
+
+@dataclass(frozen=True)
+class Supplied:
+    """Something of the user's, as a worker can get it: from its `pickled` form, or else by name.
+
+    `folder` is where the driver imported it from, unless it is installed.
+    """
+
+    kind: str
+    name: str
+    digest: str
+    folder: str | None = field(default=None, compare=False)
+    pickled: bytes | None = field(default=None, compare=False, repr=False)
+
+    @property
+    def label(self) -> str:
+        """The last part of its name."""
+        return self.name.rpartition(":")[2].rpartition(".")[2]
+
+    def load(self) -> Any:
+        """Get the thing itself. One that was pickled is new each time, so runs share no state."""
+        with searching(self.folder):
+            if self.pickled is None:
+                return _imported(self)
+            with plugins.blaming(f"the {self.kind} {self.name} cannot be loaded here"):
+                return pickle.loads(self.pickled)
+
+
+@functools.cache
+def _imported(supplied: Supplied) -> Any:
+    thing = plugins.load(supplied.kind, supplied.name)
+    if fingerprint(thing) != supplied.digest:
+        raise InputError(
+            f"the {supplied.kind} {supplied.name} has another source here than it had at the launch"
+        )
+    return thing
+
+
+@contextlib.contextmanager
+def searching(folder: str | None) -> Iterator[None]:
+    """Let a folder's modules be imported meanwhile, after all others."""
+    added = [folder] if folder and folder not in sys.path else []
+    sys.path += added
+    try:
+        yield
+    finally:
+        for entry in added:
+            sys.path.remove(entry)
+
+
+class Supplies:
+    """All that one launch's user supplies, by the name that its config has for it."""
+
+    def __init__(self) -> None:
+        self._objects: dict[tuple[str, str], Any] = {}
+        self._found: dict[tuple[str, str], Supplied] = {}
+        self._schemas: dict[tuple[str, str], Any] = {}
+        self.labels: dict[str, str] = {}
+
+    def add(self, group: str, thing: Any, label: str | None = None) -> str:
+        """Take in an object from Python, and return its name."""
+        if _is_data(thing):
+            name, short = f"{IN_MEMORY}-{fingerprint(thing)[:8]}", None
+        else:
+            code = thing if hasattr(thing, "__qualname__") else type(thing)
+            name, short = f"{code.__module__}:{code.__qualname__}", code.__name__
+            if self._objects.get((group, name), thing) is not thing or code is not thing:
+                name = f"{name}-{fingerprint(thing)[:8]}"
+        self._objects[group, name] = thing
+        label = label or short or name
+        taken = label in self.labels.values() and self.labels.get(name) != label
+        self.labels[name] = name.rpartition(":")[2] if taken else label
+        return name
+
+    def offers(self, group: str, name: Any) -> bool:
+        """Whether a name is that of an object, of a ``module:attribute`` or of an entry point."""
+        if group not in KINDS or not isinstance(name, str) or schema_of(group, name):
+            return False
+        known = (group, name) in self._objects
+        return known or (group != "demand" and bool(plugins.target_of(KINDS[group], name)))
+
+    def find(self, group: str, name: str) -> Supplied | None:
+        """Import and hash what a name stands for; None if it is one of ours."""
+        if group != "metrics" and schema_of(group, name):
+            return None
+        if (group, name) not in self._found:
+            with searching(str(Path.cwd())):
+                self._found[group, name] = _describe(KINDS[group], name, self._thing(group, name))
+        return self._found[group, name]
+
+    def schema(self, group: str, name: Any) -> Any:
+        """The dataclass of a section's keys. A plug-in's are the parameters that it takes."""
+        if not self.offers(group, name):
+            return schema_of(group, name)
+        if (group, name) not in self._schemas:
+            with searching(str(Path.cwd())):
+                thing = self._thing(group, name)
+            own = {"duration": None} if group == "demand" else {}
+            for key, parameter in _parameters(thing).items():
+                if key != "notes" and parameter.kind not in _VARIADIC:
+                    default = MISSING if parameter.default is parameter.empty else parameter.default
+                    own[key] = default if _is_plain(default) else None
+            self._schemas[group, name] = schema_for(group, own)
+        return self._schemas[group, name]
+
+    def takes_any_key(self, group: str, name: Any) -> bool:
+        """Whether a plug-in has ``**options``."""
+        parameters = _parameters(self._objects.get((group, name)))
+        return any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+    def _thing(self, group: str, name: str) -> Any:
+        if (group, name) not in self._objects:
+            if group == "demand":
+                raise InputError(f"unknown kind of demand {name!r}")
+            self._objects[group, name] = plugins.load(KINDS[group], name)
+        return self._objects[group, name]
+
+
+_VARIADIC = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
+
+
+def arguments_for(function: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options to call a plug-in with. A default that no config can hold is null there."""
+    parameters = _parameters(function)
+    return {
+        key: Path(value) if key == "path" and value else value
+        for key, value in options.items()
+        if value is not None or key not in parameters or _is_plain(parameters[key].default)
+    }
+
+
+def _parameters(thing: Any) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(thing).parameters
+    except (TypeError, ValueError):  # not callable, or compiled
+        return {}
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, str | int | float)
+
+
+def _is_data(thing: Any) -> bool:
+    return type(thing).__module__.startswith("due_core.model")
+
+
+def _describe(kind: str, name: str, thing: Any) -> Supplied:
+    if kind in ("reader", "metric") and not (callable(thing) or _is_data(thing)):
+        raise InputError(f"the {kind} {name} must be a function, not {type(thing).__name__}")
+    module = sys.modules.get(getattr(thing, "__module__", "").partition(".")[0])
+    places = [*getattr(module, "__path__", ()), getattr(module, "__file__", None)]
+    home = Path(places[0]).absolute() if places[0] else None
+    folder = str(home.parent) if home and not is_in_library(home) else None
+    if is_importable(thing):
+        return Supplied(kind, name, fingerprint(thing), folder)
+    import cloudpickle
+
+    with plugins.blaming(f"the {kind} {name} cannot be sent to workers"):
+        return Supplied(kind, name, fingerprint(thing), folder, cloudpickle.dumps(thing))

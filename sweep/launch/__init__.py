@@ -1,0 +1,1 @@
+"""The one path behind the command and `sweep.run`."""

@@ -1,0 +1,1 @@
+"""A sweep's folder. All that writes or deletes is here."""

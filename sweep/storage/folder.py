@@ -1,0 +1,108 @@
+"""The layout of a sweep's folder."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from sweep.errors import SweepError
+
+FORMAT_VERSION = 1
+RUN_ID = re.compile(r"[0-9a-f]{16}")
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The paths under ``out``."""
+
+    root: Path
+
+    @classmethod
+    def at(cls, out: PathLike) -> "Folder":
+        """The folder at a path as a user gives it."""
+        text = os.fspath(out)
+        if not text.strip():
+            raise SweepError("out is empty; name a folder, as in out=outputs/study")
+        if re.match(r"[A-Za-z][\w+.-]+://", text):
+            raise SweepError(f"out={text} is a URL; out must be a folder on a mounted file system")
+        return cls(Path(out).expanduser().absolute())
+
+    @property
+    def runs(self) -> Path:
+        """Whole stores, and records of failures."""
+        return self.root / "runs"
+
+    @property
+    def plans(self) -> Path:
+        """What each launch asked for, so that runs not yet started can be listed."""
+        return self.root / "plans"
+
+    @property
+    def scratch(self) -> Path:
+        """Where a launch makes its temporary folder.
+
+        Stores are published by renaming, so that must be on the file system of `runs`. And what
+        lies behind a link may be shared with other sweeps.
+        """
+        usual, fallback = self.scratch_places
+        if os.path.lexists(usual) and (usual.is_symlink() or not usual.is_dir()):
+            return fallback
+        apart = self.runs.is_symlink() or self.runs.is_mount() or usual.is_mount()
+        return fallback if apart else usual
+
+    @property
+    def scratch_places(self) -> list[Path]:
+        """Everywhere that `scratch` may be."""
+        return [self.root / "tmp", self.runs / ".tmp"]
+
+    @property
+    def replaced(self) -> Path:
+        """Stores that were solved anew, but that hold something of the user's."""
+        return self.root / "replaced"
+
+    @property
+    def metrics(self) -> Path:
+        """The values of users' metrics."""
+        return self.root / "metrics"
+
+    @property
+    def damaged(self) -> Path:
+        """Stores that were taken out of `runs`."""
+        return self.root / "damaged"
+
+    @property
+    def logs(self) -> Path:
+        """What batch jobs print."""
+        return self.root / "logs"
+
+    @property
+    def report(self) -> Path:
+        """The page, its figures and its tables."""
+        return self.root / "report"
+
+    def store(self, run_id: str) -> Path:
+        """A finished run."""
+        return self.runs / f"{run_id}.zarr"
+
+    def failure(self, run_id: str) -> Path:
+        """Why a run last failed."""
+        return self.runs / f"{run_id}.failed.json"
+
+    def check(self) -> None:
+        """Refuse a folder in which a file is where a folder must go."""
+        for path in (*self.root.parents, self.root, self.runs, self.plans):
+            if os.path.lexists(path) and not path.is_dir():
+                raise SweepError(f"out: {path} is in the way, and is not a folder")
+
+
+def read_json(path: Path) -> dict[str, Any] | None:
+    """Read a JSON object; None if the file is absent or damaged."""
+    try:
+        value = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+        return None
+    return value if isinstance(value, dict) else None

@@ -1,0 +1,217 @@
+"""The one place that removes, replaces or moves anything, and the proofs that allow it.
+
+``out`` may be any folder, with the user's own files under the names that we use. So a path
+is ours only if one of these shows it:
+
+- its name is *signed*: random, and ending in a hash of itself;
+- its content is listed in the ledger of its folder;
+- it is a JSON record, named by a hash, that states a format version;
+- it is a store that holds no file but those that it lists.
+"""
+
+import contextlib
+import errno
+import hashlib
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.storage.folder import read_json
+
+_SIGNED = re.compile(r"(\.?[a-z]+-[0-9a-f]{12})([0-9a-f]{8})")
+_RECORD = re.compile(r"[0-9a-f]{16}(\.failed)?\.json")
+_LEDGER = ".made-by-due-sweep"
+_COPY_SECONDS = 2.0  # by how much copying a folder may reorder the times of its files
+
+
+class NotOursError(SweepError):
+    """Something that we did not make is in the way."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        super().__init__(
+            f"due-sweep did not make {', '.join(map(str, paths))}, or it was edited since, so it "
+            "is left as it is; move it away, or choose another out"
+        )
+
+
+def signed_name(kind: str) -> str:
+    """A new name that proves who made it from the moment it exists."""
+    stem = f"{kind}-{uuid.uuid4().hex[:12]}"
+    return stem + _digest(stem.encode())[:8]
+
+
+def is_signed(path: Path) -> bool:
+    """Whether a path has a name from `signed_name`. We make no links."""
+    parts = _SIGNED.fullmatch(path.name)
+    return bool(parts and _digest(parts[1].encode())[:8] == parts[2] and not path.is_symlink())
+
+
+def discard(path: Path) -> None:
+    """Delete something that has a signed name, or lies in a folder that has one."""
+    if not any(map(is_signed, (path, *path.parents[:2]))):
+        raise NotOursError([path])
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def discard_store(store: Path, listed: Collection[str], otherwise: Path) -> None:
+    """Delete a store that was replaced. If it holds a file not `listed`, move it to `otherwise`."""
+    held = {p.relative_to(store).as_posix() for p in store.rglob("*") if not p.is_dir()}
+    if held <= {*listed, "zarr.json"}:
+        discard(store)
+    else:
+        set_aside(store, otherwise)
+
+
+def move_folder(source: Path, target: Path) -> bool:
+    """Rename a folder in one step. Return False if it is gone, or the target holds anything."""
+    try:
+        source.rename(target)
+    except OSError as error:
+        taken = error.errno in (errno.ENOTEMPTY, errno.EEXIST)
+        if taken or not os.path.lexists(source):
+            return False
+        raise
+    return True
+
+
+def set_aside(path: Path, folder: Path) -> None:
+    """Move something into `folder` under a new name. Nothing is lost."""
+    make_folder(folder)
+    run_id, dot, ending = path.name.partition(".")
+    with contextlib.suppress(FileNotFoundError):
+        shutil.move(path, folder / f"{run_id}-{uuid.uuid4().hex[:12]}{dot}{ending}")
+
+
+def make_folder(path: Path) -> list[Path]:
+    """Make a folder durably. Return those that had to be made for it, innermost first."""
+    missing = [folder for folder in (path, *path.parents) if not folder.is_dir()]
+    path.mkdir(parents=True, exist_ok=True)
+    for folder in missing:
+        flush(folder.parent)
+    return missing
+
+
+def unmake_folders(made: Iterable[Path]) -> None:
+    """Take back what `make_folder` returned, as far as it is still empty."""
+    for folder in sorted(made, key=lambda path: -len(path.parts)):
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def write_record(path: Path, record: Mapping[str, Any], aside: Path) -> None:
+    """Write a plan or a failure. Anything else of that name goes to the folder `aside`."""
+    if os.path.lexists(path) and not _is_record(path):
+        set_aside(path, aside)
+    _write(path, json.dumps(record, allow_nan=False).encode())
+
+
+def discard_record(path: Path) -> None:
+    """Delete a plan or a failure, if that is what is there."""
+    if _is_record(path):
+        path.unlink(missing_ok=True)
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Make `files` all that is ours in a folder. The user's stay, and so do ours once edited.
+
+    Raises
+    ------
+    NotOursError
+        Before anything is written, if one of those has a name in `files`.
+    """
+    make_folder(folder)
+    present = [path for path in folder.iterdir() if path.name != _LEDGER]
+    ours = _in_ledger(folder, present) | _listed_by_first_release(folder, present)
+    if blocked := [path for path in present if path.name in files and path not in ours]:
+        raise NotOursError(blocked)
+    entries = {path.name: path.read_bytes() for path in ours if path.exists()}
+    _enter(folder, [*entries.items(), *files.items()])  # first, so that a kill disowns nothing
+    for name, content in files.items():
+        _write(folder / name, content, durable=False)
+    for path in ours:
+        if path.name not in files:
+            path.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Put a file, or the names in a folder, on the disk."""
+    if path.is_dir() and os.name != "posix":
+        return
+    try:
+        descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    except PermissionError:  # a folder that may be entered but not listed
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def _write(path: Path, content: bytes, *, durable: bool = True) -> None:
+    partial = path.with_name(signed_name(".partial"))
+    try:
+        partial.write_bytes(content)
+        flush(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    if durable:
+        flush(path.parent)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _is_record(path: Path) -> bool:
+    named = _RECORD.fullmatch(path.name) and not path.is_symlink()
+    return bool(named and "format_version" in (read_json(path) or {}))
+
+
+def _ledger(folder: Path) -> set[tuple[str, str]]:
+    path = folder / _LEDGER
+    lines = path.read_text("utf-8", "replace").splitlines() if path.exists() else []
+    return {(line[:64], line[65:]) for line in lines}
+
+
+def _enter(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """The ledger only grows, so that two writers cannot lose each other's entries."""
+    new = {(_digest(content), name) for name, content in files} - _ledger(folder)
+    with (folder / _LEDGER).open("ab", buffering=0) as ledger:
+        ledger.write("".join(f"\n{digest} {name}" for digest, name in new).encode())
+        os.fsync(ledger.fileno())
+
+
+def _in_ledger(folder: Path, paths: Iterable[Path]) -> set[Path]:
+    entries = _ledger(folder)
+    names = {name for _, name in entries}
+    files = (p for p in paths if p.name in names and p.is_file() and not p.is_symlink())
+    return {path for path in files if (_digest(path.read_bytes()), path.name) in entries}
+
+
+def _listed_by_first_release(folder: Path, paths: Iterable[Path]) -> set[Path]:
+    """Release 0.1 listed only its report's names. A file newer than the list was edited."""
+    listing = folder / ".files.json"
+    names = (read_json(listing) or {}).get("names")
+    if not isinstance(names, list) or "index.html" not in names:
+        return set()
+    written = listing.stat().st_mtime + _COPY_SECONDS
+    files = (path for path in paths if path.is_file() and not path.is_symlink())
+    return {
+        path
+        for path in files
+        if path.name in (listing.name, ".source.json")
+        or (path.name in names and path.stat().st_mtime <= written)
+    }

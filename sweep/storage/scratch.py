@@ -1,0 +1,158 @@
+"""A launch's temporary folder, through which whole stores enter ``runs``."""
+
+import contextlib
+import os
+import re
+import time
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.storage import ownership
+from sweep.storage.folder import Folder, read_json
+from sweep.storage.integrity import listed_files
+from sweep.storage.liveness import Life, claim, life_of
+
+# A launch that cannot be judged is no longer *shown* as running after this long without a sign
+# of life. Clocks differ between hosts, so nothing is ever deleted for it.
+_SILENT_SECONDS = 3600.0
+
+_FIRST_RELEASE_NAME = re.compile(r"[0-9a-f]{12}")
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A folder that exists while its launch runs."""
+
+    folder: Folder
+    path: Path
+
+    @property
+    def owner(self) -> Path:
+        """Locked by the launch's process, and touched as a sign of life."""
+        return self.path / "owner.json"
+
+    @property
+    def attempts(self) -> Path:
+        """One empty file per attempt at an unfinished run, named ``<id>.<anything>``."""
+        return self.path / "attempts"
+
+    def running(self) -> set[str]:
+        """The ids of the runs that were started and have not ended."""
+        return {path.name.partition(".")[0] for path in self.attempts.glob("*")}
+
+    def beat(self) -> None:
+        """Show a sign of life."""
+        with contextlib.suppress(OSError):
+            os.utime(self.owner)
+
+    def life(self) -> Life:
+        """What can be proved of the launch. Its folder takes its name with the owner inside."""
+        if self.path.name.startswith("launch") and not os.path.lexists(self.owner):
+            return Life.DEAD if os.access(self.path, os.R_OK | os.X_OK) else Life.UNKNOWN
+        return life_of(self.owner) if ownership.is_signed(self.path) else Life.UNKNOWN
+
+    def is_silent(self) -> bool:
+        """Whether the last sign of life is long past."""
+        try:
+            return time.time() - self.owner.stat().st_mtime > _SILENT_SECONDS
+        except OSError:
+            return True
+
+    @contextlib.contextmanager
+    def staged(self, run_id: str, *, replace: bool) -> Iterator[Path]:
+        """Yield a path to write a store to, and publish it durably if the block succeeds."""
+        partial = self.path / f"{run_id}.{uuid.uuid4().hex}.partial"
+        try:
+            yield partial
+            # Otherwise a power cut could keep the store's name and lose its content.
+            for path in (*partial.rglob("*"), partial):
+                ownership.flush(path)
+            # If the folder was cleaned up meanwhile, Zarr has made it anew with half a store.
+            if not self.owner.exists():
+                raise RuntimeError("the launch ended while its result was being written")
+            self._publish(partial, run_id, replace)
+        finally:
+            ownership.discard(partial)
+
+    def _publish(self, partial: Path, run_id: str, replace: bool) -> None:
+        store, old = self.folder.store(run_id), partial.with_suffix(".replaced")
+        if replace and store.is_symlink():
+            ownership.set_aside(store, self.folder.replaced)
+        replaced = replace and ownership.move_folder(store, old)
+        ownership.move_folder(partial, store)  # if another launch was first, its store stays
+        ownership.flush(self.folder.runs)
+        ownership.discard_record(self.folder.failure(run_id))
+        if replaced:
+            self._settle(old)
+
+    def _settle(self, old: Path) -> None:
+        """Put back a store whose replacement never arrived, or else let it go."""
+        run_id = old.name.partition(".")[0]
+        if not ownership.move_folder(old, self.folder.store(run_id)):
+            # Renamed first, so that a half-deleted store is never put back.
+            doomed = old.with_suffix(".zarr")
+            if ownership.move_folder(old, doomed):
+                ownership.discard_store(doomed, listed_files(doomed), self.folder.replaced)
+
+    def remove(self) -> None:
+        """Delete the folder."""
+        ownership.discard(self.owner)
+        for old in self.path.glob("*.replaced"):
+            self._settle(old)
+        # Workers that are still writing must not find half a folder under its old name.
+        doomed = self.path.with_name(ownership.signed_name("launch"))
+        if ownership.move_folder(self.path, doomed):
+            ownership.discard(doomed)
+
+
+def _all(folder: Folder) -> Iterator[Scratch]:
+    for place in (place for place in folder.scratch_places if not place.is_symlink()):
+        for path in place.glob("*/"):
+            if ownership.is_signed(path) or (
+                _FIRST_RELEASE_NAME.fullmatch(path.name)
+                and (read_json(path / "owner.json") or {}).keys() == {"host", "pid", "started"}
+            ):
+                yield Scratch(folder, path)
+
+
+def running_ids(folder: Folder) -> set[str]:
+    """The runs that any launch seems to be working on."""
+    found: set[str] = set()
+    for scratch in _all(folder):
+        life = scratch.life()
+        if life is Life.ALIVE or (life is Life.UNKNOWN and not scratch.is_silent()):
+            found |= scratch.running()
+    return found
+
+
+def clean_up(folder: Folder) -> list[Path]:
+    """Remove what dead launches left. Return the silent ones that cannot be proved dead."""
+    doubtful = []
+    for scratch in list(_all(folder)):
+        life = scratch.life()
+        if life is Life.DEAD:
+            with contextlib.suppress(OSError):  # another user's, or another launch is at it
+                scratch.remove()
+        elif life is Life.UNKNOWN and scratch.owner.exists() and scratch.is_silent():
+            doubtful.append(scratch.path)
+    return doubtful
+
+
+@contextlib.contextmanager
+def new_scratch(folder: Folder) -> Iterator[Scratch]:
+    """Make this process's temporary folder, and remove it afterwards."""
+    place = folder.scratch
+    new, scratch = (Scratch(folder, place / ownership.signed_name(k)) for k in ("new", "launch"))
+    try:
+        new.attempts.mkdir(parents=True)
+        with claim(new.owner):
+            ownership.move_folder(new.path, scratch.path)
+            try:
+                yield scratch
+            finally:
+                with contextlib.suppress(OSError):  # the next launch will
+                    scratch.remove()
+    finally:
+        ownership.discard(new.path)
