@@ -109,7 +109,7 @@ def main():
         units(
             f"Grid m = 14, noisy {level}", [grids[14]], lambda n, x=level: noisy_demand(n, x), 250
         )
-    units("Grid m = 25, noisy L", [grids[25]], noisy_demand)
+    units("Grid m = 25, noisy L", [grids[25]], noisy_demand, 8)
     if folder:
         path = folder / "Goldcoast_network_2016_01.tntp"
         origins = [1, *np.random.default_rng(0).integers(2, 1069, 9).tolist()]
@@ -118,14 +118,14 @@ def main():
             return due_core.with_dial_capacities(due_core.read_network(path, origin=origin))
 
         cities = [build(path, origin) for origin in origins]
-        units("Gold Coast, Dial, L, worst of 10 origins", cities, due_core.builtin_demand, 40)
-        units("Gold Coast, Dial, noisy L, worst of 10", cities, noisy_demand, 250)
+        units("Gold Coast, Dial, L, worst of 10 origins", cities, due_core.builtin_demand, 4)
+        units("Gold Coast, Dial, noisy L, worst of 10", cities, noisy_demand, 4)
         building = min(timed(build, path, 1)[0] for _ in range(REPEATS))
         solving, _ = floor_units(cities[0], due_core.builtin_demand(cities[0]))
         targets.add("Gold Coast, reading and Dial / solving", building / solving, at_most=1)
         if (path := folder / "Philadelphia_net.tntp").exists():
             cities = [build(path, origin) for origin in (1, 7, 500)]
-            units("Philadelphia, Dial, L, worst of 3", cities, due_core.builtin_demand)
+            units("Philadelphia, Dial, L, worst of 3", cities, due_core.builtin_demand, 6)
 
     building, (network, demand) = timed(problem, 80)
     targets.add(

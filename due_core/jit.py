@@ -1,47 +1,14 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import sys
-import tempfile
+import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+
+from due_core.cache import CACHE_FOLDER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parent
-
-
-def _fingerprint() -> str:
-    """Hash all kernels: numba alone does not notice a change in a kernel's callees."""
-    digest = hashlib.sha256(f"{_PACKAGE} {numba.__version__} {sys.version}".encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source = path.read_bytes()
-        if b"due_core.jit" in source:
-            digest.update(source + str(path.stat().st_mtime).encode())
-    return digest.hexdigest()[:16]
-
-
-def _cache_folder() -> Path:
-    """Pick the first usable place, so that a read-only installation works too."""
-    name = f"kernels-{_fingerprint()}"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for parent in (chosen, _PACKAGE / "__pycache__", platformdirs.user_cache_dir("due-sweep")):
-        if parent:
-            try:
-                Path(parent, name).mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=Path(parent, name)).close()
-            except OSError:
-                continue
-            return Path(parent, name)
-    return Path(tempfile.mkdtemp(prefix="due-sweep-"))
-
-
-CACHE_FOLDER = _cache_folder()
 
 
 def _compile(function: Function, **options: bool) -> Function:
@@ -59,10 +26,23 @@ def _compile(function: Function, **options: bool) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    """Compile a function for Python and other kernels. It frees the GIL and is cached on disk."""
     return _compile(function, cache=True)
 
 
 def subkernel(function: Function) -> Function:
     """Compile a function that only kernels call, to be inlined into them."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+_clock_gettime: Any = numba.types.ExternalFunction(
+    "clock_gettime", numba.types.intc(numba.types.intc, numba.types.voidptr)
+)
+_THREAD_CLOCK = time.CLOCK_THREAD_CPUTIME_ID
+
+
+@subkernel
+def cpu_seconds(room: Any) -> float:
+    """The thread's CPU time, as `time.thread_time` gives it. `room` holds two 64-bit integers."""
+    _clock_gettime(_THREAD_CLOCK, room.ctypes)
+    return room[0] + 1e-9 * room[1]

@@ -1,8 +1,6 @@
 """``python -m sweep`` is the command ``due-sweep``."""
 
-import sys
-
-from sweep.cli import main
+from sweep.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    script()

@@ -1,6 +1,7 @@
 """The command ``due-sweep``. Imports are late, so that --help and status answer at once."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -8,6 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 from types import FrameType
+from typing import NoReturn
 
 from due_core.errors import InputError
 
@@ -40,6 +42,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         kind = "out of memory: " * isinstance(error, MemoryError)
         print(f"due-sweep: error: {kind}{error}", file=sys.stderr)
         return BAD_INPUT
+
+
+def script() -> NoReturn:
+    """Run as a process of its own, which need not collect garbage often, or at its end."""
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

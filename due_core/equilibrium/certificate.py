@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.graph import ORIGIN, Graph
-from due_core.equilibrium.relabel import Labels
-from due_core.jit import kernel
-from due_core.model.arrays import Floats
+from due_core.equilibrium.cycles import cancel_cycles
+from due_core.equilibrium.graph import ORIGIN
+from due_core.equilibrium.relabel import relabel
+from due_core.equilibrium.terms import Room, Terms, Trial
+from due_core.jit import kernel, subkernel
 
 
 class Certificate(NamedTuple):
@@ -28,34 +29,39 @@ class Certificate(NamedTuple):
         return self.gap <= tolerance and self.conservation_error <= tolerance
 
 
-def certify(
-    graph: Graph, backlog: Floats, demand: Floats, ds: float, inflow: Floats, labels: Labels
-) -> Certificate:
-    """Measure inflows against the labels that `relabel` made of them."""
-    return Certificate(*_residuals(graph, backlog, demand, ds, inflow, labels, -demand))
-
-
 @kernel
-def _residuals(
-    graph: Graph,
-    backlog: Floats,
-    demand: Floats,
-    ds: float,
-    inflow: Floats,
-    labels: Labels,
-    excess: Floats,
-) -> tuple[float, float, float, float, float]:
-    """Sum the violations of (12), (13) and (16). `excess` starts as minus the demand."""
-    pi = labels.travel_time
+def judge(terms: Terms, trial: Trial, room: Room) -> float:
+    """Remove circulating flow from a trial, relabel it and measure it. Return its larger error."""
+    for _ in range(2):
+        relabel(terms, trial, room, np.int64(ORIGIN))
+        may_circulate = _measure(terms, trial, room)
+        if not (may_circulate and cancel_cycles(terms.graph, trial.inflow, room)):
+            break
+    gap, conservation_error = trial.errors[0], trial.errors[1]
+    return max(gap, conservation_error) if gap + conservation_error < np.inf else np.inf
+
+
+@subkernel
+def _measure(terms: Terms, trial: Trial, room: Room) -> bool:
+    """Sum the violations of (12), (13) and (16). Return whether any flow runs against the order."""
+    graph, demand, ds = terms.graph, terms.demand, terms.ds
+    pi, excess, errors = trial.travel_time, room.excess, trial.errors
+    for j in range(len(pi)):
+        excess[j] = -demand[j]
     detour = queueing = 0.0
-    for e in range(len(inflow)):
-        y, w, i, j = inflow[e], labels.queue_delay[e], graph.tail[e], graph.head[e]
+    backwards = False
+    for e in range(len(trial.inflow)):
+        y, w, i, j = trial.inflow[e], trial.queue_delay[e], graph.tail[e], graph.head[e]
+        if y == 0:  # then w is 0, or what the backlog alone makes it
+            continue
         if not 0 <= y < np.inf:
-            return np.inf, np.inf, np.inf, np.inf, np.inf
+            errors[:] = np.inf
+            return False
         detour += y * abs(graph.free_flow_time[e] + w + pi[i] - pi[j])
-        queueing += w * (graph.capacity[e] * (w + pi[i] - backlog[e]) / ds - y)
+        queueing += w * (graph.capacity[e] * (w + pi[i] - terms.backlog[e]) / ds - y)
         excess[i] -= y
         excess[j] += y
+        backwards |= room.rank[i] > room.rank[j]
     total = cost = imbalance = worst = 0.0
     for j in range(ORIGIN + 1, len(pi)):
         total += demand[j]
@@ -63,5 +69,7 @@ def _residuals(
         imbalance += pi[j] * excess[j]
         worst = max(worst, abs(excess[j]))
     worst = max(worst, abs(excess[ORIGIN] + total))
-    gap = detour / max(cost, ds * total) if detour else 0.0
-    return gap, worst / total if worst else 0.0, abs(queueing), detour, abs(imbalance)
+    errors[0] = detour / max(cost, ds * total) if detour else 0.0
+    errors[1] = worst / total if worst else 0.0
+    errors[2], errors[3], errors[4] = abs(queueing), detour, abs(imbalance)
+    return backwards

@@ -6,26 +6,23 @@ On a cycle of zero-time links it satisfies every equation of the model and means
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
-from due_core.jit import kernel
-from due_core.model.arrays import Floats, Ints
+from due_core.equilibrium.terms import Room
+from due_core.jit import subkernel
+from due_core.model.arrays import Floats
 
 _UNSEEN, _DONE = -1, -2
 
 
-def without_cycles(graph: Graph, inflow: Floats) -> Floats:
-    """Return `inflow` less all that circulates. Every node's balance is unchanged."""
-    inflow = inflow.copy()
-    depth = np.full(graph.n_nodes, _UNSEEN, np.int64)
-    _cancel_cycles(graph, inflow, depth, np.empty_like(depth), graph.first_out.astype(np.int64))
-    return inflow
+@subkernel
+def cancel_cycles(graph: Graph, inflow: Floats, room: Room) -> bool:
+    """Remove all that circulates, keeping every node's balance. Return whether there was any.
 
-
-@kernel
-def _cancel_cycles(graph: Graph, inflow: Floats, depth: Ints, path: Ints, next_link: Ints) -> None:
-    """Search depth first along flow, and drain each cycle until one of its links is empty.
-
-    `path` holds the nodes being explored; each is left by its `next_link`.
+    Search depth first along flow, and drain each cycle until one of its links is empty. `path`
+    holds the nodes being explored; each is left by its `next_link`.
     """
+    depth, path, next_link, found = room.rank, room.path, room.next_link, False
+    for i in range(len(depth)):
+        depth[i], next_link[i] = _UNSEEN, graph.first_out[i]
     for start in range(len(depth)):
         if depth[start] == _DONE:
             continue
@@ -51,3 +48,5 @@ def _cancel_cycles(graph: Graph, inflow: Floats, depth: Ints, path: Ints, next_l
                     inflow[next_link[path[k]]] -= least
                     depth[path[k]] = _UNSEEN
                 top = depth[j] = bottom
+                found = True
+    return found

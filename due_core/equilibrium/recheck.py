@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
-from due_core.equilibrium.step import State, Step
 from due_core.model.network import Network
 
 
@@ -27,21 +27,24 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
         differences of `w`, `y` and `pi` from what relabelling `y` gives. Infinite if a value is
         missing, or traffic is where none can be.
     """
-    graph, nodes, links = reach_of(network)
-    unreachable = ~network.reachable
-    state, worst = State.empty(graph), 0.0
+    reach, unreachable, worst = reach_of(network), ~network.reachable, 0.0
+    # One row of tensors serves all steps.
+    march = March.start(reach, ds, np.zeros((1, network.n_nodes)), network.n_links)
+    nodes, links, state = reach.nodes, reach.links, march.now
     for index in range(len(pi)):
         delay, inflow, time, demand = (np.array(a[index], np.float64) for a in (w, y, pi, q))
         if index:
-            state = Step(graph, float(ds), index, demand[nodes], state).evaluate(inflow[links])
-        delay[links] -= state.labels.queue_delay
+            march.tensors.q[0] = demand
+            begin_step(march, 0)
+            march.weigh(inflow[links])
+            end_step(march, 0)
+        delay[links] -= state.queue_delay
         inflow[links] -= state.inflow
-        scale = max(state.labels.travel_time.max(), ds)
+        scale = max(state.travel_time.max(), ds)
         errors = np.array(
             [
-                state.certificate.gap,
-                state.certificate.conservation_error,
-                np.abs(time[nodes] - state.labels.travel_time).max() / scale,
+                *state.errors[:2],
+                np.abs(time[nodes] - state.travel_time).max() / scale,
                 np.abs(delay).max() / scale,
                 np.abs(inflow).max() / (demand.sum() or 1.0),
             ]

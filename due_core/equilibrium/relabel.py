@@ -4,82 +4,53 @@ With a solver's inflows this is the paper's Step 5; with none it is the paper's 
 algorithm (section 4(2)).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
+from due_core.equilibrium.terms import Room, Terms, Trial, new_room, new_terms, new_trial
 from due_core.jit import kernel, subkernel
-from due_core.model.arrays import Floats, Ints
 
 
-class Labels(NamedTuple):
-    """What inflows imply. `order` lists the reachable nodes as Dijkstra settled them."""
-
-    travel_time: Floats
-    queue_delay: Floats
-    order: Ints
-
-
-class _Heap(NamedTuple):
-    """A binary heap that may hold outdated entries for a node."""
-
-    key: Floats
-    node: Ints
-
-
-def relabel(
-    graph: Graph, backlog: Floats, inflow: Floats, ds: float, origin: int = ORIGIN
-) -> Labels:
-    """Label the graph, in which a link delivers at c + max(π[tail], β + y·ds/μ)."""
-    labels = Labels(
-        np.full(graph.n_nodes, np.inf), np.zeros(graph.n_links), np.empty(graph.n_nodes, np.uint32)
-    )
-    heap = _Heap(np.empty(graph.n_links + 2), np.empty(graph.n_links + 2, np.uint32))
-    reached = _dijkstra(graph, backlog, inflow, ds, origin, labels, heap)
-    return labels._replace(order=labels.order[:reached])
-
-
-def free_flow_labels(graph: Graph, origin: int = ORIGIN) -> Labels:
-    """Label the empty graph."""
-    nothing = np.zeros(graph.n_links)
-    return relabel(graph, nothing, nothing, 1.0, origin)
+def free_flow_labels(graph: Graph, origin: int = ORIGIN) -> Trial:
+    """Label the empty graph. Only the nodes that can be reached are in its `order`."""
+    trial = new_trial(graph)
+    reached = relabel(new_terms(graph, 1.0), trial, new_room(graph), origin)
+    return trial._replace(order=trial.order[:reached])
 
 
 @kernel
-def _dijkstra(
-    graph: Graph,
-    backlog: Floats,
-    inflow: Floats,
-    ds: float,
-    origin: int,
-    labels: Labels,
-    heap: _Heap,
-) -> int:
-    """Fill `labels`, whose times start infinite, and count the nodes reached."""
-    pi = labels.travel_time
+def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> int:
+    """Label the graph, in which a link delivers at c + max(π[tail], β + y·ds/μ).
+
+    Fills the trial's labels and each node's `rank` in their order, and counts the nodes reached.
+    The heap may hold outdated entries for a node.
+    """
+    graph, pi, wait = terms.graph, trial.travel_time, trial.queue_delay
+    for e in range(len(wait)):  # apart from the search, so that it is vectorised
+        wait[e] = terms.backlog[e] + trial.inflow[e] * terms.ds / graph.capacity[e]
+    pi[:] = np.inf
     pi[origin] = 0.0
-    size = _push(heap, 0, 0.0, origin)
+    size = _push(room, 0, 0.0, origin)
     reached = 0
     while size:
-        time, i = heap.key[0], heap.node[0]
-        size = _pop(heap, size)
+        time, i = room.key[0], room.node[0]
+        size = _pop(room, size)
         if time > pi[i]:
             continue
-        labels.order[reached] = i
+        trial.order[reached], room.rank[i] = i, reached
         reached += 1
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
-            served = max(time, backlog[e] + inflow[e] * ds / graph.capacity[e])
-            labels.queue_delay[e] = served - time
+            served = max(time, wait[e])
+            wait[e] = served - time
             arrival, j = served + graph.free_flow_time[e], graph.head[e]
             if arrival < pi[j]:
                 pi[j] = arrival
-                size = _push(heap, size, arrival, j)
+                size = _push(room, size, arrival, j)
     return reached
 
 
 @subkernel
-def _push(heap: _Heap, size: int, key: float, node: int) -> int:
+def _push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
     """Add an entry and return the new size."""
     slot = size
     while slot and heap.key[(slot - 1) >> 1] > key:
@@ -91,7 +62,7 @@ def _push(heap: _Heap, size: int, key: float, node: int) -> int:
 
 
 @subkernel
-def _pop(heap: _Heap, size: int) -> int:
+def _pop(heap: Room, size: int) -> int:
     """Remove the least entry and return the new size."""
     size -= 1
     key, node = heap.key[size], heap.node[size]

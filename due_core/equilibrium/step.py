@@ -4,11 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.certificate import Certificate, certify
-from due_core.equilibrium.cycles import without_cycles
-from due_core.equilibrium.graph import Graph
-from due_core.equilibrium.relabel import Labels, free_flow_labels, relabel
-from due_core.model.arrays import Floats
+from due_core.equilibrium.certificate import Certificate, judge
+from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
+from due_core.model.arrays import Floats, Ints
+
+
+class Labels(NamedTuple):
+    """What inflows imply. `order` lists the nodes by their travel time."""
+
+    travel_time: Floats
+    queue_delay: Floats
+    order: Ints
 
 
 class State(NamedTuple):
@@ -19,9 +25,10 @@ class State(NamedTuple):
     certificate: Certificate
 
     @classmethod
-    def empty(cls, graph: Graph) -> "State":
-        """Step 0: no traffic, and free-flow times."""
-        return cls(np.zeros(graph.n_links), free_flow_labels(graph), Certificate(0, 0, 0, 0, 0))
+    def of(cls, trial: Trial) -> "State":
+        """Copy a trial that has been judged."""
+        labels = Labels(trial.travel_time.copy(), trial.queue_delay.copy(), trial.order.copy())
+        return cls(trial.inflow.copy(), labels, Certificate(*trial.errors.tolist()))
 
 
 class Step:
@@ -46,13 +53,10 @@ class Step:
         What `evaluate` made of the last step's answer.
     """
 
-    def __init__(self, graph: Graph, ds: float, index: int, demand: Floats, previous: State):
-        self.graph, self.ds, self.index = graph, ds, index
-        self.demand, self.previous = demand, previous
-        self.backlog = previous.labels.travel_time.take(graph.tail)
-        self.backlog += previous.labels.queue_delay
-        self.backlog -= ds
-        self._latest: tuple[Floats, State] | None = None
+    def __init__(self, terms: Terms, index: int, previous: State):
+        self.graph, self.backlog, self.demand, self.ds = terms
+        self.index, self.previous = index, previous
+        self._room = new_room(self.graph)
 
     def evaluate(self, inflow: Floats) -> State:
         """Remove circulating flow, relabel and certify, as the time loop will.
@@ -69,12 +73,15 @@ class Step:
             and the nodes in ``order`` of travel time; and its ``certificate``, with ``gap``,
             ``conservation_error`` and ``passes(tolerance)``.
         """
-        inflow = np.array(inflow, np.float64)
-        if inflow.shape != self.backlog.shape:
-            raise ValueError(f"inflow has shape {inflow.shape}, for {len(self.backlog)} links")
-        if self._latest is None or not np.array_equal(self._latest[0], inflow):
-            flow = without_cycles(self.graph, inflow)
-            labels = relabel(self.graph, self.backlog, flow, self.ds)
-            certificate = certify(self.graph, self.backlog, self.demand, self.ds, flow, labels)
-            self._latest = inflow, State(flow, labels, certificate)
-        return self._latest[1]
+        trial = new_trial(self.graph)
+        trial.inflow[:] = checked_inflow(inflow, self.graph.n_links)
+        judge(Terms(self.graph, self.backlog, self.demand, self.ds), trial, self._room)
+        return State.of(trial)
+
+
+def checked_inflow(inflow: Floats, n_links: int) -> Floats:
+    """Refuse inflows that are not one number per link."""
+    inflow = np.asarray(inflow, np.float64)
+    if inflow.shape != (n_links,):
+        raise ValueError(f"inflow has shape {inflow.shape}, for {n_links} links")
+    return inflow

@@ -165,9 +165,17 @@ class Demand:
         InputError
             If a destination is unknown, unreachable or the origin, or demand lasts too long.
         """
-        nodes = locate(network.node_ids, self.destination, "destination")
+        self._checked_nodes(network, horizon)
+
+    def _checked_nodes(self, network: Network, horizon: float) -> Ints:
+        """Check the demand, and return the position of each group's destination."""
+        found = locate(network.node_ids, self.destination, "destination")
+        allowed = network.reachable
+        allowed[network.origin_position] = False
+        if len(found) and allowed[found].all() and self.end.max() <= horizon:
+            return found
         travelling = self.vehicles > 0
-        nodes = np.unique(nodes[travelling])
+        nodes = np.unique(found[travelling])
         if network.origin_position in nodes:
             raise InputError(f"destination {network.origin} is the origin itself")
         if (cut_off := nodes[~network.reachable[nodes]]).size:
@@ -180,6 +188,7 @@ class Demand:
             raise InputError(
                 f"demand lasts until minute {last:g}, beyond horizon={horizon:g}; raise horizon"
             )
+        return found
 
     def rates(self, network: Network, ds: float, horizon: float) -> Floats:
         """Average the demand over each step, so that no vehicle is lost for any `ds`.
@@ -196,34 +205,43 @@ class Demand:
             The paper's q, in vehicles per minute, by step and node. Step 0 has none.
         """
         steps = count_steps(ds, horizon, network.n_links)
-        self.check(network, horizon)
-        nodes = locate(network.node_ids, self.destination, "destination")
+        nodes = self._checked_nodes(network, horizon)
         rates = np.zeros((steps + 1, network.n_nodes))
-        start, end = _in_steps(self.start, ds, steps), _in_steps(self.end, ds, steps)
-        _spread(nodes, start, end, self.vehicles / ds, self.shape == "triangular", rates)
+        triangular = self.shape == "triangular"
+        _spread(nodes, self.start, self.end, self.vehicles, float(ds), triangular, rates)
         return rates
-
-
-def _in_steps(minutes: Floats, ds: float, steps: int) -> Floats:
-    """Convert times, keeping rounding from spilling a sliver of demand into the next step."""
-    exact = minutes / ds
-    whole = np.round(exact)
-    return np.where(np.abs(exact - whole) <= 1e-14 * whole, whole, exact).clip(max=steps)
 
 
 @kernel
 def _spread(
-    nodes: Ints, start: Floats, end: Floats, amount: Floats, triangular: bool, rates: Floats
+    nodes: Ints,
+    start: Floats,
+    end: Floats,
+    vehicles: Floats,
+    ds: float,
+    triangular: bool,
+    rates: Floats,
 ) -> None:
-    """Add to each step the part of each group's `amount` that leaves in it."""
+    """Add to each step the rate at which each group's vehicles leave in it."""
     for group in range(len(nodes)):
-        last = max(int(np.ceil(end[group])), 1)
-        before = 0.0
-        for step in range(min(int(start[group]) + 1, last), last + 1):
-            elapsed = 1.0 if step == last else (step - start[group]) / (end[group] - start[group])
+        begins, ends = (
+            _in_steps(start[group], ds, len(rates) - 1),
+            _in_steps(end[group], ds, len(rates) - 1),
+        )
+        last, before = max(int(np.ceil(ends)), 1), 0.0
+        for step in range(min(int(begins) + 1, last), last + 1):
+            elapsed = 1.0 if step == last else (step - begins) / (ends - begins)
             gone = _triangle_share(elapsed) if triangular else elapsed
-            rates[step, nodes[group]] += amount[group] * (gone - before)
+            rates[step, nodes[group]] += vehicles[group] / ds * (gone - before)
             before = gone
+
+
+@subkernel
+def _in_steps(minutes: float, ds: float, steps: int) -> float:
+    """Convert a time, keeping rounding from spilling a sliver of demand into the next step."""
+    exact = minutes / ds
+    whole = np.rint(exact)
+    return min(whole if abs(exact - whole) <= 1e-14 * whole else exact, steps)
 
 
 @subkernel

@@ -1,5 +1,6 @@
 """Node ids. They are labels, kept as the user wrote them."""
 
+import contextlib
 import difflib
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -67,6 +68,11 @@ def _integers_if_lossless(texts: list[str]) -> Ids:
 
 def locate(ids: Ids, wanted: Ids | Sequence[NodeId], role: str) -> Ints:
     """Find the positions of `wanted` in `ids`; an unknown one gets a suggestion."""
+    if isinstance(wanted, np.ndarray) and wanted.dtype == ids.dtype and wanted.ndim == 1:
+        with contextlib.suppress(TypeError):  # the usual case: sorted ids that have them all
+            found = ids.searchsorted(wanted)
+            if (ids.take(found, mode="clip") == wanted).all():
+                return found
     asked = as_ids(wanted, role)
     if ids.dtype.kind != "i":
         asked = asked.astype(str).astype(object)

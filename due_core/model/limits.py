@@ -1,5 +1,7 @@
 """The largest problems that are accepted, and the time grid of a run."""
 
+import numbers
+
 from due_core.errors import InputError
 from due_core.model.arrays import positive
 
@@ -53,3 +55,12 @@ def check_links(links: int, what: str) -> None:
     """Refuse a network with more than `MAX_LINKS` links."""
     if links > MAX_LINKS:
         raise InputError(f"{what} has {links:,} links; the limit is {MAX_LINKS:,}")
+
+
+def grid_links(m: int) -> int:
+    """Count a grid's links without building it, and refuse an `m` that cannot be built."""
+    if not isinstance(m, int | numbers.Integral) or m < 1:
+        raise InputError(f"network.m must be a whole number from 1, not {m!r}")
+    links = 16 * int(m) * (4 * int(m) + 1)
+    check_links(links, f"the grid with network.m={m}")
+    return links

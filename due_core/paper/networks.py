@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from due_core.errors import InputError
 from due_core.model.ids import NodeId
-from due_core.model.limits import check_links
+from due_core.model.limits import grid_links
 from due_core.model.network import Network
 from due_core.paper.dial import with_dial_capacities
 
@@ -35,15 +34,6 @@ def five_node_network(*, origin: NodeId | None = None) -> Network:
         coordinates={1: (0, 0), 2: (1, 0.7), 3: (1, -0.7), 4: (2.2, 0.7), 5: (2.2, -0.7)},
     )
     return replace(network, zone_vehicles=320.0)
-
-
-def grid_links(m: int) -> int:
-    """Count a grid's links without building it, and refuse an `m` that cannot be built."""
-    if not isinstance(m, int | np.integer) or m < 1:
-        raise InputError(f"network.m must be a whole number from 1, not {m!r}")
-    links = 16 * int(m) * (4 * int(m) + 1)
-    check_links(links, f"the grid with network.m={m}")
-    return links
 
 
 def grid_network(m: int, *, origin: NodeId | None = None) -> Network:

@@ -1,5 +1,6 @@
 """From a solver's name and options to the solver."""
 
+import functools
 import importlib
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -56,8 +57,11 @@ def make_solver(solver: SolverLike, options: Mapping[str, Any]) -> Solver:
 
 
 def _find(name: str) -> Any:
-    if name not in _BUILT_IN:
-        return plugins.load("solver", name, tuple(_BUILT_IN))
+    return _ours(name) if name in _BUILT_IN else plugins.load("solver", name, tuple(_BUILT_IN))
+
+
+@functools.cache
+def _ours(name: str) -> Any:
     module, _, attribute = _BUILT_IN[name].rpartition(".")
     return getattr(importlib.import_module(f"due_core.solvers.{module}"), attribute)
 

@@ -1,20 +1,23 @@
 """The time loop. It owns the steps, the relabelling and the certificate."""
 
-import copy
 from collections.abc import Callable
 from time import process_time
 from typing import Any
 
 import numpy as np
 
+from due_core.equilibrium.certificate import Certificate
+from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
 from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
 from due_core.equilibrium.solver import Answer, Solver
-from due_core.equilibrium.step import State, Step
 from due_core.errors import ConvergenceError
+from due_core.model.arrays import Floats
 from due_core.model.demand import Demand
 from due_core.model.network import Network
 from due_core.solvers.choice import SolverLike, make_solver, name_of
+from due_core.solvers.fast.ladder import RUNGS, Log, new_log
+from due_core.solvers.fast.solver import FastSolver
 from due_core.solvers.warmup import compile_kernels
 
 
@@ -42,7 +45,7 @@ def solve(
         ``fast``, ``fw`` and ``merit`` are certified to 1e-9, 1e-7 and 1e-4. Your own is given as
         itself, as ``module:attribute``, or by the name of its entry point.
     progress : callable, optional
-        Called with the number of each step when it is done, from 0.
+        Called with the number of each step, from 0, within some 50 ms of its being done.
     **options
         The solver's options, named as its config keys: for example ``lp="gurobi"``.
 
@@ -68,22 +71,23 @@ def solve(
     method = make_solver(solver, options)
     name, tolerance, started = name_of(solver), method.tolerance, process_time()
     q = demand.rates(network, ds, horizon)
-    graph, nodes, links = reach_of(network)
-    w, y = np.zeros((2, len(q), network.n_links))
-    pi = np.full(q.shape, np.inf)
-    steps = np.zeros(len(q), STEP_FIELDS)
-    state, answer = State.empty(graph), Answer(np.zeros(graph.n_links), "initial", 0)
-    for index in range(len(q)):
-        step_started = process_time()
-        if index:
-            step = Step(graph, float(ds), index, q[index].take(nodes), state)
-            state, answer = _settle(step, method, name, tolerance)
-        w[index][links], y[index][links] = state.labels.queue_delay, state.inflow
-        pi[index][nodes] = state.labels.travel_time
-        spent = process_time() - step_started
-        steps[index] = (answer.method, answer.iterations, spent, *state.certificate)
-        if progress:
-            progress(index)
+    march, log = March.start(reach_of(network), ds, q, network.n_links), new_log(len(q))
+    others: dict[int, str] = {}
+    done = reported = 0
+    while reported < len(q):
+        needs_python = True
+        if type(method) is FastSolver:
+            done, needs_python = method.advance(march, log, done)
+        if needs_python and done + 1 < len(q):
+            done += 1
+            step_started = process_time()
+            answer = _settle(march, done, method, name, tolerance)
+            others[done], log.iterations[done] = str(answer.method or name), answer.iterations
+            log.cpu_time[done] += process_time() - step_started
+        for index in range(reported, done + 1) if progress else ():
+            progress(index)  # type: ignore[misc]
+        reported = done + 1
+    w, y, pi = march.tensors[:3]
     return Solution(
         network=network,
         ds=float(ds),
@@ -93,28 +97,38 @@ def solve(
         y=y,
         pi=pi,
         q=q,
-        steps=steps,
+        steps=_steps(log, others, march.tensors.errors),
         trace=np.array(list(method.trace), TRACE_FIELDS),
         cpu_time=process_time() - started,
     )
 
 
-def _settle(step: Step, method: Solver, name: str, tolerance: float) -> tuple[State, Answer]:
+def _settle(march: March, index: int, method: Solver, name: str, tolerance: float) -> Answer:
     """Get one step's inflows, and refuse them unless they pass the certificate."""
-    if not step.demand.any():
-        answer = Answer(np.zeros(step.graph.n_links), "clearing", 0)
+    if begin_step(march, index):
+        answer = method.solve(march.step(index))
     else:
-        # Others get a copy, so that nothing they do to it can sway the verdict.
-        is_ours = type(method).__module__.startswith("due_core.")
-        answer = method.solve(step if is_ours else copy.deepcopy(step))
+        answer = Answer(np.zeros(march.terms.graph.n_links), "clearing")
     if not isinstance(answer, Answer):
         raise TypeError(f"solver {name} must return a due_core.Answer, not {type(answer).__name__}")
-    state = step.evaluate(answer.inflow)
-    if not state.certificate.passes(tolerance):
+    if not march.weigh(answer.inflow) <= tolerance:
+        gap, conservation_error = march.now.errors[:2]
         raise ConvergenceError(
-            f"solver {name} missed the certificate at step {step.index} after "
+            f"solver {name} missed the certificate at step {index} after "
             f"{answer.iterations:,} iterations ({answer.remark or 'no reason given'}): "
-            f"gap {state.certificate.gap:.1e}, conservation error "
-            f"{state.certificate.conservation_error:.1e}, tolerance {tolerance:.0e}"
+            f"gap {gap:.1e}, conservation error {conservation_error:.1e}, tolerance {tolerance:.0e}"
         )
-    return state, answer._replace(method=str(answer.method or name))
+    end_step(march, index)
+    return answer
+
+
+def _steps(log: Log, others: dict[int, str], errors: Floats) -> Any:
+    """The record of each step. `others` names the method of those that were settled in Python."""
+    steps = np.zeros(len(errors), STEP_FIELDS)
+    steps["method"], steps["iterations"] = RUNGS[log.rung], log.iterations
+    steps["cpu_time"] = log.cpu_time
+    for column, name in enumerate(Certificate._fields):
+        steps[name] = errors[:, column]
+    for index, name in others.items():
+        steps["method"][index] = name
+    return steps

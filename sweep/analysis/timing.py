@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import linregress
 
 from sweep.analysis.table import RunTable
 
@@ -33,6 +32,8 @@ class Curve(NamedTuple):
         medians = medians[medians > 0]
         if len(medians) < 2:
             return np.nan, np.nan
+        from scipy.stats import linregress  # half a second, which most reports can spare
+
         line = linregress(np.log(medians.index.to_numpy(float)), np.log(medians.to_numpy()))
         return float(line.slope), float(line.stderr) if len(medians) > 2 else np.nan
 

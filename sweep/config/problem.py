@@ -1,19 +1,19 @@
 """From a run's description to its network, its demand and its solution."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import due_core
-from due_core import Demand, Network, Solution
-from due_core.readers.network import read_with
 from sweep.config.spec import RunSpec, Source
 from sweep.config.supplied import arguments_for, searching
 
-_GENERATORS: dict[str, Any] = {
-    "grid": due_core.grid_network,
-    "five_node": due_core.five_node_network,
-}
+if TYPE_CHECKING:  # numba is imported only once a problem is built
+    from due_core import Demand, Network, Solution
+
+_GENERATORS = ("grid", "five_node")
 
 
 class Problem(NamedTuple):
@@ -78,11 +78,14 @@ def _unchanged(roads: Source, dial: bool, trips: Source) -> tuple[Network, Deman
 def read_source(source: Source) -> Network:
     """Read or make a network, before anything is done to it."""
     if source.name in _GENERATORS:
-        return _GENERATORS[source.name](**source.options)
+        network: Network = getattr(due_core, f"{source.name}_network")(**source.options)
+        return network
     if source.supplied is None:
         return due_core.read_network(format=source.name, **source.options)
+    from due_core.readers.network import read_with
+
     thing = source.supplied.load()
-    read = (lambda: thing) if isinstance(thing, Network) else thing
+    read = (lambda: thing) if isinstance(thing, due_core.Network) else thing
     with searching(source.supplied.folder):
         return read_with(read, source.name, arguments_for(read, source.options))
 

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -19,6 +20,13 @@ _ONE_THREAD = dict.fromkeys(
 # Dask sets this for its workers. It makes every large temporary array cost page faults, which
 # slows BFGS fourfold.
 _DASK_MALLOC = "MALLOC_TRIM_THRESHOLD_"
+
+# Imports make many objects and no garbage, so collecting meanwhile only takes time.
+_START = """
+import gc, importlib, sys
+gc.disable()
+importlib.import_module(sys.argv[1]).serve(int(sys.argv[2]))
+"""
 
 _idle: list["Child"] = []
 
@@ -33,7 +41,7 @@ class Child:
         python = [sys.executable, "-P", "-X", "faulthandler"]
         with theirs:
             self._process = subprocess.Popen(
-                [*python, "-m", "sweep.execution.solver_process", str(theirs.fileno())],
+                [*python, "-c", _START, "sweep.execution.solver_process", str(theirs.fileno())],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
@@ -100,6 +108,17 @@ def take_child(launch: object) -> Child:
     child = Child()
     child.launch = launch
     return child
+
+
+@contextlib.contextmanager
+def children_ahead(count: int) -> Iterator[None]:
+    """Start children now, so that they load while the driver does. End them afterwards."""
+    try:
+        _idle.extend(Child() for _ in range(count))
+        yield
+    finally:
+        if count:
+            release_children()
 
 
 def keep_child(child: Child) -> None:

@@ -1,14 +1,14 @@
 """The process in which runs are solved, one after another.
 
 Dask cannot stop a running task. So each worker hands its runs to this child, which it can kill.
-They talk over the socket whose number is the argument.
+They talk over a socket.
 """
 
+import gc
 import json
 import logging
 import os
 import queue
-import sys
 import threading
 import time
 import traceback
@@ -37,13 +37,16 @@ from sweep.storage.store import open_store, to_dataset, to_solution, write_store
 _PROGRESS_SECONDS = 0.1
 
 
-def serve(line: Connection) -> None:
+def serve(descriptor: int) -> None:
     """Solve jobs until the worker closes the line or dies."""
+    line = Connection(descriptor)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(line, jobs), daemon=True).start()
     logging.getLogger("due_core.readers").disabled = True  # the driver has shown these notes
     version = metadata.version("due-sweep")
     due_core.compile_kernels()
+    gc.freeze()
+    gc.enable()
     while True:
         job = jobs.get()
         try:
@@ -121,7 +124,3 @@ def _cause(error: Exception, run: Run) -> str:
     in_plug_in = run.spec.solver.supplied and any(f.name == "solve_problem" for f in frames)
     blame = f"the solver {run.spec.solver.name} failed: " if in_plug_in else ""
     return f"{blame}{type(error).__name__}: {error}"
-
-
-if __name__ == "__main__":
-    serve(Connection(int(sys.argv[1])))

@@ -7,8 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import due_core
+from due_core.cache import is_compiled
 from sweep.analysis.axes import Axes
+from sweep.config.settings import LocalCluster
 from sweep.console import runs, say, show_table, size
+from sweep.execution.child import children_ahead
 from sweep.launch.summary import show_summary
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized, preflight
@@ -42,34 +45,38 @@ def launch(plan: Plan, client: "Client | None" = None) -> int:
         )
         for run in plan.runs
     }
-    todo, notes = preflight([run for run in plan.runs if run.id not in done or metrics[run.id]])
-    if measuring := sum(item.run.id in done for item in todo):
+    lacking = [run for run in plan.runs if run.id not in done or metrics[run.id]]
+    notes = list(plan.notes)
+    if measuring := sum(run.id in done for run in lacking):
         notes.append(f"{runs(measuring)} need only metrics, which come from the stored tensors")
     if older := sum(found.get("figures_version") != FIGURES_VERSION for found in done.values()):
         notes.append(
             f"warning: reusing {runs(older)} of an earlier release, whose mean and total travel "
             "time and delay were too high; due-sweep corrects them as it reads the stores"
         )
-    _show_notes(plan.notes + notes)
-    if todo:
-        from sweep.execution.clusters import check_cluster  # Dask is slow to import
-
-        check_cluster(settings.cluster, folder, settings.dry)
-    if settings.dry:
-        _show_dry_run(plan, todo)
-        return 0
-
-    with _recorded(plan):
-        say(_tally(plan, todo))
-        unfinished = 0
+    is_here = client is None and isinstance(settings.cluster, LocalCluster)
+    with children_ahead(int(bool(lacking) and is_here and not settings.dry and is_compiled())):
+        todo, read = preflight(lacking)
+        _show_notes(notes + read)
         if todo:
-            from sweep.launch.execute import execute
+            from sweep.execution.clusters import check_cluster  # Dask is slow to import
 
-            _warn_of_disk(plan, todo)
-            due_core.compile_kernels()
-            unfinished = execute(plan, todo, metrics, client, lambda: _tidy_up(plan, todo))
-        else:
-            _tidy_up(plan, todo)
+            check_cluster(settings.cluster, folder, settings.dry)
+        if settings.dry:
+            _show_dry_run(plan, todo)
+            return 0
+        with _recorded(plan):
+            say(_tally(plan, todo))
+            unfinished = 0
+            if todo:
+                from sweep.launch.execute import execute
+
+                _warn_of_disk(plan, todo)
+                if not is_compiled():  # here, where the user is told, and once for all workers
+                    due_core.compile_kernels()
+                unfinished = execute(plan, todo, metrics, client, lambda: _tidy_up(plan, todo))
+            else:
+                _tidy_up(plan, todo)
     _sum_up(plan)
     return 1 if unfinished else 0
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from due_core import InputError, count_steps
-from due_core.model.limits import MAX_STEP_LINKS
-from due_core.paper.networks import grid_links
+from due_core.model.limits import MAX_STEP_LINKS, grid_links
 from due_core.readers.text import has_more_rows
 from sweep.config.inputs import files_of
 from sweep.config.keys import names_a_file

@@ -13,7 +13,7 @@ from matplotlib import font_manager
 
 from sweep.analysis.axes import Axes
 from sweep.analysis.table import RunTable
-from sweep.errors import SweepError
+from sweep.errors import DamagedError, SweepError
 from sweep.plots.style import evenly
 from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
 from sweep.report.freshness import freshness_mark, report_settings
@@ -24,10 +24,11 @@ from sweep.report.traffic import traffic
 from sweep.storage.folder import Folder
 from sweep.storage.ownership import replace_files
 from sweep.storage.records import Record, read_records
-from sweep.storage.verify import find_damage
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -104,14 +105,17 @@ def _from_stores(
     if any(isinstance(link, str | int) or len(link) != 2 for link in links):
         raise SweepError("report.links must be pairs of nodes, as in [[13,12]]")
     traced = [record.id for record in records if "trace_step" in record.facts.get("checksums", "")]
-    traced = [run for run in evenly(traced, MOST_RUNS) if not find_damage(folder.store(run))]
-    sections = [Section("Convergence within a step", parts=[*convergence(folder, table, traced)])]
+    sections = [Section("Convergence within a step")]
+    try:
+        sections[0].parts += convergence(folder, table, evenly(traced, MOST_RUNS))
+    except DamagedError as error:
+        sections[0].warnings.append(f"A store is damaged: {error.cause}. Run due-sweep verify.")
     for run_id in chosen:
-        if damage := find_damage(folder.store(run_id)):
-            warning = f"This store is damaged: {damage}. Run due-sweep verify."
-            sections.append(Section(f"Run {table.axes.describe(run_id)}", [warning]))
-        else:
+        try:
             sections.append(detail(folder, table.axes, run_id, links))
+        except DamagedError as error:
+            warning = f"This store is damaged: {error.cause}. Run due-sweep verify."
+            sections.append(Section(f"Run {table.axes.describe(run_id)}", [warning]))
     return sections
 
 

@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.console import figure
+from sweep.report.render import Rendering
 
 _PANEL_INCHES = (3.4, 2.8)
-_DPI = 170
 _MOST_ROWS = 200  # on the page; the CSV has all
 
 
@@ -25,27 +25,23 @@ class Picture:
 
     name: str
     caption: str
-    png: bytes
-    pdf: bytes
+    rendering: Rendering
     inches: float
 
     @classmethod
     def of(cls, name: str, caption: str, drawing: Figure) -> "Picture":
-        """Render a figure."""
-        png, pdf = io.BytesIO(), io.BytesIO()
-        drawing.savefig(png, format="png", dpi=_DPI)
-        drawing.set_layout_engine("none")  # keep the layout just found
-        drawing.savefig(pdf, format="pdf", dpi=300)
-        return cls(name, caption, png.getvalue(), pdf.getvalue(), drawing.get_figwidth())
+        """Start rendering a figure."""
+        return cls(name, caption, Rendering(drawing), drawing.get_figwidth())
 
     @property
     def address(self) -> str:
         """The PNG as a data URL."""
-        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+        return "data:image/png;base64," + base64.b64encode(self.rendering.files()[0]).decode()
 
     def files(self) -> dict[str, bytes]:
         """Contents by file name."""
-        return {f"{self.name}.png": self.png, f"{self.name}.pdf": self.pdf}
+        png, pdf = self.rendering.files()
+        return {f"{self.name}.png": png, f"{self.name}.pdf": pdf}
 
 
 @dataclass

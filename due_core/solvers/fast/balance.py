@@ -10,10 +10,8 @@ later turn, so that it absorbs for its neighbours and one large move serves them
 
 import numpy as np
 
-from due_core.equilibrium.relabel import Labels
-from due_core.equilibrium.step import State, Step
+from due_core.equilibrium.terms import Terms, Trial
 from due_core.jit import kernel, subkernel
-from due_core.model.arrays import Floats
 from due_core.solvers.fast.group import gather_group
 from due_core.solvers.fast.rates import cluster_rates
 from due_core.solvers.fast.ratio import Rounding, first_block
@@ -25,6 +23,8 @@ from due_core.solvers.fast.workspace import (
     QUEUED,
     TIME_ROUNDING,
     Workspace,
+    delist,
+    enlist,
     other_end,
 )
 
@@ -42,22 +42,13 @@ LARGE_GROUP = 128
 MAX_POSTPONEMENTS = 2
 
 
-def balance(step: Step, start: State, work: Workspace) -> tuple[Floats, int]:
-    """Return equilibrium inflows found from any `start`, and the number of pivots."""
-    links = work.links
-    links["backlog"], links["flow"] = step.backlog, start.inflow
-    links["alpha"] = step.graph.capacity / step.ds
-    rounding = Rounding(step.ds, NO_FLOW * float(step.demand.sum()))
-    pivots = _balance_all(work, start.labels, step.demand, rounding)
-    return links["flow"].copy(), pivots
-
-
 @kernel
-def _balance_all(work: Workspace, labels: Labels, demand: Floats, rounding: Rounding) -> int:
-    """Balance every node but the origin, and count the pivots."""
-    _start(work, labels, demand, rounding.ds)
+def balance(terms: Terms, trial: Trial, work: Workspace) -> int:
+    """Turn any labelled trial's inflows into equilibrium ones, and count the pivots."""
+    rounding = Rounding(terms.ds, NO_FLOW * terms.demand.sum())
+    _start(work, terms, trial)
     pivots = 0
-    for rank in range(len(labels.order) - 1, 0, -1):
+    for rank in range(len(trial.order) - 1, 0, -1):
         for _ in range(MOVES_PER_LINK * len(work.links)):
             root = work.order[rank]
             node = work.nodes[root]
@@ -71,21 +62,27 @@ def _balance_all(work: Workspace, labels: Labels, demand: Floats, rounding: Roun
                 pivots += 1
             else:
                 break
+    for e in range(len(work.links)):
+        trial.inflow[e] = work.links[e].flow
     return pivots
 
 
 @subkernel
-def _start(work: Workspace, labels: Labels, demand: Floats, ds: float) -> None:
+def _start(work: Workspace, terms: Terms, trial: Trial) -> None:
     """Give every link the state that the labels imply, and drop the flow it does not allow."""
-    nodes = work.nodes
-    for rank, v in enumerate(labels.order):
+    graph, nodes, demand, ds = terms.graph, work.nodes, terms.demand, terms.ds
+    for rank, v in enumerate(trial.order):
         node = nodes[v]
         work.order[rank] = v
-        node.label, node.rank, node.postponed = labels.travel_time[v], rank, 0
+        node.label, node.rank, node.postponed = trial.travel_time[v], rank, 0
         node.excess, node.throughput = -demand[v], 0.0
         node.cluster = node.parent = NONE
         node.rate = node.supply = 0.0
-    for link in work.links:
+        node.ties = node.feeds = 0
+    for e in range(len(work.links)):
+        link = work.links[e]
+        link.time, link.alpha = graph.free_flow_time[e], graph.capacity[e] / ds
+        link.backlog, link.flow = terms.backlog[e], trial.inflow[e]
         tail, head = nodes[link.tail], nodes[link.head]
         t, noise = head.label - link.time, TIME_ROUNDING * (head.label + ds) / 2
         if t < max(tail.label, link.backlog) - noise:
@@ -94,6 +91,7 @@ def _start(work: Workspace, labels: Labels, demand: Floats, ds: float) -> None:
         if link.backlog + link.flow / link.alpha > t + noise:
             link.flow = max(link.alpha * (t - link.backlog), 0.0)
         link.state = QUEUED if t > tail.label + noise else FREE
+        enlist(work, e)
         tail.excess -= link.flow
         head.excess += link.flow
         head.throughput += link.flow
@@ -132,7 +130,9 @@ def _move(work: Workspace, root: int, size: int, count: int, rounding: Rounding)
     if not possible or block.link == NONE:
         return False
     link = work.links[block.link]
+    delist(work, block.link)
     link.state = block.state
+    enlist(work, block.link)
     if block.state == OFF:
         link.flow = 0.0
     return True

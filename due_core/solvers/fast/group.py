@@ -8,7 +8,7 @@ balanced yet: they keep their travel times and absorb whatever reaches them.
 import numpy as np
 
 from due_core.jit import subkernel
-from due_core.solvers.fast.workspace import FREE, HELD, NONE, QUEUED, Workspace, other_end
+from due_core.solvers.fast.workspace import HELD, NONE, Workspace, other_end
 
 
 @subkernel
@@ -31,15 +31,13 @@ def gather_group(work: Workspace, root: int) -> tuple[int, int]:
             current = cluster
             work.clusters[cluster].first_draw = draws
             work.clusters[cluster].alpha = 0.0
-        for slot in range(work.first_in[j], work.first_in[j + 1]):
-            link = work.links[work.in_link[slot]]
-            if link.state != QUEUED:
-                continue
+        for slot in range(work.first_in[j], work.first_in[j] + nodes[j].feeds):
+            link = work.links[work.feeds[slot]]
             if nodes[link.tail].cluster == NONE:
                 size, count = _add_cluster(work, link.tail, frontier, size, count)
             draw = work.draws[draws]
             draws += 1
-            draw.link, draw.source = work.in_link[slot], nodes[link.tail].cluster
+            draw.link, draw.source = work.feeds[slot], nodes[link.tail].cluster
             draw.alpha = link.alpha
             if draw.source == cluster:
                 draw.source, draw.alpha = HELD, 0.0
@@ -63,12 +61,9 @@ def _add_cluster(
     while position < end:
         v = members[position]
         position += 1
-        for slot in range(work.first_incident[v], work.first_incident[v + 1]):
-            e = work.incident[slot]
-            link = work.links[e]
-            if link.state != FREE:
-                continue
-            other = other_end(link, v)
+        first = work.first_in[v] + work.first_out[v]
+        for slot in range(first, first + nodes[v].ties):
+            e, other = work.ties[slot].link, work.ties[slot].other
             if nodes[other].cluster == count:
                 continue
             if nodes[other].cluster == HELD or nodes[other].rank < frontier:

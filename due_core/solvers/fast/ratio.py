@@ -49,11 +49,38 @@ def first_block(work: Workspace, size: int, whole: float, rounding: Rounding) ->
                 best = _test_link(work, nodes[v].parent, rounding, best)
             continue
         for slot in range(work.first_in[v], work.first_in[v + 1]):
-            best = _test_link(work, work.in_link[slot], rounding, best)
+            if _may_block(work, work.in_link[slot], min(best.overrun, _FAR)):
+                best = _test_link(work, work.in_link[slot], rounding, best)
         for e in range(work.first_out[v], work.first_out[v + 1]):
-            if nodes[work.links[e].head].cluster < 0:
+            link = work.links[e]
+            head = nodes[link.head]
+            wait = head.label - link.time - nodes[v].label
+            later = wait - nodes[v].rate * min(best.overrun, _FAR)
+            ends = ((link.state == QUEUED) & (later < 0)) | (
+                (link.state == OFF) & (max(wait, later) > 0)
+            )
+            if ends & (head.cluster < 0):
                 best = _test_link(work, e, rounding, best)
     return best
+
+
+@subkernel
+def _may_block(work: Workspace, e: int, length: float) -> bool:
+    """Whether a link may be out of its state after `length`.
+
+    Few are. This has no branches, which cost more than the arithmetic when they are mispredicted.
+    """
+    link = work.links[e]
+    tail, head = work.nodes[link.tail], work.nodes[link.head]
+    t = head.label - link.time
+    wait, past = t - tail.label, t - link.backlog
+    wait_later, past_later = wait + (head.rate - tail.rate) * length, past + head.rate * length
+    passed = ((tail.parent == e) * tail.supply - (head.parent == e) * head.supply) * length
+    off = (max(wait, wait_later) > 0) & (max(past, past_later) > 0)
+    queued = (wait_later < 0) | (link.flow + link.alpha * head.rate * length < 0)
+    free = (link.flow + passed < 0) | (link.flow + passed > link.alpha * past_later)
+    state = link.state
+    return ((state == OFF) & off) | ((state == QUEUED) & queued) | ((state == FREE) & free)
 
 
 @subkernel

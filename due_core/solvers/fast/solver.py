@@ -1,63 +1,51 @@
-"""The ladder of methods that `fast` climbs until a step is certified."""
+"""`fast` as a solver: the compiled ladder, with Frank-Wolfe behind it."""
 
 import numpy as np
 
+from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.march import March
 from due_core.equilibrium.solver import Answer, Solver
-from due_core.equilibrium.step import State, Step
-from due_core.solvers.fast.balance import balance
-from due_core.solvers.fast.predict import predict, refine
-from due_core.solvers.fast.workspace import Workspace, allocate
-
-# Far inside the certificate, because each step's error is handed on to all later steps.
-TARGET = 1e-12
-
-# Pivoting again from its own result removes the rounding of the first pass.
-PASSES = 3
-
-# Refining the guess costs a Dijkstra pass and saves a share of the pivots. So it is done the
-# more often, the more pivots per node the last step took.
-REFINEMENTS_PER_PIVOT = 6
-MAX_REFINEMENTS = 12
+from due_core.equilibrium.step import Step
+from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
+from due_core.solvers.fast.ladder import (
+    FAILED,
+    RUNGS,
+    TOLERANCE,
+    Ladder,
+    Log,
+    advance,
+    climb,
+    new_ladder,
+)
 
 
 class FastSolver(Solver):
     """Prediction, then pivoting, then pivoting from no flow at all, then Frank-Wolfe."""
 
-    tolerance = 1e-9
+    tolerance = TOLERANCE
 
     def __init__(self) -> None:
-        self._workspace: Workspace | None = None
-        self._refinements = 0
+        self._ladder: Ladder | None = None
+
+    def advance(self, march: March, log: Log, done: int) -> tuple[int, bool]:
+        """Settle the steps after `done` for a moment.
+
+        Returns the last one settled, and whether the next is beyond the compiled rungs.
+        """
+        return advance(march, self._ladder_for(march.terms.graph), log, done)
 
     def solve(self, step: Step) -> Answer:
-        """Return the answer of the first method that is certified."""
-        guess = predict(step)
-        if step.evaluate(guess).certificate.passes(TARGET):
-            return Answer(guess, "predict", 0)
-        for _ in range(self._refinements):
-            guess = refine(step, step.evaluate(guess))
-        pivots = 0
-        for method, start in (("pivot", guess), ("restart", np.zeros_like(guess))):
-            answer = self._pivot(step, step.evaluate(start), method, pivots)
-            if step.evaluate(answer.inflow).certificate.passes(self.tolerance):
-                worthwhile = REFINEMENTS_PER_PIVOT * answer.iterations // step.graph.n_nodes
-                self._refinements = min(worthwhile, MAX_REFINEMENTS)
-                return answer
-            pivots = answer.iterations
+        """Settle one step by the first method that is certified."""
+        graph, (inflow, labels, certificate) = step.graph, step.previous
+        terms, now = Terms(graph, step.backlog, step.demand, step.ds), new_trial(graph)
+        last = Trial(inflow, *labels, np.array(certificate))
+        rung, pivots = climb(terms, last, now, new_room(graph), self._ladder_for(graph))
+        if rung != FAILED:
+            return Answer(now.inflow, RUNGS[rung], pivots)
         from due_core.solvers.fw import FrankWolfe
 
         return FrankWolfe().iterate(step, self.tolerance)
 
-    def _pivot(self, step: Step, state: State, method: str, pivots: int) -> Answer:
-        """Improve `state` for up to `PASSES` passes, and return the best of them."""
-        if self._workspace is None:
-            self._workspace = allocate(step.graph)
-        attempts = []
-        for _ in range(PASSES):
-            inflow, count = balance(step, state, self._workspace)
-            pivots += count
-            state = step.evaluate(inflow)
-            attempts.append((max(state.certificate[:2]), inflow))
-            if state.certificate.passes(TARGET):
-                break
-        return Answer(min(attempts, key=lambda attempt: attempt[0])[1], method, pivots)
+    def _ladder_for(self, graph: Graph) -> Ladder:
+        self._ladder = self._ladder or new_ladder(graph)
+        return self._ladder

@@ -56,6 +56,8 @@ NODE = np.dtype(
         ("postponed", np.int32),  # how often the node has given up its turn in this pass
         ("cluster", np.int32),
         ("parent", np.int32),  # the FREE link towards the root of its tree
+        ("ties", np.uint32),  # how many FREE links it has, either way
+        ("feeds", np.uint32),  # how many QUEUED links lead to it
     ],
     align=True,
 )
@@ -74,6 +76,7 @@ CLUSTER = np.dtype(
 # A QUEUED link into a cluster, through which it draws on the cluster `source` or on HELD nodes.
 # A link within a cluster gains it nothing, so its alpha is 0 here.
 DRAW = np.dtype([("link", np.uint32), ("source", np.int32), ("alpha", np.float64)], align=True)
+TIE = np.dtype([("link", np.uint32), ("other", np.uint32)])
 
 
 class Workspace(NamedTuple):
@@ -82,8 +85,8 @@ class Workspace(NamedTuple):
     first_out: Ints
     first_in: Ints
     in_link: Ints
-    first_incident: Ints
-    incident: Ints  # the links into each node, then those out of it
+    ties: Records  # each node's FREE links, from first_in + first_out on
+    feeds: Ints  # each node's QUEUED links, from first_in on
     links: Records
     nodes: Records
     order: Ints  # the nodes by rank
@@ -99,16 +102,15 @@ class Workspace(NamedTuple):
 def allocate(graph: Graph) -> Workspace:
     """Make the workspace for a graph."""
     links = np.zeros(graph.n_links, LINK)
-    links["tail"], links["head"], links["time"] = graph.tail, graph.head, graph.free_flow_time
-    ends = np.concatenate((graph.head, graph.tail))
+    links["tail"], links["head"] = graph.tail, graph.head
     size = graph.n_nodes + 1
     order, members, stack, sequence, tears = np.zeros((5, size), np.uint32)
     return Workspace(
         first_out=graph.first_out,
         first_in=graph.first_in,
         in_link=graph.in_link,
-        first_incident=graph.first_in + graph.first_out,
-        incident=(np.argsort(ends, kind="stable") % graph.n_links).astype(np.uint32),
+        ties=np.empty(2 * graph.n_links, TIE),
+        feeds=np.empty(graph.n_links, np.uint32),
         links=links,
         nodes=np.zeros(graph.n_nodes, NODE),
         order=order,
@@ -118,7 +120,7 @@ def allocate(graph: Graph) -> Workspace:
         stack=stack,
         sequence=sequence,
         tears=tears,
-        matrix=np.zeros((min(size, MAX_TEARS) + 1) ** 2),
+        matrix=np.empty((min(size, MAX_TEARS) + 1) ** 2),
     )
 
 
@@ -126,3 +128,37 @@ def allocate(graph: Graph) -> Workspace:
 def other_end(link: Records, node: int) -> int:
     """The end of `link` that is not `node`."""
     return link.head if link.tail == node else link.tail
+
+
+@subkernel
+def enlist(work: Workspace, e: int | np.int64) -> None:
+    """Enter a link in its nodes' lists for its state."""
+    link = work.links[e]
+    if link.state == QUEUED:
+        head = work.nodes[link.head]
+        work.feeds[work.first_in[link.head] + head.feeds] = e
+        head.feeds += 1
+    elif link.state == FREE:
+        for v, other in ((link.head, link.tail), (link.tail, link.head)):
+            tie = work.ties[work.first_in[v] + work.first_out[v] + work.nodes[v].ties]
+            tie.link, tie.other = e, other
+            work.nodes[v].ties += 1
+
+
+@subkernel
+def delist(work: Workspace, e: int | np.int64) -> None:
+    """Undo `enlist`."""
+    link = work.links[e]
+    if link.state == QUEUED:
+        first = slot = np.int64(work.first_in[link.head])
+        while work.feeds[slot] != e:
+            slot += 1
+        work.nodes[link.head].feeds -= 1
+        work.feeds[slot] = work.feeds[first + work.nodes[link.head].feeds]
+    elif link.state == FREE:
+        for v in (link.head, link.tail):
+            first = slot = np.int64(work.first_in[v] + work.first_out[v])
+            while work.ties[slot].link != e:
+                slot += 1
+            work.nodes[v].ties -= 1
+            work.ties[slot] = work.ties[first + work.nodes[v].ties]

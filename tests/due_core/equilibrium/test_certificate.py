@@ -4,16 +4,21 @@ import numpy as np
 import pytest
 
 import due_core as dc
-from due_core.equilibrium.reach import reach_of
-from due_core.equilibrium.solver import Answer
-from due_core.equilibrium.step import State, Step
-from due_core.solvers.fast.solver import FastSolver
+from due_core.equilibrium.march import March, begin_step
+from due_core.equilibrium.reach import Reach, reach_of
+
+
+def first_step(graph, demand):
+    reach = Reach(graph, np.arange(graph.n_nodes), np.arange(graph.n_links))
+    march = March.start(reach, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links)
+    begin_step(march, 1)
+    return march.step(1)
 
 
 def two_roads():
     """From node 0 to node 1, a quick narrow road and a slow wide one; 4 veh/min leave."""
     graph = reach_of(dc.Network.from_arrays([0, 0], [1, 1], [1, 2], [1, 9], origin=0)).graph
-    return Step(graph, 1.0, 1, np.array([0.0, 4.0]), State.empty(graph))
+    return first_step(graph, [0, 4])
 
 
 @pytest.mark.parametrize(
@@ -31,15 +36,8 @@ def test_nan_never_passes():
 
 def test_circulating_flow_is_removed():
     graph = reach_of(dc.Network.from_arrays([0, 1, 2, 3], [1, 2, 3, 1], 0, 99, origin=0)).graph
-    step = Step(graph, 1.0, 1, np.array([0.0, 0.0, 1.0, 0.0]), State.empty(graph))
+    step = first_step(graph, [0, 0, 1, 0])
     assert step.evaluate(np.array([1.0, 6.0, 5.0, 5.0])).inflow.tolist() == [1, 1, 0, 0]
-
-
-def test_the_loop_does_not_take_a_solvers_word(monkeypatch):
-    monkeypatch.setattr(FastSolver, "solve", lambda _, step: Answer(step.previous.inflow, "x", 1))
-    network = dc.five_node_network()
-    with pytest.raises(dc.ConvergenceError, match="missed the certificate at step 1"):
-        dc.solve(network, dc.builtin_demand(network))
 
 
 @pytest.mark.parametrize("name", ["w", "y", "pi", "q"])

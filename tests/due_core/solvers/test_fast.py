@@ -10,7 +10,8 @@ import pytest
 
 import due_core as dc
 from benchmarks.instances import noisy_demand, random_problem
-from due_core.solvers.fast import solver as ladder
+from due_core.solvers.fast import solver
+from due_core.solvers.fast.ladder import new_ladder
 from tests.helpers import ROOT, assert_equilibrium
 
 
@@ -70,12 +71,38 @@ def test_noisy_grid(level):
 
 
 def test_frank_wolfe_takes_over_when_pivoting_fails(monkeypatch):
+    def miswired(graph):
+        made = new_ladder(graph)
+        made.work.links["tail"][-1] -= 1  # so pivoting solves another network
+        return made
+
     network = dc.five_node_network()
     expected = dc.solve(network, dc.builtin_demand(network))
-    monkeypatch.setattr(ladder, "balance", lambda step, start, work: (start.inflow / 2, 1))
+    monkeypatch.setattr(solver, "new_ladder", miswired)
     solution = dc.solve(network, dc.builtin_demand(network))
     assert "fw" in solution.steps["method"]
     assert_same_times(solution.pi, expected.pi)
+
+
+def test_the_compiled_loop_takes_the_same_steps_as_pythons():
+    class Stepwise(solver.FastSolver):
+        pass
+
+    grid = dc.grid_network(2)
+    compiled, stepwise = (dc.solve(grid, noisy_demand(grid), solver=s) for s in ("fast", Stepwise))
+    for name in ("w", "y", "pi"):
+        np.testing.assert_array_equal(getattr(compiled, name), getattr(stepwise, name))
+    records = ["method", "iterations", "gap"]
+    assert compiled.steps[records].tolist() == stepwise.steps[records].tolist()
+    assert 0 < compiled.steps["cpu_time"].sum() < compiled.cpu_time
+
+
+def test_progress_is_told_of_every_step_and_can_interrupt():
+    grid, told = dc.grid_network(4), []
+    dc.solve(grid, dc.builtin_demand(grid), 0.01, progress=told.append)
+    assert told == list(range(6001))
+    with pytest.raises(ZeroDivisionError):
+        dc.solve(grid, dc.builtin_demand(grid), progress=lambda step: 1 / (step - 5))
 
 
 def test_processes_that_start_together_compile_once_outside_the_package(tmp_path, start):
@@ -87,11 +114,11 @@ def test_processes_that_start_together_compile_once_outside_the_package(tmp_path
     env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)}
     script = """
 import time, due_core as dc
-from due_core.solvers.fast.balance import _balance_all
-from due_core.equilibrium.relabel import _dijkstra
+from due_core.solvers.fast.balance import balance
+from due_core.equilibrium.relabel import relabel
 dc.compile_kernels()
 n = dc.grid_network(1); dc.solve(n, dc.builtin_demand(n))
-print("compiled", sum(_balance_all.stats.cache_misses.values()), len(_dijkstra.signatures))
+print("compiled", sum(balance.stats.cache_misses.values()), len(relabel.signatures))
 """
     processes = [start(sys.executable, "-c", script, cwd=tmp_path, env=env) for _ in range(2)]
     assert [process.wait(200) for process in processes] == [0, 0]

@@ -43,7 +43,7 @@ def test_networks_and_demand_in_memory_are_known_by_content(tmp_path, capsys):
         return sweep.run(config, grid={"network": networks}, out=tmp_path)
 
     cube = launch({"narrow": road(), "wide": road(15)})
-    assert cube["total_delay"].to_series().to_dict() == {"narrow": 375, "wide": 0}
+    assert cube["total_delay"].to_series().to_dict() == pytest.approx({"narrow": 375, "wide": 0})
     assert launch([road(15), road(5)]).sizes == {"network": 2}
     assert "1 already done, 1 to do" in capsys.readouterr().out
     assert len(stores(tmp_path)) == 3

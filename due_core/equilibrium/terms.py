@@ -1,0 +1,69 @@
+"""A step as the kernels see it: its terms, inflows on trial, and room to judge them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from due_core.equilibrium.graph import Graph
+from due_core.jit import subkernel
+from due_core.model.arrays import Floats, Ints
+
+
+class Terms(NamedTuple):
+    """One step's problem. `backlog` is β by link, and `demand` is q by node."""
+
+    graph: Graph
+    backlog: Floats
+    demand: Floats
+    ds: float
+
+
+class Trial(NamedTuple):
+    """Inflows, and what judging them gives.
+
+    `order` lists the nodes as Dijkstra settled them. `errors` are the fields of `Certificate`.
+    """
+
+    inflow: Floats
+    travel_time: Floats
+    queue_delay: Floats
+    order: Ints
+    errors: Floats
+
+
+class Room(NamedTuple):
+    """Scratch arrays: a binary heap, and some numbers per node."""
+
+    key: Floats
+    node: Ints
+    rank: Ints
+    path: Ints
+    next_link: Ints
+    excess: Floats
+
+
+def new_terms(graph: Graph, ds: float) -> Terms:
+    """The terms of an empty network without demand."""
+    return Terms(graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds))
+
+
+def new_trial(graph: Graph) -> Trial:
+    """No inflow, not yet judged."""
+    links, nodes = graph.n_links, graph.n_nodes
+    return Trial(
+        np.zeros(links), np.zeros(nodes), np.zeros(links), np.zeros(nodes, np.uint32), np.zeros(5)
+    )
+
+
+def new_room(graph: Graph) -> Room:
+    """Room for one graph."""
+    heap, nodes = graph.n_links + 2, graph.n_nodes
+    rank, path, next_link = (np.empty(nodes, np.int64) for _ in range(3))
+    return Room(np.empty(heap), np.empty(heap, np.uint32), rank, path, next_link, np.empty(nodes))
+
+
+@subkernel
+def assign(target: Floats | Ints, source: Floats | Ints) -> None:
+    """Copy an array. Slice assignment would allocate."""
+    for k in range(len(target)):
+        target[k] = source[k]

@@ -1,0 +1,130 @@
+"""The methods that `fast` climbs until a step is certified, and its compiled loop over time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from due_core.equilibrium.certificate import judge
+from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.march import March, begin_step, end_step
+from due_core.equilibrium.terms import Room, Terms, Trial, assign
+from due_core.jit import cpu_seconds, kernel, subkernel
+from due_core.model.arrays import Flags, Floats, Ints
+from due_core.solvers.fast.balance import balance
+from due_core.solvers.fast.newton import Forest, extrapolate, new_forest
+from due_core.solvers.fast.predict import predict
+from due_core.solvers.fast.workspace import Workspace, allocate
+
+RUNGS = np.array(["initial", "clearing", "predict", "pivot", "restart"], dtype=object)
+CLEARING, PREDICT, PIVOT, RESTART, FAILED = 1, 2, 3, 4, -1
+
+TOLERANCE = 1e-9
+
+# Far inside the certificate, because each step's error is handed on to all later steps.
+TARGET = 1e-12
+
+# Pivoting again from its own result removes the rounding of the first pass.
+PASSES = 3
+
+# The loop returns to Python this often, for progress and for Ctrl-C.
+_SECONDS = 0.05
+
+
+class Ladder(NamedTuple):
+    """What the rungs keep between steps. Splitting by proportions is tried until it first fails."""
+
+    work: Workspace
+    forest: Forest
+    spare: Floats
+    is_uneven: Flags
+
+
+class Log(NamedTuple):
+    """By step, how it was settled."""
+
+    rung: Ints
+    iterations: Ints
+    cpu_time: Floats
+    clock: Ints
+
+
+def new_ladder(graph: Graph) -> Ladder:
+    """Make the ladder for a graph."""
+    return Ladder(allocate(graph), new_forest(graph), np.empty(graph.n_links), np.zeros(1, bool))
+
+
+def new_log(steps: int) -> Log:
+    """Make the log for a number of steps, step 0 included."""
+    rung, iterations = np.zeros((2, steps), np.int64)
+    return Log(rung, iterations, np.zeros(steps), np.zeros(2, np.int64))
+
+
+@kernel
+def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, bool]:
+    """Settle the steps after `done`. Return the last one settled, and whether the next failed."""
+    terms, last, now, room = march.terms, march.last, march.now, march.room
+    started = before = cpu_seconds(log.clock)
+    while done + 1 < len(log.rung) and before - started < _SECONDS:
+        rung, pivots = CLEARING, 0
+        if begin_step(march, done + 1):
+            rung, pivots = climb(terms, last, now, room, ladder)
+        elif not _is_at_rest(last):
+            now.inflow[:] = 0.0
+            judge(terms, now, room)
+        if rung == FAILED:
+            return done, True
+        done += 1
+        end_step(march, done)
+        after = cpu_seconds(log.clock)
+        log.rung[done], log.iterations[done], log.cpu_time[done] = rung, pivots, after - before
+        before = after
+    return done, False
+
+
+@subkernel
+def _is_at_rest(last: Trial) -> bool:
+    """Whether there is neither flow nor queue, so that a step without demand changes nothing."""
+    for e in range(len(last.inflow)):
+        if last.inflow[e] != 0 or last.queue_delay[e] != 0:
+            return False
+    return True
+
+
+@kernel
+def climb(terms: Terms, last: Trial, now: Trial, room: Room, ladder: Ladder) -> tuple[int, int]:
+    """Leave a certified equilibrium in `now`. Return its rung, or FAILED, and the pivots."""
+    if not ladder.is_uneven[0]:
+        predict(terms, last, now.inflow, room)
+        if judge(terms, now, room) <= TARGET:
+            return PREDICT, 0
+    extrapolate(terms, last, now.inflow, ladder.forest)
+    ladder.is_uneven[0] = True
+    if judge(terms, now, room) <= TARGET:
+        return PREDICT, 0
+    pivots = 0
+    for rung in (PIVOT, RESTART):
+        error, count = _pivot(terms, now, room, ladder)
+        pivots += count
+        if error <= TOLERANCE:
+            return rung, pivots
+        now.inflow[:] = 0.0
+        judge(terms, now, room)
+    return FAILED, pivots
+
+
+@subkernel
+def _pivot(terms: Terms, now: Trial, room: Room, ladder: Ladder) -> tuple[float, int]:
+    """Improve a trial for up to `PASSES` passes, and keep the best. Return its error and pivots."""
+    least, error, pivots = np.inf, np.inf, 0
+    for _ in range(PASSES):
+        pivots += balance(terms, now, ladder.work)
+        error = judge(terms, now, room)
+        if error <= TARGET:
+            return error, pivots
+        if error < least:
+            least = error
+            assign(ladder.spare, now.inflow)
+    if least < error:
+        assign(now.inflow, ladder.spare)
+        error = judge(terms, now, room)
+    return error, pivots
