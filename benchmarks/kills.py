@@ -1,6 +1,6 @@
 """Kill a sweep at random moments, relaunch it, and compare with an undisturbed one.
 
-python -m benchmarks.kills [--kills 30]
+python -m benchmarks.kills [--kills 30] [--packed]
 """
 
 import argparse
@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 import xarray as xr
 
+import sweep
 from sweep.storage.verify import find_damage
 
 
@@ -34,15 +35,21 @@ def survivors(processes, patience=20.0):
 
 
 def stores(out):
-    return {path.name: path for path in out.glob("runs/*.zarr")}
+    return {path.name: path for path in out.glob("[rp]*s/*.zarr")}
 
 
-def kill_and_compare(folder, kills, runs, seed=0):
+def kill_and_compare(folder, kills, runs, seed=0, packed=False):
     """Assert that kills leave only whole stores and no process; return what was killed."""
     chance, victims = random.Random(seed), Counter()
     calm, shaken = folder / "calm", folder / "shaken"
     command = [sys.executable, "-m", "sweep", "-m", "network.m=3", "report.enabled=false"]
     command += [f"demand.vehicles=range(1000,{1000 * (runs + 1)},1000)", "cluster.workers=2"]
+    if packed:
+        command += [
+            "store.layout=packed",
+            "network.m=2",
+            f"demand.vehicles=range(10,{10 * (runs + 1)},10)",
+        ]
     subprocess.run([*command, f"out={calm}"], check=True, capture_output=True)
     checked = set()
     for _ in range(kills):
@@ -71,23 +78,21 @@ def kill_and_compare(folder, kills, runs, seed=0):
             assert name in checked or find_damage(path) is None, name
             checked.add(name)
     subprocess.run([*command, f"out={shaken}"], check=True, capture_output=True)
-    assert stores(shaken).keys() == stores(calm).keys()
     assert not list(shaken.glob("tmp/*"))
-    for name, path in stores(shaken).items():
-        ours, theirs = (
-            xr.open_zarr(store, consolidated=False, chunks=None)[["w", "y", "pi", "q"]]
-            for store in (path, stores(calm)[name])
-        )
-        xr.testing.assert_equal(ours, theirs)
+    ours, theirs = (sweep.open_tensors(out) for out in (shaken, calm))
+    assert (ours["status"] == "converged").all()
+    for start in range(0, runs, 2000):
+        part = {"demand_vehicles": slice(start, start + 2000)}
+        xr.testing.assert_equal(ours.isel(part), theirs.isel(part))
     return victims
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=30)
-    count = parser.parse_args().kills
+    parser.add_argument("--packed", action="store_true")
+    count, packed = parser.parse_args().kills, parser.parse_args().packed
+    runs = count * (1000 if packed else 12)
     with tempfile.TemporaryDirectory() as scratch:
-        killed = kill_and_compare(Path(scratch), count, runs=12 * count)
-    print(
-        f"Killed {dict(killed)}. All {12 * count} runs equal the undisturbed sweep's bit for bit."
-    )
+        killed = kill_and_compare(Path(scratch), count, runs, packed=packed)
+    print(f"Killed {dict(killed)}. All {runs:,} runs equal the undisturbed sweep's bit for bit.")

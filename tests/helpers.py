@@ -5,12 +5,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from sweep.config.columns import row_of
+from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
-from sweep.storage.records import read_records
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "sweep"]
@@ -44,8 +46,34 @@ def stores(out):
     return sorted(Path(out).glob("runs/*.zarr"))
 
 
+def packs(out):
+    return sorted(Path(out).glob("packs/*.zarr"))
+
+
+def runs_of(plan):
+    """A plan's distinct runs, one object each."""
+    runs = plan.runs
+    return [
+        SimpleNamespace(
+            id=runs.id(row), keys=row_of(runs.keys, row), inputs=row_of(runs.inputs, row)
+        )
+        for row in plan.distinct
+    ]
+
+
 def records(out):
-    return read_records(Folder.at(out))
+    """A folder's runs, one object each."""
+    catalog = read_catalog(Folder.at(out))
+    return [
+        SimpleNamespace(
+            id=catalog.names.id(row),
+            keys=row_of(catalog.names.keys, row),
+            status=catalog.status[row],
+            facts={k: x[row] for k, x in catalog.figures.items()}
+            | row_of({"cause": catalog.cause}, row),
+        )
+        for row in range(len(catalog))
+    ]
 
 
 def statuses(out):

@@ -25,7 +25,8 @@ def blocks(page):
 
 
 @pytest.mark.parametrize(
-    "page", ["docs/results.md", "docs/inputs.md", "docs/config.md", "docs/python.md"]
+    "page",
+    ["docs/results.md", "docs/inputs.md", "docs/config.md", "docs/python.md", "docs/samples.md"],
 )
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -13,7 +13,7 @@ from sweep.config.keys import flatten
 from sweep.planning.app import initialized
 from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
-from tests.helpers import ROOT
+from tests.helpers import ROOT, runs_of
 
 RELEASED = json.loads((ROOT / "tests/data/release_0.1.json").read_text())
 
@@ -24,7 +24,7 @@ PUBLIC = {
         check_solver compile_kernels count_steps five_node_network grid_network level_factor
         read_changes read_demand read_network read_trips recheck solve with_changes
         with_dial_capacities""",
-    "sweep": "InputError open_cube open_run open_tensors open_tree run",
+    "sweep": "InputError open_cube open_run open_table open_tensors open_tree run sensitivity",
     "sweep.accessor": "DueAccessor",
     "sweep.plots": """plot_convergence plot_cumulative plot_queues
         plot_routes plot_scaling plot_trips""",
@@ -80,7 +80,7 @@ def test_released_commands_make_the_same_runs(line, monkeypatch):
     monkeypatch.chdir(ROOT)
     given = _parse(shlex.split(line))
     plan = make_plan(expand(given.overrides, multirun=given.multirun, config_dirs=given.config_dir))
-    assert sorted(run.id for run in plan.runs) == RELEASED["ids"][line]
+    assert sorted(run.id for run in runs_of(plan)) == RELEASED["ids"][line]
 
 
 @pytest.mark.parametrize("name", PUBLIC)

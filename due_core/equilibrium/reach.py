@@ -23,13 +23,27 @@ class Reach(NamedTuple):
 
 
 _known: "WeakKeyDictionary[Network, Reach]" = WeakKeyDictionary()
+_MOST_COMPARED = 4
 
 
 def reach_of(network: Network) -> Reach:
     """The reach of a network's own origin, which is kept as long as the network is."""
     if network not in _known:
-        _known[network] = reach_from(network, network.origin_position)
+        others = [other() for other in _known.keyrefs()[-_MOST_COMPARED:]]
+        twin = next((o for o in others if o and _differs_only_in_capacity(network, o)), None)
+        reach = _known[twin] if twin else reach_from(network, network.origin_position)
+        graph = reach.graph._replace(capacity=network.capacity[reach.links])
+        _known[network] = reach._replace(graph=graph)
     return _known[network]
+
+
+def _differs_only_in_capacity(one: Network, other: Network) -> bool:
+    shared = ("tail", "head", "free_flow_time", "through")
+    return (
+        all(getattr(one, name) is getattr(other, name) for name in shared)
+        and one.origin == other.origin
+        and np.array_equal(one.capacity > 0, other.capacity > 0)
+    )
 
 
 def reach_from(network: Network, origin: int) -> Reach:

@@ -20,6 +20,8 @@ def non_negative(
 
     A single number stands for all entries. `where` describes the entry at an index.
     """
+    if type(values) in (int, float) and 0 <= values < np.inf:  # type: ignore[operator]
+        return np.full(size, values, np.float64)
     try:
         numbers = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
@@ -28,12 +30,12 @@ def non_negative(
         numbers = np.full(size, numbers)
     if numbers.shape != (size,):
         raise InputError(f"{name} has shape {numbers.shape}, but {size} values are needed")
+    if not size or (numbers.min() >= 0 and (allow_inf or numbers.max() < np.inf)):
+        return numbers
     bad = np.flatnonzero(~(numbers >= 0) | (np.isinf(numbers) & (not allow_inf)))
-    if bad.size:
-        value = numbers[bad[0]]
-        fault = "missing" if np.isnan(value) else "negative" if value < 0 else "infinite"
-        raise InputError(f"{where(int(bad[0]))}: {name} is {fault} ({value:g})")
-    return numbers
+    value = numbers[bad[0]]
+    fault = "missing" if np.isnan(value) else "negative" if value < 0 else "infinite"
+    raise InputError(f"{where(int(bad[0]))}: {name} is {fault} ({value:g})")
 
 
 def positive(value: float, name: str) -> float:

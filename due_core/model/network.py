@@ -225,7 +225,10 @@ class Network:
         """
         if positive(factor, "network.capacity_scale") == 1:
             return self
-        return replace(self, capacity=self.capacity * factor)
+        scaled = replace(self, capacity=self.capacity * factor)
+        if np.array_equal(scaled.capacity > 0, self.capacity > 0):  # so the same nodes are reached
+            vars(scaled).update(origin_position=self.origin_position, _reachable=self._reachable)
+        return scaled
 
     def usable_links(self, origin: int) -> Flags:
         """Tell which links traffic may enter, if it gets to them.

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,12 +12,16 @@ from due_core.equilibrium.relabel import free_flow_labels
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, positive
 from due_core.model.demand import Demand
-from due_core.model.ids import NodeId, listing, locate
+from due_core.model.ids import NodeId, as_ids, listing, locate
+from due_core.model.levels import level_factor
 from due_core.model.network import Network
 
 MEAN_RATE = 40.0  # q̄, in veh/min per destination
 DISTANCE_DECAY = 0.01  # ν, per minute
 DURATION = 30.0
+
+# Each network's last destinations and their vehicles, which a sweep asks for again and again.
+_shares: "WeakKeyDictionary[Network, dict[Any, Any]]" = WeakKeyDictionary()
 
 
 def builtin_demand(
@@ -53,16 +59,25 @@ def builtin_demand(
     >>> builtin_demand(grid_network(1), "M")
     Demand(1440 vehicles to 4 destinations)
     """
-    nodes, notes = choose_destinations(network, destinations)
-    if network.zone_vehicles is None:
-        count = DURATION * reference_rates(network, nodes)
-    else:
-        count = np.full(len(nodes), network.zone_vehicles)
+    named = None if destinations is None else tuple(as_ids(destinations, "destination").tolist())
+    if named not in (known := _shares.setdefault(network, {})):
+        known.clear()
+        known[named] = _find_shares(network, destinations)
+    nodes, count, notes = known[named]
     if vehicles is not None:
-        count *= positive(vehicles, "demand.vehicles") / count.sum()
+        count = count * (positive(vehicles, "demand.vehicles") / count.sum())
     end = start + positive(duration, "demand.duration")
     demand = Demand.from_arrays(network.node_ids[nodes], start, end, count, shape=shape)
-    return replace(demand.with_level(level), notes=notes)
+    return replace(demand, vehicles=demand.vehicles * level_factor(level), notes=notes)
+
+
+def _find_shares(
+    network: Network, destinations: Sequence[NodeId] | None
+) -> tuple[Ints, Floats, tuple[str, ...]]:
+    nodes, notes = choose_destinations(network, destinations)
+    if network.zone_vehicles is None:
+        return nodes, DURATION * reference_rates(network, nodes), notes
+    return nodes, np.full(len(nodes), network.zone_vehicles), notes
 
 
 def choose_destinations(

@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from due_core.errors import InputError
@@ -13,6 +13,7 @@ from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import TITLE_LINES, read_text
 
 _DELIMITERS = ",;\t| "
+_KEY = re.compile(r"\+*\w+(\.\w+)+|ds|horizon|repeat|network|demand|solver|\+\w+", re.IGNORECASE)
 _FLOAT_ID = re.compile(r"([0-9]+\.0)?")
 _LONGEST_CELL = 2**31 - 1  # geometries exceed the csv module's default
 
@@ -40,10 +41,36 @@ class TableReader:
         """Read the columns asked for from a file, or from its `text` if that is at hand."""
         text = self.text(path) if text is None else text
         csv.field_size_limit(_LONGEST_CELL)
-        top, delimiter = _find_header(path, text, required)
+        wanted = {**required, **(optional or {})}
+        place = _find_header(path, text, required)
+        return self._table(path, text, *place, lambda header: match_columns(header, wanted))
+
+    def read_keys(self, path: Path, is_text: Callable[[str], bool]) -> Table:
+        """Read every column of a table whose header has config keys."""
+        text = self.text(path)
+        for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
+            for delimiter in sorted(_DELIMITERS[:-1], key=line.count, reverse=True)[:1]:
+                header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+                if (keys := [cell.strip() for cell in header if cell.strip()]) and all(
+                    map(_KEY.fullmatch, keys)
+                ):
+                    table = self._table(
+                        path, text, top, delimiter if len(header) > 1 else ";", _by_key
+                    )
+                    return replace(table, texts=frozenset(filter(is_text, table.cells)))
+        raise InputError(f"{path}: the header must name one config key per column, as demand.level")
+
+    def _table(
+        self,
+        path: Path,
+        text: str,
+        top: int,
+        delimiter: str,
+        match: Callable[[list[str]], dict[str, list[int]]],
+    ) -> Table:
         rows = _rows(path, text.split("\n", top)[-1], delimiter, top)
         _, header = next(rows)
-        found = match_columns(header, {**required, **(optional or {})})
+        found = match(header)
         for name, positions in found.items():
             if len(positions) > 1:
                 raise InputError(f"{path}, line {top + 1}: more than one column is {name!r}")
@@ -75,6 +102,11 @@ class TableReader:
                 self.notes.append(f"{path.name}: read ids such as 7.0 as 7")
         units = {name: split_header(header[positions[0]])[1] for name, positions in found.items()}
         return Table(path, cells, lines, units, delimiter, self.decimal, self.group)
+
+
+def _by_key(header: list[str]) -> dict[str, list[int]]:
+    keys = [cell.strip().casefold() for cell in header]
+    return {key: [k for k, other in enumerate(keys) if other == key] for key in keys if key}
 
 
 def _find_header(path: Path, text: str, required: Columns) -> tuple[int, str]:

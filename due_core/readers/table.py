@@ -38,6 +38,7 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None
     group: str = "network"
+    texts: frozenset[str] = frozenset(ID_COLUMNS)  # the columns that hold no numbers
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -82,6 +83,15 @@ class Table:
         values = self.numbers(name)
         values[np.isnan(values)] = default
         return non_negative(values, name, len(self), self.where, allow_inf=allow_inf)
+
+    @staticmethod
+    def is_number(cell: str) -> bool:
+        """Whether a cell is a number with either decimal mark."""
+        try:
+            parse_number(cell, ".")
+        except ValueError:
+            return False
+        return True
 
     def is_clock(self, name: str) -> bool:
         """Whether a column is written as hh:mm."""
@@ -147,4 +157,4 @@ class Table:
 
     @property
     def _numeric_columns(self) -> list[list[str]]:
-        return [column for name, column in self.cells.items() if name not in ID_COLUMNS]
+        return [column for name, column in self.cells.items() if name not in self.texts]

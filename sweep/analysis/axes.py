@@ -1,125 +1,165 @@
 """The dimensions of a sweep: which keys vary, what they are called, and in what order."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from due_core.model.levels import LEVELS
-from sweep.config.keys import CHANGES, CHANGES_PATH, as_label, number, same_value, show, tidy
+from sweep.config.columns import ABSENT, Array, Column, RunList, groups, members
+from sweep.config.keys import (
+    CHANGES,
+    CHANGES_PATH,
+    DESIGN,
+    SAMPLE,
+    as_label,
+    number,
+    same_value,
+    show,
+    tidy,
+)
 from sweep.errors import SweepError
 
-_ORDER = ("network", "demand", "ds", "horizon", "solver", "repeat")
+_ORDER = (DESIGN, SAMPLE, "network", "demand", "ds", "horizon", "solver", "repeat")
 _FIRST_VALUES = ("default", "none")
 # Names that xarray's `sel` or the results' own variables use.
 _RESERVED = {"method", "tolerance", "drop", "vehicles", "name", "time", "node", "link", "status"}
+_RESERVED |= {"gap", "nodes", "links", "iterations", "id", "cause"}
 
 
 @dataclass(frozen=True)
 class Axes:
-    """The labels of some runs.
+    """The labels of some runs, by row.
 
-    A run has no label on a dimension whose key does not apply to it. `edited` lists the input
-    files that were run with several contents; their labels end in @ and part of the hash.
+    A run has no label on a dimension whose key does not apply to it. Sampled keys are no
+    dimensions, and lie along ``sample``. `edited` lists the inputs that were run with several
+    contents; their labels end in @ and part of the hash.
     """
 
+    runs: RunList
     keys: dict[str, str]  # the dotted key of each dimension
-    values: dict[str, list[Any]]  # its labels, in natural order
-    labels: dict[str, dict[str, Any]]  # by each run's tag, each dimension's label
+    sampled: dict[str, str]  # and of each sampled coordinate
+    labels: dict[str, Column]  # of both, with their values in natural order
     edited: list[str]
 
     @classmethod
-    def of(cls, runs: Sequence[Any]) -> "Axes":
-        """Find the dimensions among things that have a `tag`, `keys` and `inputs`."""
-        rows, edited = _with_versions(runs)
-        varying = _varying(rows)
-        keys = dict(zip(_names(varying), varying, strict=True))
-        values, labels = {}, {run.tag: dict[str, Any]() for run in runs}
-        for name, key in keys.items():
-            found = {run.tag: row[key] for run, row in zip(runs, rows, strict=True) if key in row}
-            label_of = _labels(key, set(found.values()))
-            values[name] = sorted(set(label_of.values()), key=lambda value: _rank(key, value))
-            for tag, value in found.items():
-                labels[tag][name] = label_of[value]
-        return cls(keys, values, labels, edited)
+    def of(cls, runs: RunList, designs: Mapping[str, Any] | None = None) -> "Axes":
+        """Find the dimensions. `designs` has the sampled ``keys`` by each design's name."""
+        columns, edited = _with_versions(runs)
+        present = [name for name in runs.key(DESIGN).values if name in (designs or {})]
+        drawn = list(dict.fromkeys(k for name in present for k in (designs or {})[name]["keys"]))
+        if drawn:
+            columns |= _samples(columns, drawn, len(runs))
+        varying = [key for key in _varying(columns, len(runs)) if key not in drawn]
+        every = [*varying, *(key for key in drawn if key in columns)]
+        names = dict(zip(_names(every), every, strict=True))
+        labels = {name: _labels(key, columns[key]) for name, key in names.items()}
+        keys = {name: key for name, key in names.items() if key not in drawn}
+        return cls(runs, keys, {n: k for n, k in names.items() if k in drawn}, labels, edited)
 
-    def describe(self, tag: str) -> str:
+    @property
+    def values(self) -> dict[str, list[Any]]:
+        """Each dimension's labels."""
+        return {name: self.labels[name].values for name in self.keys}
+
+    def take(self, rows: Array) -> "Axes":
+        """The same axes for some of the rows, with only the labels that those have."""
+        labels = {name: column.take(rows) for name, column in self.labels.items()}
+        return replace(self, runs=self.runs.take(rows), labels=labels)
+
+    def describe(self, row: Any) -> str:
         """Name a run by its labels, or by its id if it has none."""
-        labels = self.labels[tag].items()
-        return " ".join(f"{name}={show(value)}" for name, value in labels) or tag
+        labels = ((name, self.labels[name][row]) for name in self.keys)
+        return " ".join(f"{n}={show(v)}" for n, v in labels if v is not ABSENT) or self.runs.id(row)
 
     def renamed(self) -> dict[str, str]:
         """The dimensions that could not take the last part of their key as their name."""
         return {n: key for n, key in self.keys.items() if key.rpartition(".")[2] in _RESERVED}
 
-    def ordered(self, runs: Iterable[Any]) -> list[Any]:
-        """Sort runs by their labels."""
-        places = {name: {v: k for k, v in enumerate(found)} for name, found in self.values.items()}
-        return sorted(
-            runs,
-            key=lambda run: [places[n].get(self.labels[run.tag].get(n), -1) for n in self.keys],
-        )
+    def order(self) -> Array:
+        """The rows, sorted by their labels."""
+        codes = [self.labels[name].codes for name in reversed(self.keys)]
+        return np.lexsort(codes) if codes else np.arange(len(self.runs))
 
-    def select(self, runs: Sequence[Any], selection: Mapping[str, Any]) -> list[Any]:
-        """Keep the runs that match. Any key may be named, swept or not; a list means any of."""
-        known = {key for run in runs for key in run.keys}
+    def select(self, selection: Mapping[str, Any]) -> Array:
+        """The rows that match. Any key may be named, swept or not; a list means any of."""
+        kept, named = np.ones(len(self.runs), bool), self.keys | self.sampled
         for name, wanted in selection.items():
-            key = self.keys.get(name) or _full_key(name, known, list(self.keys))
-            dimension = next((dim for dim, dotted in self.keys.items() if dotted == key), None)
-            has = {
-                run.tag: self.labels[run.tag][dimension] if dimension else as_label(run.keys[key])
-                for run in runs
-                if key in run.keys
-            }
+            key = named.get(name) or _full_key(name, self.runs.keys, list(named))
+            dimension = next((dim for dim, dotted in named.items() if dotted == key), None)
+            column = self.labels[dimension] if dimension else self.runs.keys[key].map(as_label)
+            offered = column.take(np.flatnonzero(kept)).values
             options = wanted if isinstance(wanted, list | tuple) else [wanted]
-            distinct = set(has.values())
-            good = {value for option in options for value in _matches(key, option, distinct)}
-            if distinct and not good:
-                offered = ", ".join(map(show, sorted(distinct, key=lambda v: _rank(key, v))[:20]))
-                raise SweepError(f"no run has {name}={wanted!r}; there are: {offered}")
-            runs = [run for run in runs if run.tag not in has or has[run.tag] in good]
-        return list(runs)
+            good = {value for option in options for value in _matches(key, option, offered)}
+            if offered and not good:
+                listed = ", ".join(map(show, offered[:20]))
+                raise SweepError(f"no run has {name}={wanted!r}; there are: {listed}")
+            kept &= column.where(good.__contains__, absent=True)
+        return np.flatnonzero(kept)
 
 
-def _matches(key: str, wanted: Any, labels: set[Any]) -> set[Any]:
+def _matches(key: str, wanted: Any, labels: Sequence[Any]) -> list[Any]:
     """The labels that a selected value means: itself if it is one, and otherwise those like it."""
-    if isinstance(wanted, float):
-        if wanted in labels:
-            return {wanted}
-        wanted = tidy(wanted)
-    return {label for label in labels if same_value(key, label, wanted)}
+    if isinstance(wanted, float | int) and not isinstance(wanted, bool) and wanted in labels:
+        return [wanted]
+    wanted = tidy(wanted) if isinstance(wanted, float) else wanted
+    return [label for label in labels if same_value(key, label, wanted)]
 
 
-def _with_versions(runs: Sequence[Any]) -> tuple[list[dict[str, Any]], list[str]]:
+def _is_numeric(column: Column) -> bool:
+    return set(map(type, column.values)) <= {int, float}
+
+
+def _with_versions(runs: RunList) -> tuple[dict[str, Column], list[str]]:
     """Give an input that was run with several contents a label for each."""
+    columns = {key: c if _is_numeric(c) else c.map(as_label) for key, c in runs.keys.items()}
+    edited = []
+    for key, digest in runs.inputs.items():
+        name = columns[key]
+        where = [name.codes, *([runs.key(CHANGES_PATH).codes] if key == CHANGES else [])]
+        source = groups(where, len(runs))[1]
+        first, version = groups([source, digest.codes], len(runs))
+        hashed = digest.codes[first] >= 0
+        several = (np.bincount(source[first], hashed)[source[first]] > 1) & hashed
+        if several.any():
+            rows = zip(first, several, strict=True)
+            labels = [f"{name[row]}@{digest[row][:8]}" if new else name[row] for row, new in rows]
+            columns[key] = Column.of(labels).spread(version)
+            edited += [f"{key}={name[row]}" for row in first[several]]
+    return columns, list(dict.fromkeys(edited))
 
-    def source(run: Any, key: str) -> tuple[str, str, str | None]:
-        return key, run.keys[key], run.keys.get(CHANGES_PATH) if key == CHANGES else None
 
-    contents = defaultdict(set)
-    for run in runs:
-        for key, digest in run.inputs.items():
-            contents[source(run, key)].add(digest)
-    rows = [{key: as_label(value) for key, value in run.keys.items()} for run in runs]
-    for run, row in zip(runs, rows, strict=True):
-        for key, digest in run.inputs.items():
-            if len(contents[source(run, key)]) > 1:
-                row[key] = f"{row[key]}@{digest[:8]}"
-    edited = (f"{key}={name}" for (key, name, _), found in contents.items() if len(found) > 1)
-    return rows, list(dict.fromkeys(edited))
+def _samples(columns: Mapping[str, Column], drawn: list[str], size: int) -> dict[str, Column]:
+    """Number the samples so that, in a folder of several designs or none, no two share a cell."""
+    design, sample = columns[DESIGN], columns[SAMPLE]
+    if len(design.values) == 1 and design.codes.min() == 0:
+        return {}
+    design = Column.of(design.array("none"))
+    numbers = sample.array(0, np.int64)
+    for rows in members(design.codes, len(design.values)):
+        codes = [numbers[rows], *(columns[key].codes[rows] for key in drawn if key in columns)]
+        first, group = groups(codes, len(rows))
+        if len(first) > len(np.unique(numbers[rows])):
+            numbers[rows] = group
+    return {DESIGN: design, SAMPLE: Column.of(numbers.tolist())}
 
 
-def _varying(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def _varying(columns: Mapping[str, Column], size: int) -> list[str]:
     """The keys that vary by themselves, and not merely with the option chosen in their group."""
-    seen: dict[tuple[str, Any], set[Any]] = defaultdict(set)
-    for row in rows:
-        for key, value in row.items():
+    keys = []
+    for key, column in columns.items():
+        if key == "demand.level" and not _is_numeric(column):
+            column = column.map(lambda value: number("demand.level", value))
+        if len(column.values) > 1:
             group, dot, _ = key.partition(".")
-            if key == "demand.level":
-                value = number(key, value)
-            seen[key, row.get(group) if dot else None].add(value)
-    keys = {key for (key, _), values in seen.items() if len(values) > 1}
+            rows = np.flatnonzero(column.codes >= 0)
+            option = [columns[group].codes[rows]] if dot and group in columns else []
+            if len(groups([*option, column.codes[rows]], len(rows))[0]) > len(
+                groups(option, len(rows))[0]
+            ):
+                keys.append(key)
     return sorted(keys, key=lambda key: (_ORDER.index(key.partition(".")[0]), key))
 
 
@@ -131,7 +171,7 @@ def _names(keys: Sequence[str]) -> list[str]:
     ]
 
 
-def _full_key(name: str, known: set[str], dimensions: list[str]) -> str:
+def _full_key(name: str, known: Collection[str], dimensions: list[str]) -> str:
     exact = [key for key in known if name in (key, key.replace(".", "_"))]
     matches = exact or sorted(key for key in known if key.endswith(f".{name}"))
     if len(matches) > 1:
@@ -143,15 +183,26 @@ def _full_key(name: str, known: set[str], dimensions: list[str]) -> str:
     return matches[0]
 
 
-def _labels(key: str, values: set[Any]) -> dict[Any, Any]:
-    """Give all values of a key one type, so that they can be saved as a coordinate."""
-    if key == "demand.level" and not values <= set(LEVELS):
-        return {value: number(key, value) for value in values}
-    if key == "network.origin" and all(re.fullmatch(r"0|[1-9]\d{0,17}", str(v)) for v in values):
-        return {value: int(value) for value in values}
-    if any(isinstance(value, str) for value in values):
-        return {value: show(value) for value in values}
-    return {value: value for value in values}
+def _labels(key: str, column: Column) -> Column:
+    """Give all values of a key one type, so that they can be a coordinate, and sort them."""
+    values = column.values
+    if not _is_numeric(column):
+        if key == "demand.level" and not set(values) <= set(LEVELS):
+            column = column.map(lambda value: number(key, value))
+        elif key == "network.origin" and all(
+            re.fullmatch(r"0|[1-9]\d{0,17}", str(v)) for v in values
+        ):
+            column = column.map(int)
+        elif any(isinstance(value, str) for value in values):
+            column = column.map(show)
+    values = column.values
+    if _is_numeric(column):
+        order = np.argsort(values).tolist()
+    else:
+        order = sorted(range(len(values)), key=lambda k: _rank(key, values[k]))
+    return Column([values[k] for k in order], np.argsort(order).astype(np.int32)).spread(
+        column.codes
+    )
 
 
 def _rank(key: str, value: Any) -> tuple[Any, ...]:

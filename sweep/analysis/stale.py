@@ -1,35 +1,38 @@
 """Results whose input files are no longer what they were."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from sweep.analysis.axes import Axes
 from sweep.config import inputs
+from sweep.config.columns import ABSENT, groups, row_of
 from sweep.config.keys import CHANGES, CHANGES_PATH
-from sweep.storage.records import CONVERGED, Record
+from sweep.storage.catalog import Catalog
+from sweep.storage.outcome import Status
 
 
-def stale_inputs(records: Sequence[Record], axes: Axes) -> list[str]:
+def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
     """A warning for each input with which some of these runs were solved, and which has changed.
 
     A file that is out of reach, as after moving the folder, counts as changed only if the sweep
     holds several versions of it.
     """
-    versions = {
-        (
-            key,
-            record.keys[key],
-            digest,
-            record.paths.get(CHANGES_PATH if key == CHANGES else key),
-        ): record
-        for record in records
-        if record.status == CONVERGED
-        for key, digest in record.inputs.items()
-    }
-    found = {}
-    for (key, name, _, path), record in versions.items():
-        edited, current = f"{key}={name}" in axes.edited, _is_current(record, key, path)
+    names, done, found = catalog.names, np.flatnonzero(catalog.has(Status.CONVERGED)), {}
+    versions = []
+    for key, digest in names.inputs.items():
+        places = names.extra.get(CHANGES_PATH if key == CHANGES else key)
+        columns = filter(None, (names.keys[key], digest, places))
+        rows = done[groups([column.codes[done] for column in columns], len(done))[0]]
+        versions += [
+            (key, row, places[row] if places else ABSENT)
+            for row in rows
+            if digest[row] is not ABSENT
+        ]
+    for key, row, path in versions:
+        name = names.keys[key][row]
+        edited, current = f"{key}={name}" in axes.edited, _is_current(catalog, row, key, path)
         if edited and not current:
             found[key, name] = (
                 f"{key}={name} was edited between launches, and some of these runs are of "
@@ -40,17 +43,20 @@ def stale_inputs(records: Sequence[Record], axes: Axes) -> list[str]:
     return list(found.values())
 
 
-def _is_current(record: Record, key: str, path: str | None) -> bool | None:
+def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
     try:
-        if path is None or not Path(path).exists():
+        if path is ABSENT or not Path(path).exists():
             return None
     except OSError:
         return None
-    keys = record.keys | record.paths
+    keys = row_of(catalog.names.keys, row) | row_of(catalog.names.extra, row)
+    stored = catalog.holdings.stores[catalog.source[row]]
     # Release 0.1 left a node file that it found by itself out of the hash.
-    placed = "node_x" in json.loads(record.facts["checksums"])
+    placed = "node_x" in json.loads(stored.attributes["checksums"]) or stored.is_pack
     try:
-        return record.inputs[key] in {inputs.digest(key, keys, alone) for alone in (False, placed)}
+        return catalog.names.inputs[key][row] in {
+            inputs.digest(key, keys, alone) for alone in (False, placed)
+        }
     except inputs.UnreadableError:
         return None
     except ValueError:  # it was valid once

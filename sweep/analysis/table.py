@@ -1,7 +1,6 @@
 """A sweep as a table, one row per run."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,40 +8,86 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.axes import Axes
+from sweep.analysis.cube import named_metrics, spelled_ids, warn_of_damage
+from sweep.analysis.selection import Selection, select_runs
+from sweep.config.columns import ABSENT, Column, groups
 from sweep.config.keys import show
 from sweep.storage.figures import VARIABLES
-from sweep.storage.records import CONVERGED, Record
+from sweep.storage.folder import PathLike
+from sweep.storage.outcome import Status
 
-_FAILURE_FIGURES = ("steps_done", "cpu_time_at_least")
+
+def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
+    """Open the scalar results of any sweep as a table.
+
+    Parameters
+    ----------
+    out : path-like
+        The sweep's folder.
+    **selection
+        As for `open_cube`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per run: its swept and sampled keys, named as in the cube, ``status``, ``run_id``,
+        its figures and metrics, and the ``cause`` of a failure. ``attrs["units"]`` has the units.
+    """
+    chosen = select_runs(out, selection)
+    warn_of_damage(chosen)
+    catalog, order = chosen.catalog, chosen.axes.order()
+    done = catalog.has(Status.CONVERGED)
+    columns = {
+        **{name: column.array() for name, column in chosen.axes.labels.items()},
+        "status": catalog.status.array(),
+        "run_id": spelled_ids(catalog.names.ids),
+        **{name: np.where(done, catalog.figures[name], np.nan) for name in VARIABLES},
+        **named_metrics(chosen),
+        "cause": catalog.cause.array(""),
+    }
+    table = pd.DataFrame({name: values[order] for name, values in columns.items()}).infer_objects()
+    table.attrs["units"] = {name: units for name, (units, _) in VARIABLES.items()}
+    return table
 
 
 @dataclass(frozen=True)
 class RunTable:
-    """Runs in natural order.
+    """Runs in natural order, for the report.
 
-    `frame` has a column per dimension, None where its key does not apply, then status, figures
-    and causes. Its column ``variant`` names the solver with its swept options.
+    `frame` has a column per label, None where its key does not apply, then status, figures and
+    causes. Its index is the row in `axes`, and ``variant`` names the solver with its swept options.
     """
 
     frame: pd.DataFrame
     axes: Axes
+    metrics: list[str]
 
     @classmethod
-    def of(cls, records: Sequence[Record], axes: Axes) -> "RunTable":
-        """Tabulate some of the runs that `axes` describes."""
-        records = axes.ordered(records)
-        labels = {
-            name: pd.Series([axes.labels[record.tag].get(name) for record in records], dtype=object)
-            for name in axes.keys
+    def of(cls, selection: Selection) -> "RunTable":
+        """Tabulate some runs."""
+        catalog, axes, metrics = selection.catalog, selection.axes, named_metrics(selection)
+        keys = {"level": "demand.level", "ds": "ds", "solver": "solver"}
+        versions = catalog.attribute("versions").map(json.loads)
+        texts = {
+            "id": spelled_ids(catalog.names.ids),
+            **{name: column.array() for name, column in axes.labels.items()},
+            **{n: catalog.names.key(k).array() for n, k in keys.items() if n not in axes.labels},
+            "variant": _variants(axes).array(),
+            "status": catalog.status.array(),
         }
-        rest = pd.DataFrame([_row(record, axes) for record in records])
-        rest = rest.drop(columns=list(labels), errors="ignore")  # level, ds or solver, if swept
-        return cls(pd.concat([rest[["id"]], pd.DataFrame(labels), rest.iloc[:, 1:]], axis=1), axes)
+        rest = {
+            "cause": catalog.cause.array(""),
+            "cpu_model": catalog.attribute("cpu_model").array(""),
+            "versions": versions.map(lambda v: ", ".join(map(" ".join, v.items()))).array(""),
+        }
+        columns = texts | catalog.figures | metrics | rest
+        frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})
+        return cls(frame.iloc[axes.order()], axes, list(metrics))
 
     @property
     def converged(self) -> pd.DataFrame:
         """The rows that have results."""
-        return self.frame[self.frame["status"] == CONVERGED]
+        return self.frame[self.frame["status"] == Status.CONVERGED]
 
     @property
     def scenario_dims(self) -> list[str]:
@@ -56,23 +101,16 @@ class RunTable:
         return sorted(set(self.frame["variant"]))
 
 
-def _row(record: Record, axes: Axes) -> dict[str, Any]:
-    facts, labels = record.facts, axes.labels[record.tag]
-    options = [
-        show(label) if isinstance(label, str) else f"{name}={show(label)}"
-        for name, label in labels.items()
-        if axes.keys[name].startswith("solver.")
-    ]
-    return {
-        "id": record.id,
-        "level": record.keys["demand.level"],
-        "ds": record.keys["ds"],
-        "solver": record.keys["solver"],
-        "variant": " ".join([str(labels.get("solver", record.keys["solver"])), *options]),
-        "status": record.status,
-        **{name: facts.get(name, np.nan) for name in (*VARIABLES, "tolerance", *_FAILURE_FIGURES)},
-        **record.metrics,
-        "cause": facts.get("cause", ""),
-        "cpu_model": facts.get("cpu_model", ""),
-        "versions": ", ".join(map(" ".join, json.loads(facts.get("versions", "{}")).items())),
-    }
+def _variants(axes: Axes) -> Column:
+    options = {n: axes.labels[n] for n, key in axes.keys.items() if key.startswith("solver.")}
+    solver = axes.labels.get("solver") or axes.runs.keys["solver"]
+    first, group = groups([c.codes for c in (solver, *options.values())], len(axes.runs))
+
+    def name(row: int) -> str:
+        own = ((name, column[row]) for name, column in options.items() if column[row] is not ABSENT)
+        parts = (
+            label if isinstance(label, str) else f"{name}={show(label)}" for name, label in own
+        )
+        return " ".join([solver[row], *parts])
+
+    return Column.of(map(name, first)).spread(group)

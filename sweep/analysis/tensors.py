@@ -1,23 +1,23 @@
 """Whole runs: one, many stacked, or all as a tree."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 import sweep.analysis.accessor  # noqa: F401  (gives opened runs their `due` attribute)
-from sweep.analysis.axes import Axes
-from sweep.analysis.cube import cell_rows, coordinates, damage_of, select_runs
+from sweep.analysis.selection import Selection, select_runs
+from sweep.config.columns import ABSENT, Array, Column, groups
 from sweep.config.keys import show
 from sweep.errors import SweepError
-from sweep.storage.folder import Folder, PathLike
-from sweep.storage.records import CONVERGED, DAMAGED, Record
-from sweep.storage.store import open_store
+from sweep.storage.folder import PathLike
+from sweep.storage.outcome import Status
+from sweep.storage.pack import Pack
+from sweep.storage.store import SHAPING, open_store
 
 _TENSORS = ("w", "y", "pi")
-_LAYOUT = ("time", "node", "from_node", "to_node")
 
 
 def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
@@ -41,11 +41,12 @@ def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
     ValueError
         If no run or several match, or the run is damaged or has not converged.
     """
-    records, axes, values = select_runs(out, selection)
-    if len({record.id for record in records}) > 1:
-        choices = "; ".join(f"{name} ({', '.join(map(show, v[:8]))})" for name, v in values.items())
-        raise SweepError(f"{len(records)} runs match; choose a value of {choices}")
-    return _open(out, _converged(out, records, axes)[0], axes, lazy=False)
+    chosen = select_runs(out, selection)
+    if len(np.unique(chosen.catalog.names.ids)) > 1:
+        labels = ((name, chosen.axes.values[name][:8]) for name in chosen.dims)
+        choices = "; ".join(f"{name} ({', '.join(map(show, v))})" for name, v in labels)
+        raise SweepError(f"{len(chosen.catalog):,} runs match; choose a value of {choices}")
+    return next(whole_runs(chosen, _converged(chosen), lazy=False))
 
 
 def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
@@ -70,21 +71,36 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
         If a run is damaged, or the runs differ in their steps, nodes or links. The message names
         the key to fix.
     """
-    records, axes, values = select_runs(out, selection)
-    done, rows = _converged(out, records, axes), cell_rows(records, axes, values)
-    _check_layouts(done, axes)
-    runs = {record.id: _open(out, record, axes) for record in done}
-    first = runs[done[0].id]
+    import dask.array as da
+
+    chosen = select_runs(out, selection)
+    catalog, done, cells = chosen.catalog, _converged(chosen), chosen.cells()
+    source, position = _places(chosen, done)
+    _check_layouts(chosen, done, source)
+    used, first, which = np.unique(source, return_index=True, return_inverse=True)
+    stores = [catalog.holdings.stores[each] for each in used]
+    opened = [
+        open_store(stored.path, name=chosen.axes.describe(done[row]))
+        for stored, row in zip(stores, first, strict=True)
+    ]
+    starts = np.cumsum([0, *(len(stored.ids) for stored in stores)])
+    index = np.full(len(catalog) + 1, starts[-1])
+    index[done] = starts[which] + position
     stacked = {}
     for name in _TENSORS:
-        blank = da.full_like(first[name].data, np.nan)
-        arrays = [runs[r.id][name].data if r.id in runs else blank for r in records] + [blank]
-        data = da.stack([arrays[row] for row in rows.flat]).reshape(*rows.shape, *blank.shape)
-        stacked[name] = xr.Variable((*values, *first[name].dims), data, first[name].attrs)
-    status = np.array([*(record.status for record in records), "missing"], dtype=object)
-    layout = {name: first.variables[name].compute() for name in _LAYOUT}
-    labels = coordinates(axes, values) | {"status": (list(values), status[rows, ...])}
-    return xr.Dataset(stacked, layout | labels)
+        parts = [
+            each[name].data if "run" in each.dims else each[name].data[None] for each in opened
+        ]
+        every = da.concatenate([*parts, da.full_like(parts[0][:1], np.nan)])
+        data = every[index[cells].ravel()].reshape(*cells.shape, *every.shape[1:])
+        dims = [dim for dim in opened[0][name].dims if dim != "run"]
+        stacked[name] = xr.Variable((*chosen.dims, *dims), data, opened[0][name].attrs)
+    status = np.append(catalog.status.array(), "missing")[cells, ...]
+    layout = {
+        name: opened[0].variables[name].compute() for name in SHAPING if name in opened[0].variables
+    }
+    labels = {k: v for k, v in chosen.coordinates().items() if k not in layout}
+    return xr.Dataset(stacked, layout | labels | {"status": (chosen.dims, status)})
 
 
 def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
@@ -103,60 +119,77 @@ def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
         One level per swept key, as in ``tree["m=4/level=L/solver=fw"]``. A slash in a label is
         written ``%2F``.
     """
-    records, axes, values = select_runs(out, selection)
-    nodes = {}
+    chosen = select_runs(out, selection)
     # Labels that differ only beyond the digits shown must not share a node.
-    spell: dict[str, Any] = {
-        name: show if len(set(map(show, labels))) == len(labels) else str
-        for name, labels in values.items()
-    }
-    for record in axes.ordered(_converged(out, records, axes)):
-        labels = axes.labels[record.tag]
-        parts = [f"{name}={spell[name](labels[name])}" for name in values if name in labels]
-        path = "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)
-        nodes[f"/{path}"] = _open(out, record, axes)
+    spelled = {}
+    for name in chosen.dims:
+        labels = chosen.axes.labels[name]
+        spelled[name] = labels.map(
+            show if len(labels.map(show).values) == len(labels.values) else str
+        )
+    order, nodes = chosen.axes.order(), {}
+    rows = order[np.isin(order, _converged(chosen))]
+    for row, run in zip(rows, whole_runs(chosen, rows), strict=True):
+        parts = [f"{name}={c[row]}" for name, c in spelled.items() if c[row] is not ABSENT]
+        nodes["/" + "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)] = run
     return xr.DataTree.from_dict(nodes)
 
 
-def _open(out: PathLike, record: Record, axes: Axes, lazy: bool = True) -> xr.Dataset:
-    return open_store(Folder.at(out).store(record.id), lazy=lazy, name=axes.describe(record.tag))
-
-
-def _converged(out: PathLike, records: list[Record], axes: Axes) -> list[Record]:
-    for record in records:
-        if record.status == DAMAGED:
-            raise damage_of(out, record, axes)
-    if done := [record for record in records if record.status == CONVERGED]:
-        return done
-    first = records[0]
-    cause = f": {first.facts['cause']}" if "cause" in first.facts else ""
-    raise SweepError(
-        f"no such run has converged; {axes.describe(first.tag)} is {first.status}{cause}"
-    )
-
-
-def _check_layouts(records: list[Record], axes: Axes) -> None:
-    """Compare checksums, which tells links apart even where their number is the same."""
-
-    def layout(record: Record) -> tuple[int, ...]:
-        sums = json.loads(record.facts["checksums"])
-        return tuple(sums[name] for name in _LAYOUT)
-
-    layouts = {record.tag: layout(record) for record in records}
-
-    def decide(names: list[str]) -> bool:
-        seen: dict[tuple[Any, ...], tuple[int, ...]] = {}
-        return all(
-            seen.setdefault(tuple(axes.labels[run].get(name) for name in names), shape) == shape
-            for run, shape in layouts.items()
+def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr.Dataset]:
+    """Open converged runs by their rows."""
+    packs: dict[int, Pack] = {}
+    for row, source, position in zip(rows, *_places(chosen, rows), strict=True):
+        stored, name = chosen.catalog.holdings.stores[source], chosen.axes.describe(row)
+        if stored.is_pack and source not in packs:
+            packs[source] = Pack(stored.path, lazy=lazy, name=name)
+        yield (
+            packs[source].run(position)
+            if stored.is_pack
+            else open_store(stored.path, lazy=lazy, name=name)
         )
 
-    to_fix = list(axes.keys)
-    for name in reversed(list(axes.keys)):
+
+def _places(chosen: Selection, rows: Array) -> tuple[Array, Array]:
+    source, position = chosen.catalog.holdings.locate(chosen.catalog.names.ids[rows], tensors=True)
+    for row in rows[source < 0][:1]:
+        raise SweepError(
+            f"only the figures of {chosen.axes.describe(row)} were kept; for its tensors, launch "
+            "it again with store.keep=tensors, which solves only the runs that lack them"
+        )
+    return source, position
+
+
+def _converged(chosen: Selection) -> Array:
+    if damage := chosen.damage():
+        raise damage
+    catalog = chosen.catalog
+    if not len(done := np.flatnonzero(catalog.has(Status.CONVERGED))):
+        cause = "" if catalog.cause[0] is ABSENT else f": {catalog.cause[0]}"
+        raise SweepError(
+            f"no such run has converged; {chosen.axes.describe(0)} is {catalog.status[0]}{cause}"
+        )
+    return done
+
+
+def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
+    """Compare checksums, which tells links apart even where their number is the same."""
+    sums = (
+        json.loads(each.attributes.get("checksums", "{}"))
+        for each in chosen.catalog.holdings.stores
+    )
+    layout = Column.of(tuple(map(each.get, SHAPING)) for each in sums).codes[source]
+    labels = chosen.axes.labels
+
+    def decide(names: list[str]) -> bool:
+        codes = [labels[name].codes[rows] for name in names]
+        return len(groups(codes, len(rows))[0]) == len(groups([*codes, layout], len(rows))[0])
+
+    to_fix = list(chosen.dims)
+    for name in reversed(chosen.dims):
         if decide(rest := [other for other in to_fix if other != name]):
             to_fix = rest
     if to_fix:
-        example = ", ".join(f"{name}={axes.values[name][0]!r}" for name in to_fix)
+        example = ", ".join(f"{name}={labels[name].values[0]!r}" for name in to_fix)
         raise SweepError(
             f"the runs differ in their steps, nodes or links; fix {' and '.join(to_fix)}, "
             f"as in open_tensors(out, {example})"

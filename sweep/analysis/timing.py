@@ -9,6 +9,8 @@ import pandas as pd
 
 from sweep.analysis.table import RunTable
 
+_MOST_LEVELS = 50
+
 
 class Curve(NamedTuple):
     """CPU time against one measure of size, for runs alike in solver, level and the other size.
@@ -44,6 +46,8 @@ def curves(table: RunTable, against: str) -> list[Curve]:
     ds = timed["ds"].astype(float)
     size, other = (timed["links"], ds) if against == "links" else (1 / ds, timed["links"])
     timed = timed.assign(size=size, other=other)
+    if timed["level"].nunique() > _MOST_LEVELS:  # sampled, so that no two runs share one
+        timed = timed.assign(level="any")
     if not (timed.groupby("other")["size"].nunique() > 1).any():
         return []
     found = []

@@ -4,37 +4,42 @@ import numpy as np
 
 from due_core import InputError, count_steps
 from sweep.analysis.axes import Axes
+from sweep.config.identity import labelled
 from sweep.config.problem import Problem, build_problem
-from sweep.config.spec import Run
+from sweep.config.spec import RunSpec
 from sweep.console import figure, say
 from sweep.planning.plan import Plan
 
 _MOST_NAMED = 10
+_MOST_DESCRIBED = 100
 
 
 def inspect(plan: Plan) -> int:
     """Describe each distinct network and demand of a sweep. Nothing is solved or written."""
-    distinct = {(run.spec.network, run.spec.demand): run for run in plan.named}
     for note in plan.notes:
         say(note, "yellow")
-    axes, cut_off = Axes.of(list(distinct.values())), False
-    for run in axes.ordered(distinct.values()):
-        if len(distinct) > 1:
-            say(f"\n{axes.describe(run.tag)}", "bold")
-        problem = build_problem(run.spec)
-        for topic, text in _describe(run, problem):
+    rows = plan.runs.alike(lambda key: key.startswith(("network", "demand")))[0]
+    axes, cut_off = Axes.of(labelled(plan.runs.take(rows)), plan.designs), False
+    if len(rows) > _MOST_DESCRIBED:
+        say(f"These are the first {_MOST_DESCRIBED} of {len(rows):,} networks and demands.")
+    for row in axes.order()[:_MOST_DESCRIBED]:
+        if len(rows) > 1:
+            say(f"\n{axes.describe(row)}", "bold")
+        spec = plan.spec(rows[row])
+        problem = build_problem(spec)
+        for topic, text in _describe(spec, problem):
             say(f"{topic + ':':13}{text}", "yellow" if text.startswith("warning") else None)
-        problem.demand.check(problem.unchanged, run.spec.horizon)
+        problem.demand.check(problem.unchanged, spec.horizon)
         try:
-            problem.demand.check(problem.network, run.spec.horizon)
+            problem.demand.check(problem.network, spec.horizon)
         except InputError as error:
             cut_off = True
             say(f"This run would fail: {error}", "red")
     return 1 if cut_off else 0
 
 
-def _describe(run: Run, problem: Problem) -> list[tuple[str, str]]:
-    network, demand, spec = problem.network, problem.demand, run.spec
+def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
+    network, demand = problem.network, problem.demand
     zones = "unknown" if network.zones is None else f"{int(network.zones.sum()):,}"
     is_open = network.is_open
     lost = network.node_ids[~network.reachable]

@@ -1,12 +1,14 @@
 """``due-sweep status OUT``."""
 
+from sweep.analysis.selection import Selection
 from sweep.launch.summary import show_summary
+from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
-from sweep.storage.records import CONVERGED, read_records
+from sweep.storage.outcome import Status
 
 
 def status(folder: Folder) -> int:
     """List the runs in a folder."""
-    records = read_records(folder)
-    show_summary(records)
-    return 0 if all(record.status == CONVERGED for record in records) else 1
+    catalog = read_catalog(folder)
+    show_summary(Selection.of(catalog))
+    return 0 if catalog.has(Status.CONVERGED).all() else 1

@@ -1,31 +1,80 @@
 """What makes two runs the same run."""
 
-from collections.abc import Mapping
+import hashlib
+import itertools
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from due_core import level_factor
-from sweep.config.inputs import hash_json
+import numpy as np
 
-_DETERMINING = ("network", "demand", "solver", "ds", "horizon", "repeat")
+from due_core.model.levels import level_factor
+from sweep.config.columns import Array, Column, RunList, columns_of
+from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE
 
 # These label a run and are not hashed. The chosen changes are, whatever table they are from.
-_LABELS = ("network", "demand", "solver", "network.changes_path")
+NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
+
+_AT_ONCE = 100_000
 
 
-def determining_keys(config: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the dotted keys that bear on a run's result."""
-    keys = {key: value for key, value in config.items() if key.partition(".")[0] in _DETERMINING}
-    if keys.get("network.capacity") == "dial":
-        keys.pop("network.capacity_per_lane", None)
-        if keys.get("network.changes", "none") == "none":
-            keys.pop("network.capacity_unit", None)
-    return keys
+def labelled(runs: RunList) -> RunList:
+    """The runs with only the keys that label them: none on how to run, and none without effect."""
+    keys = {key: column for key, column in runs.keys.items() if not key.startswith("run.")}
+    if (dial := runs.key("network.capacity").where(lambda value: value == "dial")).any():
+        unchanged = runs.key(CHANGES).where(lambda value: value == "none", absent=True)
+        for key, idle in (("capacity_per_lane", dial), ("capacity_unit", dial & unchanged)):
+            if column := keys.get(f"network.{key}"):
+                keys[f"network.{key}"] = Column(column.values, np.where(idle, -1, column.codes))
+    return replace(runs, keys=keys)
 
 
-def run_id(keys: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
-    """Hash the keys and the inputs' contents.
+def run_ids(runs: RunList) -> Array:
+    """Hash each of the `labelled` runs' keys and inputs, as one JSON object with sorted names.
 
     Unset keys are left out, so that a release can add keys without changing any id.
     """
-    hashed = {key: value for key, value in keys.items() if value is not None and key not in _LABELS}
-    return hash_json(hashed | {**inputs, "demand.level": level_factor(keys["demand.level"])})[:16]
+    hashed = {key: column for key, column in runs.keys.items() if key not in NAMING}
+    hashed["demand.level"] = runs.keys["demand.level"].map(level_factor)
+    parts: list[str | tuple[Array, Array]] = []
+    for key in sorted({*hashed, *runs.inputs}):
+        texts, codes = _entries(key, hashed.get(key), runs.inputs.get(key))
+        if codes.strides != (0,):
+            parts.append((texts, codes))
+        elif parts and isinstance(parts[-1], str):
+            parts[-1] += texts[codes[0]]
+        else:
+            parts.append(texts[codes[0]])
+    ids = np.empty(len(runs), np.uint64)
+    for start in range(0, len(runs), _AT_ONCE):
+        rows, size = slice(start, start + _AT_ONCE), min(len(runs) - start, _AT_ONCE)
+        cells: list[Iterable[str]] = [
+            itertools.repeat(p, size) if isinstance(p, str) else p[0][p[1][rows]] for p in parts
+        ]
+        objects = (f"{{{''.join(row)[2:]}}}".encode() for row in zip(*cells, strict=True))
+        digests = b"".join([hashlib.sha256(text).digest()[:8] for text in objects])
+        ids[rows] = np.frombuffer(digests, ">u8")
+    return ids
+
+
+def run_id(keys: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
+    """The id of one run."""
+    runs = RunList(np.zeros(1, np.uint64), columns_of([keys]), columns_of([inputs]))
+    return f"{run_ids(runs)[0]:016x}"
+
+
+def _entries(key: str, *columns: Column | None) -> tuple[Array, Array]:
+    """A key's possible entries in the object, and each row's. A later column wins."""
+    name, texts = json.dumps(key), list[str]()
+    codes: Any = None
+    for column in filter(None, columns):
+        own = column.codes
+        codes = own if codes is None else np.where(own >= 0, own + len(texts), codes)
+        texts += [
+            ""
+            if value is None
+            else f", {name}: {value if type(value) is float else json.dumps(value)}"
+            for value in column.values
+        ]
+    return np.array([*texts, ""], dtype=object), codes

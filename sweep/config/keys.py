@@ -9,6 +9,9 @@ from due_core.model.levels import LEVELS
 GROUPS = ("network", "demand", "solver", "cluster")
 CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
 
+# Labels of sampled runs: the number of the sample, and the name of its design.
+SAMPLE, DESIGN = "sample", "design"
+
 
 class Keys(Mapping[str, Any]):
     """A mapping that cannot change, and so can be part of a frozen object or key a cache."""
@@ -75,7 +78,6 @@ def show(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) and tidy(value) == value else str(value)
 
 
-@functools.lru_cache(maxsize=4096)
 def tidy(value: float) -> float:
     """The short decimal that a number is within a few roundings of, or else the number."""
     short = float(f"{value:.12g}")

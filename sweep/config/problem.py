@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -39,12 +40,16 @@ def build_problem(spec: RunSpec) -> Problem:
     changes = spec.network.changes.chosen()
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
     network = network.with_capacity_scale(spec.network.capacity_scale)
-    return Problem(network, unchanged, demand.with_level(spec.demand.level))
+    level = spec.demand.level
+    return Problem(network, unchanged, demand if level == "L" else demand.with_level(level))
 
 
-def solve_problem(spec: RunSpec, problem: Problem, progress: Callable[[int], None]) -> Solution:
+def solve_problem(
+    spec: RunSpec, problem: Problem, progress: Callable[[int], None] | None
+) -> Solution:
     """Solve a run with its solver."""
-    with searching(spec.solver.supplied.folder if spec.solver.supplied else None):
+    theirs = spec.solver.supplied
+    with searching(theirs.folder) if theirs else contextlib.nullcontext():
         options = solver_options(spec.solver)
         return due_core.solve(
             problem.network, problem.demand, spec.ds, spec.horizon, progress=progress, **options
@@ -70,8 +75,13 @@ def _unchanged(roads: Source, dial: bool, trips: Source) -> tuple[Network, Deman
     network = read_source(roads)
     if dial:
         fallback = trips.options.get("destinations") if network.zones is None else None
-        network = due_core.with_dial_capacities(network, fallback)
+        network = _dialled(network, fallback and tuple(fallback))
     return network, _demand(network, trips)
+
+
+@functools.lru_cache(maxsize=1)
+def _dialled(network: Network, destinations: tuple[str, ...] | None) -> Network:
+    return due_core.with_dial_capacities(network, destinations)
 
 
 @functools.lru_cache(maxsize=1)

@@ -9,7 +9,7 @@ from typing import Any
 from sweep.config.keys import GROUPS
 
 MISSING: Any = "???"  # as in OmegaConf, which workers need not import
-SECTIONS = (*GROUPS, "run", "plan", "report")
+SECTIONS = (*GROUPS, "run", "plan", "store", "report")
 
 
 @dataclass
@@ -164,6 +164,16 @@ class _Run:
 class _Plan:
     pair: list[Any] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
+    design: str | None = None
+    samples: int | None = None
+    seed: int = 0
+    table: str | None = None
+
+
+@dataclass
+class _Store:
+    layout: str | None = None
+    keep: str = "tensors"
 
 
 @dataclass
@@ -186,6 +196,7 @@ class _Config:
     cluster: Any = MISSING
     run: _Run = field(default_factory=_Run)
     plan: _Plan = field(default_factory=_Plan)
+    store: _Store = field(default_factory=_Store)
     report: _Report = field(default_factory=_Report)
 
 
@@ -219,7 +230,7 @@ def register_schemas() -> None:
 
 def schema_of(section: str, name: Any = None) -> Any:
     """The dataclass of a group's option, or of another section; None if it is not one of ours."""
-    plain = {"": _Config, "run": _Run, "plan": _Plan, "report": _Report}
+    plain = {"": _Config, "run": _Run, "plan": _Plan, "store": _Store, "report": _Report}
     return _SCHEMAS.get(f"{name}_{section}") if section in GROUPS else plain.get(section)
 
 

@@ -70,16 +70,34 @@ class Settings:
     dry: bool
     force: bool
     fail_fast: bool
+    packed: bool
+    keeps_tensors: bool
 
     @classmethod
-    def of(cls, config: Mapping[str, Any], metrics: tuple[Supplied, ...]) -> "Settings":
-        """Check a resolved config."""
+    def of(
+        cls, config: Mapping[str, Any], metrics: tuple[Supplied, ...], packs: bool
+    ) -> "Settings":
+        """Check a resolved config. `packs` is whether runs are packed if nothing is said."""
+        layout, keep = config["store"]["layout"], config["store"]["keep"]
+        if layout not in (None, "runs", "packed"):
+            raise InputError(f"store.layout must be runs or packed, not {layout!r}")
+        if keep not in ("tensors", "figures"):
+            raise InputError(f"store.keep must be tensors or figures, not {keep!r}")
+        packed = layout == "packed" if layout else packs or keep == "figures"
         report, run = config["report"], config["run"]
         if any(not isinstance(ends, list) or len(ends) != 2 for ends in report["links"]):
             raise InputError("report.links must be pairs of nodes, as in [[13,12]]")
         shown = Report(report["enabled"], tuple(report["runs"]), tuple(map(tuple, report["links"])))
         flags = run["dry"], run["force"], run["fail_fast"]
-        return cls(config["out"], _cluster(**config["cluster"]), shown, metrics, *flags)
+        return cls(
+            config["out"],
+            _cluster(**config["cluster"]),
+            shown,
+            metrics,
+            *flags,
+            packed,
+            keep == "tensors",
+        )
 
 
 def _cluster(name: str, **keys: Any) -> Cluster:

@@ -1,6 +1,7 @@
 """A run as a frozen and typed object."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +10,11 @@ from typing import Any
 
 from due_core.errors import InputError
 from sweep.config.inputs import Changes
-from sweep.config.keys import CHANGES_PATH, Keys, names_a_file, nested
+from sweep.config.keys import CHANGES_PATH, DESIGN, GROUPS, SAMPLE, Keys, names_a_file, nested
 from sweep.config.schema import MISSING, defaults_of, schema_of
 from sweep.config.supplied import Supplied
+
+_ONLY_LABELS = {*GROUPS, SAMPLE, DESIGN}
 
 
 @dataclass(frozen=True)
@@ -99,38 +102,46 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Run:
-    """One run under one of its names, which `alias` counts from 0.
+class Context:
+    """What a launch's runs share, and need beside their keys to be described.
 
-    `keys` label it in a cube, with paths as the user wrote them. `config` has all its dotted keys,
-    with absolute paths.
+    `config` has the dotted keys on how the sweep is run, and `supplied` is by name.
     """
 
-    id: str
-    spec: RunSpec
-    limits: Limits
-    keys: Keys
+    cwd: Path
     config: Keys
-    inputs: Keys
-    alias: int = 0
+    supplied: Keys
 
-    @property
-    def tag(self) -> str:
-        """Tells this name of the run from its others."""
-        return f"{self.id}~{self.alias}" if self.alias else self.id
-
-
-def located(keys: Mapping[str, Any], cwd: Path) -> dict[str, Any]:
-    """Make paths absolute, so that workers find them."""
-    found = dict(keys)
-    for key, value in keys.items():
-        if value is not None and (names_a_file(key) or key == CHANGES_PATH):
-            if value == "":
+    def located(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """A run's config keys, with absolute paths so that workers find them."""
+        found = {key: value for key, value in keys.items() if key not in _ONLY_LABELS}
+        for key in _path_keys(tuple(found)):
+            if found[key] == "":
                 raise InputError(f"{key} is empty; name a file")
-            found[key] = str(cwd / Path(str(value)).expanduser())
-    return found
+            if found[key] is not None:
+                found[key] = _absolute(self.cwd, str(found[key]))
+        return found
+
+    def spec(self, keys: Mapping[str, Any], inputs: Mapping[str, str]) -> RunSpec:
+        """A run's typed description."""
+        return RunSpec.of(self.located(keys), inputs, self.supplied)
+
+    def whole_config(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """A run's nested config, as it is stored with its result."""
+        return nested(self.located(keys) | {k: v for k, v in self.config.items() if k not in keys})
 
 
+@functools.lru_cache(maxsize=64)
+def _path_keys(keys: tuple[str, ...]) -> list[str]:
+    return [key for key in keys if names_a_file(key) or key == CHANGES_PATH]
+
+
+@functools.lru_cache(maxsize=1024)
+def _absolute(cwd: Path, path: str) -> str:
+    return str(cwd / Path(path).expanduser())
+
+
+@functools.lru_cache(maxsize=64)
 def size_in_bytes(text: str | None, key: str) -> int | None:
     """Read a size such as 4GB."""
     if text is None:
@@ -145,11 +156,17 @@ def size_in_bytes(text: str | None, key: str) -> int | None:
 
 def _section(keys: Mapping[str, Any], group: str) -> dict[str, Any]:
     """A group's own keys. Those that a user's file leaves out get their defaults."""
-    given = nested({key: value for key, value in keys.items() if key.startswith(f"{group}.")})[
-        group
-    ]
+    names, is_flat = _names_in(tuple(keys), group)
+    given = {name: keys[key] for key, name in names}
+    given = given if is_flat else nested(given)
     section = defaults_of(schema_of(group, given["name"])) | given
-    for key, value in section.items():
-        if value == MISSING:
-            raise InputError(f"{group}.{key} must be given, as {group}.{key}=...")
+    if MISSING in section.values():
+        key = next(key for key, value in section.items() if value == MISSING)
+        raise InputError(f"{group}.{key} must be given, as {group}.{key}=...")
     return section
+
+
+@functools.lru_cache(maxsize=64)
+def _names_in(keys: tuple[str, ...], group: str) -> tuple[list[tuple[str, str]], bool]:
+    names = [(key, key.partition(".")[2]) for key in keys if key.startswith(f"{group}.")]
+    return names, not any("." in name for _, name in names)

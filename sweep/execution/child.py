@@ -13,6 +13,8 @@ from typing import Any
 
 import psutil
 
+from sweep.execution.board import Board
+
 # One thread per run, so that a process's CPU time is its run's and cores are not shared.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -25,7 +27,7 @@ _DASK_MALLOC = "MALLOC_TRIM_THRESHOLD_"
 _START = """
 import gc, importlib, sys
 gc.disable()
-importlib.import_module(sys.argv[1]).serve(int(sys.argv[2]))
+importlib.import_module(sys.argv[1]).serve(*map(int, sys.argv[2:]))
 """
 
 _idle: list["Child"] = []
@@ -39,13 +41,14 @@ class Child:
         ours, theirs = socket.socketpair()
         # -P: a sweep.py in the user's folder must not stand in for this package.
         python = [sys.executable, "-P", "-X", "faulthandler"]
-        with theirs:
+        with theirs, tempfile.TemporaryFile() as shared:
+            self.board, descriptors = Board(shared.fileno()), [theirs.fileno(), shared.fileno()]
             self._process = subprocess.Popen(
-                [*python, "-c", _START, "sweep.execution.solver_process", str(theirs.fileno())],
+                [*python, "-c", _START, "sweep.execution.solver_process", *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
-                pass_fds=[theirs.fileno()],
+                pass_fds=descriptors,
                 env={k: v for k, v in os.environ.items() if k != _DASK_MALLOC} | _ONE_THREAD,
                 start_new_session=True,  # Ctrl-C is for the driver to handle
             )

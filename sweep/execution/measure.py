@@ -1,5 +1,6 @@
 """Applying users' metrics to a solution."""
 
+import functools
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,24 +14,33 @@ from sweep.storage.metrics import Measured
 
 
 def measure(
-    metrics: Sequence[Supplied], run_id: str, solution: Solution
-) -> dict[tuple[str, str], Measured]:
-    """Apply each metric. One that fails costs neither the run nor the other metrics."""
+    metrics: Sequence[Supplied],
+    run_id: int,
+    solution: Solution,
+    found: dict[tuple[str, str], Measured],
+) -> list[str]:
+    """Add each metric to `found`, and return the errors. One that fails costs nothing else."""
     for tensor in (solution.w, solution.y, solution.pi, solution.q):
         tensor.flags.writeable = False  # the next metric must see the same
-    found, taken = {}, {*VARIABLES, "status", "run_id"}
+    errors, taken = [], {*VARIABLES, "status", "run_id"}
     for metric in metrics:
-        measured = found[metric.label, metric.digest] = Measured()
+        measured = found.setdefault((metric.label, metric.digest), Measured())
         try:
             with searching(metric.folder), plugins.blaming("it raised"):
-                values = _variables(metric.label, metric.load()(solution))
+                values = _variables(metric.label, _function(metric)(solution))
             if clash := taken & set(values):
                 raise InputError(f"the name {clash.pop()} is taken")
             taken |= set(values)
             measured.values[run_id] = values
         except InputError as error:
-            measured.errors[run_id] = f"the metric {metric.name} failed: {error}"
-    return found
+            errors.append(f"the metric {metric.name} failed: {error}")
+            measured.errors[run_id] = errors[-1]
+    return errors
+
+
+@functools.cache
+def _function(metric: Supplied) -> Any:
+    return metric.load()
 
 
 def _variables(label: str, result: Any) -> dict[str, float]:

@@ -7,24 +7,27 @@ from distributed import Client
 
 from due_core import InputError
 from due_core.plugins import target_of
+from sweep.config.columns import RunList
 from sweep.config.keys import CHANGES_PATH, names_a_file
-from sweep.execution.job import Job
+from sweep.config.spec import Context
+from sweep.config.supplied import Supplied
 from sweep.storage.scratch import Scratch
 
 
-def check_workers(client: Client, jobs: Sequence[Job], scratch: Scratch) -> None:
+def check_workers(
+    client: Client, runs: RunList, context: Context, metrics: Sequence[Supplied], scratch: Scratch
+) -> None:
     """Raise `InputError` unless all present workers have our version, plug-ins and files.
 
     Workers that join later check the same before each run.
     """
     inputs = {
-        path
-        for config in {job.run.config for job in jobs}
-        for key, path in config.items()
-        if path and (names_a_file(key) or key == CHANGES_PATH)
+        context.located({key: path})[key]
+        for key, column in runs.keys.items()
+        if names_a_file(key) or key == CHANGES_PATH
+        for path in filter(None, column.values)
     }
-    sources = {s for j in jobs for s in (j.run.spec.solver, j.run.spec.network.source)}
-    supplied = {source.supplied for source in sources} | {m for job in jobs for m in job.metrics}
+    supplied = [*context.supplied.values(), *metrics]
     modules = {
         (f"the {each.kind} {each.name}", each.folder, str(target_of(each.kind, each.name)))
         for each in supplied

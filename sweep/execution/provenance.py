@@ -19,7 +19,7 @@ def provenance() -> dict[str, str | int]:
     return {
         **_machine(),
         "peak_memory": peak_memory(),
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "created": datetime.now(UTC).isoformat(timespec="microseconds"),
     }
 
 

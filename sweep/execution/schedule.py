@@ -1,19 +1,21 @@
 """Feeding jobs to Dask, a few at a time, and collecting how they end."""
 
 import contextlib
+import functools
 import queue
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 
+import numpy as np
 from distributed import Future, KilledWorker
 from distributed.client import ClosedClientError
 
 from due_core import InputError
 from sweep.execution.budget import MemoryBudget
-from sweep.execution.job import Job
+from sweep.execution.job import Job, Result
 from sweep.execution.pool import Pool
+from sweep.execution.portions import Portion, Portions
 from sweep.execution.supervisor import supervise
 from sweep.storage.outcome import Outcome, Status
 
@@ -29,51 +31,54 @@ class ClusterLostError(RuntimeError):
 
 
 def run_jobs(
-    pool: Pool, jobs: Sequence[Job], tick: Callable[[], None]
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yield each job with its outcome as it ends. Closing the generator cancels the rest.
+    pool: Pool, portions: Portions, make_job: Callable[[Portion], Job], tick: Callable[[], None]
+) -> Generator[tuple[Portion, Result], None, None]:
+    """Yield each task with its result as it ends. Closing the generator cancels the rest.
 
-    Jobs start in order. Holding most of them back keeps that order, keeps the driver small, and
+    Tasks start in order. Holding most of them back keeps that order, keeps the driver small, and
     lets memory be shared out. `tick` is called about twice a second.
     """
-    waiting, budget = deque(jobs), MemoryBudget()
-    flying: dict[Future, Job] = {}
+    budget, flying = MemoryBudget(), dict[Future, tuple[Portion, int]]()
     ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    submissions: Counter[str] = Counter()
-    next_tick, window, count = 0.0, 0, 0
+    next_tick, slots, count = 0.0, 0, 0
     try:
-        while waiting or flying:
+        while portions or flying:
             if time.monotonic() >= next_tick:
-                next_tick = time.monotonic() + _TICK_SECONDS
-                window = 2 * _slots(pool)  # each slot has its next run at hand
+                next_tick, slots = time.monotonic() + _TICK_SECONDS, _slots(pool)
                 tick()
-            while (
-                waiting
-                and len(flying) < window
-                and budget.take(waiting[0].run.id, waiting[0].memory, pool.memory)
-            ):
-                job, count = waiting.popleft(), count + 1
-                key = ("run", job.scratch.path.name, count)
+            while portions and len(flying) < 2 * slots:  # each slot has its next task at hand
+                portion, count = portions.peek(slots), count + 1
+                if not budget.take(str(count), portion.memory, pool.memory):
+                    break
+                portions.remove(portion)
+                job = make_job(portion)
+                key = "run", job.scratch.path.name, count
                 try:
-                    future = pool.client.submit(supervise, job, key=key, priority=-count)
+                    # Wrapped, since Dask would search a dataclass for futures, value by value.
+                    task = functools.partial(supervise, job)
+                    future = pool.client.submit(task, key=key, priority=-count)
                 except ClosedClientError:
                     raise ClusterLostError(_DISCONNECTED) from None
-                flying[future] = job
+                flying[future] = portion, job.runs.keys["run.retries"][0]
                 future.add_done_callback(ended.put)
             try:
                 future = ended.get(timeout=_TICK_SECONDS)
             except queue.Empty:
                 continue
-            job, outcome = flying.pop(future), _outcome(future)
+            portion, retries = flying.pop(future)
+            result = _result(future, len(portion.rows))
+            budget.release(str(future.key[-1]))  # type: ignore[index]
             future.release()
-            budget.release(job.run.id)
-            if outcome.status is not Status.PENDING:
-                yield job, outcome
-            elif submissions[job.run.id] < _MOST_RESUBMISSIONS + job.run.limits.retries:
-                submissions[job.run.id] += 1
-                waiting.appendleft(job)
-            else:
-                yield job, Outcome(Status.FAILED, "its workers kept being lost")
+            if (
+                result.was_lost
+                and portions.losses[portion.rows[0]] >= _MOST_RESUBMISSIONS + retries
+            ):
+                result = Result(
+                    {0: Outcome(Status.FAILED, "its workers kept being lost")},
+                    np.arange(1, len(portion.rows)),
+                )
+            portions.learn(portion, result)
+            yield portion, result
     finally:
         with contextlib.suppress(Exception):
             pool.client.cancel(list(flying))
@@ -91,12 +96,13 @@ def _slots(pool: Pool) -> int:
         raise ClusterLostError(str(error)) from None
 
 
-def _outcome(future: Future) -> Outcome:
+def _result(future: Future, size: int) -> Result:
     try:
-        outcome: Outcome = future.result(timeout=30)
-        return outcome
+        result: Result = future.result(timeout=30)
+        return result
     except Exception as error:
         raised_by_task = future.status == "error" and not isinstance(error, KilledWorker)
         if isinstance(error, KilledWorker | CancelledError | OSError) and not raised_by_task:
-            return Outcome(Status.PENDING)
-        return Outcome(Status.FAILED, f"{type(error).__name__}: {error}")
+            return Result(unfinished=np.arange(size), was_lost=True)
+        outcome = Outcome(Status.FAILED, f"{type(error).__name__}: {error}")
+        return Result(dict.fromkeys(range(size), outcome))

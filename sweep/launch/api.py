@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from due_core import InputError
-from sweep.analysis.cube import cube_of, select_runs
+from sweep.analysis.cube import cube_of
+from sweep.analysis.selection import select_runs
 from sweep.config.supplied import Supplies
 from sweep.launch.launch import launch
 from sweep.planning.expand import expand
-from sweep.planning.from_python import settings_of
+from sweep.planning.from_python import settings_of, table_of
 from sweep.planning.plan import make_plan
 from sweep.storage.folder import PathLike
-from sweep.storage.records import plan_path
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -24,6 +24,7 @@ def run(
     config: Mapping[str, Any] | None = None,
     *,
     grid: Mapping[str, Any] | None = None,
+    samples: Any = None,
     out: PathLike | None = None,
     client: "Client | None" = None,
     config_dir: PathLike | Sequence[PathLike] = (),
@@ -41,6 +42,9 @@ def run(
     grid : mapping, optional
         A list of values for each key or group to sweep, or a range in Hydra's grammar. Networks,
         demands and solvers may come as a dict, whose keys then label them.
+    samples : pandas.DataFrame or mapping, optional
+        One column per key and one row per sample. They lie on the dimension ``sample``, and are
+        crossed with `grid`.
     out : path-like, optional
         The sweep's folder; by default the key ``out``.
     client : distributed.Client, optional
@@ -69,9 +73,11 @@ def run(
         raise InputError("client takes the place of the key cluster; give only one of them")
     folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
     config_dirs = [os.fspath(folder) for folder in folders]
-    plan = make_plan(expand(given, multirun=True, config_dirs=config_dirs, supplies=supplies))
+    table = None if samples is None else table_of(samples, supplies)
+    plan = make_plan(
+        expand(given, multirun=True, config_dirs=config_dirs, supplies=supplies, table=table)
+    )
     launch(plan, client)
     if plan.settings.dry:
         return xr.Dataset()
-    root = plan.folder.root
-    return cube_of(root, *select_runs(root, {}, plan_path(plan.folder, plan.named)))
+    return cube_of(select_runs(plan.folder.root, {}, only=plan.record[0]))

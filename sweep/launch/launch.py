@@ -1,31 +1,47 @@
 """Do what is missing of a sweep."""
 
 import contextlib
-import os
+import itertools
 import shutil
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import due_core
 from due_core.cache import is_compiled
 from sweep.analysis.axes import Axes
+from sweep.analysis.selection import Selection
+from sweep.config.identity import labelled
 from sweep.config.settings import LocalCluster
 from sweep.console import runs, say, show_table, size
 from sweep.execution.child import children_ahead
+from sweep.launch.lacking import Lacking, find_lacking
 from sweep.launch.summary import show_summary
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized, preflight
 from sweep.report.freshness import is_fresh
-from sweep.storage.figures import FIGURES_VERSION
-from sweep.storage.metrics import read_metrics
-from sweep.storage.ownership import discard_record, make_folder, set_aside, unmake_folders
-from sweep.storage.records import plan_path, read_records, save_plan, stored_attributes
+from sweep.storage.catalog import read_catalog
+from sweep.storage.ownership import (
+    discard_record,
+    make_folder,
+    set_aside,
+    unmake_folders,
+    write_record,
+)
 from sweep.storage.scratch import clean_up
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_NOTES = 20
+_MOST_LISTED = 500  # rows of a dry run
+
+# Bytes of disk beside the tensors: Zarr's metadata for a store, and a run's figures in a pack.
+_STORE_BYTES, _FIGURE_BYTES = 30e3, 250
+
+# Writing a store of its own takes longer than solving a run with fewer tensor bytes than this.
+_SMALL_RUN, _MANY_RUNS = 5e6, 200
 
 
 def launch(plan: Plan, client: "Client | None" = None) -> int:
@@ -34,30 +50,13 @@ def launch(plan: Plan, client: "Client | None" = None) -> int:
     Returns the exit status. A `client` takes the place of the plan's cluster.
     """
     folder, settings = plan.folder, plan.settings
-    stored = {run.id: stored_attributes(folder, run.id) for run in plan.runs}
-    done = {} if settings.force else {key: found for key, found in stored.items() if found}
-    known = read_metrics(folder, {metric.label: metric.digest for metric in settings.metrics})
-    metrics = {
-        run.id: tuple(
-            metric
-            for metric in settings.metrics
-            if run.id not in done or run.id not in known[metric.label].values
-        )
-        for run in plan.runs
-    }
-    lacking = [run for run in plan.runs if run.id not in done or metrics[run.id]]
-    notes = list(plan.notes)
-    if measuring := sum(run.id in done for run in lacking):
-        notes.append(f"{runs(measuring)} need only metrics, which come from the stored tensors")
-    if older := sum(found.get("figures_version") != FIGURES_VERSION for found in done.values()):
-        notes.append(
-            f"warning: reusing {runs(older)} of an earlier release, whose mean and total travel "
-            "time and delay were too high; due-sweep corrects them as it reads the stores"
-        )
+    lacking = find_lacking(plan)
     is_here = client is None and isinstance(settings.cluster, LocalCluster)
-    with children_ahead(int(bool(lacking) and is_here and not settings.dry and is_compiled())):
-        todo, read = preflight(lacking)
-        _show_notes(notes + read)
+    with children_ahead(
+        int(bool(len(lacking.rows)) and is_here and not settings.dry and is_compiled())
+    ):
+        todo, read = preflight(plan, lacking.rows)
+        _show_notes([*plan.notes, *lacking.notes, *_packing_hint(plan, todo), *read])
         if todo:
             from sweep.execution.clusters import check_cluster  # Dask is slow to import
 
@@ -74,9 +73,11 @@ def launch(plan: Plan, client: "Client | None" = None) -> int:
                 _warn_of_disk(plan, todo)
                 if not is_compiled():  # here, where the user is told, and once for all workers
                     due_core.compile_kernels()
-                unfinished = execute(plan, todo, metrics, client, lambda: _tidy_up(plan, todo))
+                unfinished = execute(
+                    plan, todo, lacking.stored, client, lambda: _tidy_up(plan, lacking)
+                )
             else:
-                _tidy_up(plan, todo)
+                _tidy_up(plan, lacking)
     _sum_up(plan)
     return 1 if unfinished else 0
 
@@ -92,11 +93,11 @@ def _show_notes(notes: list[str]) -> None:
 @contextlib.contextmanager
 def _recorded(plan: Plan) -> Iterator[None]:
     """Record the plan, and take that back if the cluster then refuses it."""
-    folder, path = plan.folder, plan_path(plan.folder, plan.named)
+    folder, (path, record) = plan.folder, plan.record
     is_new = not path.exists()
     made = make_folder(folder.runs) + make_folder(folder.plans)
     made += [place for place in (folder.scratch, folder.logs) if not place.exists()]
-    save_plan(folder, path, plan.named, plan.settings)
+    write_record(path, record, folder.damaged)
     try:
         yield
     except due_core.InputError:
@@ -106,32 +107,44 @@ def _recorded(plan: Plan) -> Iterator[None]:
         raise
 
 
-def _tidy_up(plan: Plan, todo: Sequence[Sized]) -> None:
+def _tidy_up(plan: Plan, lacking: Lacking) -> None:
     """Clear the way, once nothing can refuse the launch any more."""
     folder = plan.folder
     for path in clean_up(folder):
         say(f"{path} is of a long silent launch elsewhere; delete it if that has ended")
-    for run in (item.run for item in todo):
-        store = folder.store(run.id)
-        if os.path.lexists(store) and not stored_attributes(folder, run.id):
-            set_aside(store, folder.damaged)
-            say(f"{store.name} is damaged, and is solved anew; it is now in {folder.damaged}")
+    for stored in lacking.damaged:
+        set_aside(stored.path, folder.damaged)
+        say(f"{stored.path.name} is damaged, so it is now in {folder.damaged}: {stored.cause}")
+
+
+def _packing_hint(plan: Plan, todo: Sequence[Sized]) -> list[str]:
+    small = sum(len(item.rows) for item in todo if item.disk < _SMALL_RUN)
+    if small < _MANY_RUNS or plan.context.config["store.layout"] or plan.settings.packed:
+        return []
+    return [f"store.layout=packed would store these {small:,} small runs far faster, in few files"]
+
+
+def _disk(plan: Plan, item: Sized) -> float:
+    settings = plan.settings
+    return item.disk * settings.keeps_tensors + (_FIGURE_BYTES if settings.packed else _STORE_BYTES)
 
 
 def _warn_of_disk(plan: Plan, todo: Sequence[Sized]) -> None:
-    needed, free = sum(item.disk for item in todo), shutil.disk_usage(plan.folder.root).free
-    if needed > free:
-        say(f"warning: the results may take {size(needed)}, and {size(free)} are free", "yellow")
+    needed = sum(len(item.rows) * _disk(plan, item) for item in todo)
+    if needed > (free := shutil.disk_usage(plan.folder.root).free):
+        message = f"the results may take {size(needed)}, and {size(free)} are free"
+        say(f"warning: {message}; store.keep=figures would spare the disk", "yellow")
 
 
 def _sum_up(plan: Plan) -> None:
-    folder, records = plan.folder, read_records(plan.folder)
-    show_summary(records, {run.id for run in plan.runs})
+    folder = plan.folder
+    selection = Selection.of(read_catalog(folder))
+    show_summary(selection, plan.runs.ids)
     say(f"Results: {folder.root}")
     if not plan.settings.report.enabled:
         return
     try:
-        if not is_fresh(folder, records):
+        if not is_fresh(selection):
             from sweep.report.page import write_report
 
             write_report(folder)
@@ -141,18 +154,25 @@ def _sum_up(plan: Plan) -> None:
 
 
 def _show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
-    axes, sized = Axes.of(plan.named), {item.run.id: item for item in todo}
+    axes, ids = Axes.of(labelled(plan.runs), plan.designs), plan.runs.ids
+    shown = axes.order()[:_MOST_LISTED]
+    sized = {run: item for item in todo for run in np.intersect1d(ids[item.rows], ids[shown])}
     rows = []
-    for run in axes.ordered(plan.named):
-        item = sized.get(run.id)
-        needs = (f"{item.links:,}", size(item.memory), size(item.disk)) if item else ("", "", "")
-        rows.append((run.id, axes.describe(run.tag), "to do" if item else "done", *needs))
+    for row in shown:
+        item = sized.get(ids[row])
+        needs = (
+            (f"{item.links:,}", size(item.memory), size(_disk(plan, item))) if item else ("",) * 3
+        )
+        rows.append((plan.runs.id(row), axes.describe(row), "to do" if item else "done", *needs))
+    if len(ids) > _MOST_LISTED:
+        rows = [*itertools.islice(rows, 10), ("", f"and {len(ids) - 10:,} more", "", "", "", "")]
     show_table(("id", "run", "state", "links", "memory", "disk"), rows)
-    disk, memory = sum(item.disk for item in todo), max((item.memory for item in todo), default=0)
+    disk = sum(len(item.rows) * _disk(plan, item) for item in todo)
+    memory = max((item.memory for item in todo), default=0)
     say(_tally(plan, todo))
     say(f"They need at most about {size(disk)} of disk, and the largest {size(memory)} of memory.")
 
 
 def _tally(plan: Plan, todo: Sequence[Sized]) -> str:
-    done = len(plan.runs) - len(todo)
-    return f"{runs(len(plan.runs))}: {done:,} already done, {len(todo):,} to do"
+    total, left = len(plan.distinct), sum(len(item.rows) for item in todo)
+    return f"{runs(total)}: {total - left:,} already done, {left:,} to do"

@@ -1,15 +1,17 @@
 """The table that ends a launch, and that ``status`` shows."""
 
-from collections import Counter
-from collections.abc import Collection, Sequence
+import numpy as np
 
 from sweep.analysis.axes import Axes
+from sweep.analysis.selection import Selection
 from sweep.analysis.stale import stale_inputs
+from sweep.config.columns import ABSENT, Array, members
 from sweep.config.keys import show
 from sweep.console import figure, runs, say, show_table
-from sweep.storage.records import CONVERGED, Record
+from sweep.storage.catalog import STATUSES, Catalog
+from sweep.storage.outcome import Status
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_CAUSES, _MOST_METRICS = 60, 20, 6
 _COLUMNS = {
     "links": "links",
     "cpu_time": "CPU (s)",
@@ -20,38 +22,77 @@ _COLUMNS = {
 }
 
 
-def show_summary(records: Sequence[Record], only: Collection[str] | None = None) -> None:
-    """Print a table of the runs, or of those in `only`, then the causes and the counts."""
-    whole = Axes.of(records)
-    records = [record for record in records if only is None or record.id in only]
-    stale, axes = stale_inputs(records, whole), Axes.of(records)
-    ordered = axes.ordered(records)
-    shown = sorted(ordered, key=lambda record: record.status == CONVERGED)[:_MOST_ROWS]
-    metrics = list(dict.fromkeys(name for record in shown for name in record.metrics))[:6]
+def show_summary(whole: Selection, only: Array | None = None) -> None:
+    """Print the runs, or those with the ids in `only`, then the causes and the counts.
+
+    Many runs get their spread, and no row each.
+    """
+    chosen = whole
+    if only is not None and not (wanted := np.isin(whole.catalog.names.ids, only)).all():
+        chosen = Selection.of(whole.catalog.take(np.flatnonzero(wanted)))
+    catalog, axes = chosen.catalog, chosen.axes
+    columns = {title: catalog.figures[name] for name, title in _COLUMNS.items()}
+    columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
+    (_show_rows if len(catalog) <= _MOST_ROWS else _show_spread)(catalog, axes, columns)
+    _show_causes(catalog, axes)
+    for message in (stale := stale_inputs(catalog, whole.axes)):
+        say(f"warning: {message}", "yellow")
+    for name in whole.axes.edited if not stale else ():
+        say(f"warning: {name} was edited between launches; each version has its own runs", "yellow")
+    for path in catalog.unreadable:
+        say(f"warning: {path} is damaged, and its runs count as pending", "yellow")
+    for name, key in whole.axes.renamed().items():
+        say(f"In the cube, {key} is the dimension {name}: cube.sel({name}=...)", "dim")
+    first = np.unique(catalog.names.ids, return_index=True)[1]
+    counts = zip(STATUSES, np.bincount(catalog.status.codes[first]), strict=False)
+    tally, aliases = (
+        ", ".join(f"{n:,} {state}" for state, n in counts if n),
+        len(catalog) - len(first),
+    )
+    say(f"{runs(len(first))}: {tally}" + f"; {aliases:,} more names for them" * bool(aliases))
+
+
+def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
     rows = [
         [
-            *(show(axes.labels[record.tag].get(name, "")) for name in axes.keys),
-            record.status,
-            *(figure(record.facts.get(name)) for name in _COLUMNS),
-            *(figure(record.metrics.get(name)) for name in metrics),
+            *("" if c[row] is ABSENT else show(c[row]) for c in axes.labels.values()),
+            catalog.status[row],
+            *(figure(values[row]) for values in columns.values()),
         ]
-        for record in axes.ordered(shown)
+        for row in axes.order()
     ]
-    show_table([*axes.keys, "status", *_COLUMNS.values(), *metrics], rows, labels=len(axes.keys))
-    if len(records) > len(shown):
-        say(f"and {len(records) - len(shown):,} more; the report's summary.csv lists all")
-    for record in ordered:
-        if "cause" in record.facts:
-            say(f"{record.status}: {axes.describe(record.tag)}: {record.facts['cause']}", "red")
-        for error in record.metric_errors:
-            say(f"{axes.describe(record.tag)}: {error}", "red")
-    for message in stale:
-        say(f"warning: {message}", "yellow")
-    for name in whole.edited if not stale else ():
-        say(f"warning: {name} was edited between launches; each version has its own runs", "yellow")
-    for name, key in whole.renamed().items():
-        say(f"In the cube, {key} is the dimension {name}: cube.sel({name}=...)", "dim")
-    counts = Counter(record.status for record in records if not record.alias)
-    tally = ", ".join(f"{n:,} {state}" for state, n in counts.items())
-    aliases = len(records) - counts.total()
-    say(f"{runs(counts.total())}: {tally}" + f"; {aliases:,} more names for them" * bool(aliases))
+    show_table([*axes.labels, "status", *columns], rows, labels=len(axes.keys))
+
+
+def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
+    if (done := catalog.has(Status.CONVERGED)).any():
+        known = {title: x[done & np.isfinite(x)] for title, x in columns.items()}
+        shares = (0, 0.05, 0.5, 0.95, 1)
+        rows = [
+            [title, *map(figure, np.quantile(x, shares))] for title, x in known.items() if len(x)
+        ]
+        show_table(["", "least", "5 %", "median", "95 %", "most"], rows)
+    sizes = " x ".join(f"{len(labels):,} {name}" for name, labels in axes.values.items())
+    say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")
+
+
+def _show_causes(catalog: Catalog, axes: Axes) -> None:
+    """Name each failure; if there are many, the first with each cause."""
+    order = axes.order()
+    failed = order[catalog.cause.codes[order] >= 0]
+    if len(failed) <= _MOST_ROWS:
+        alike = list(failed[:, None])
+    else:
+        codes = catalog.cause.codes[failed]
+        alike = sorted((failed[m] for m in members(codes, codes.max() + 1) if len(m)), key=len)[
+            ::-1
+        ]
+        alike = alike[:_MOST_CAUSES]
+    for rows in alike:
+        more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+        say(
+            f"{catalog.status[rows[0]]}: {axes.describe(rows[0])}{more}: {catalog.cause[rows[0]]}",
+            "red",
+        )
+    if hidden := len(failed) - sum(map(len, alike)):
+        say(f"and {hidden:,} more with other causes, which sweep.open_table lists", "red")

@@ -1,25 +1,29 @@
 """Rules that leave combinations out, such as ``solver=merit and network.m>2``."""
 
+import functools
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from due_core import InputError
+from sweep.config.columns import Array, RunList
 from sweep.config.keys import number, same_value
 
 _CONDITION = re.compile(r"\s*([\w.]+)\s*(<=|>=|==|!=|=|<|>)\s*(\S.*?)\s*")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def excluded(rules: Sequence[str], combinations: Sequence[Mapping[str, Any]]) -> list[bool]:
-    """Tell for each combination's dotted keys whether it meets all conditions of some rule."""
-    known = {key for keys in combinations for key in keys}
-    parsed = [[_parse(part, known) for part in re.split(r"\s+and\s+", rule)] for rule in rules]
-    return [
-        any(all(_holds(keys, *condition) for condition in rule) for rule in parsed)
-        for keys in combinations
-    ]
+def excluded(rules: Sequence[str], runs: RunList) -> Array:
+    """Tell for each run whether it meets all conditions of some rule."""
+    found = np.zeros(len(runs), bool)
+    for rule in rules:
+        conditions = [_parse(part, set(runs.keys)) for part in re.split(r"\s+and\s+", rule)]
+        tests = [runs.keys[c[0]].where(functools.partial(_holds, *c)) for c in conditions]
+        found |= np.logical_and.reduce(tests)
+    return found
 
 
 def _parse(text: str, known: set[str]) -> tuple[str, str, str]:
@@ -34,10 +38,8 @@ def _parse(text: str, known: set[str]) -> tuple[str, str, str]:
     return key, relation, value
 
 
-def _holds(keys: Mapping[str, Any], key: str, relation: str, value: str) -> bool:
-    if key not in keys:
-        return False
+def _holds(key: str, relation: str, value: str, own: Any) -> bool:
     if relation in _ORDERS:
-        left, right = number(key, keys[key]), number(key, value)
+        left, right = number(key, own), number(key, value)
         return left is not None and right is not None and _ORDERS[relation](left, right)
-    return same_value(key, keys[key], value) != (relation == "!=")
+    return same_value(key, own, value) != (relation == "!=")

@@ -11,23 +11,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from hydra.core.override_parser.types import Glob
 from omegaconf import OmegaConf
 
 from due_core import InputError
+from sweep.config.columns import Array, Column, RunList, groups, members
 from sweep.config.inputs import Changes
-from sweep.config.keys import flatten
+from sweep.config.keys import DESIGN, SAMPLE, flatten
 from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
 from sweep.planning.grammar import MAX_RUNS, Setting
 from sweep.planning.request import Axis, Request, read_request
-from sweep.planning.template import Combination, Template, unknown_key
+from sweep.planning.samples import Samples
+from sweep.planning.template import Template, unknown_key
+
+_OF_A_RUN = ("network", "demand", "solver", "ds", "horizon", "repeat")
 
 
 class Expansion(NamedTuple):
-    """Every combination, warnings on what had no effect, and what the user supplied."""
+    """Every combination, without ids. `config` is the first one's, and has what they share."""
 
-    combinations: list[Combination]
+    runs: RunList
+    config: dict[str, Any]
+    samples: Samples | None
     notes: list[str]
     supplies: Supplies
 
@@ -39,19 +46,54 @@ def expand(
     config_dirs: Sequence[str] = (),
     config_name: str = "config",
     supplies: Supplies | None = None,
+    table: dict[str, list[Any]] | None = None,
 ) -> Expansion:
-    """List every combination of the swept values, with paired axes advancing together."""
+    """List every combination of the swept values. Paired and sampled keys advance together."""
     with initialized(config_dirs, config_name, supplies) as compose:
-        request = read_request(compose, overrides, multirun)
+        request = read_request(compose, overrides, multirun, table)
         templates = make_templates(compose, request)
         plan: Any = OmegaConf.to_container(next(iter(templates.values())).config.plan)
-        groups = [key for key, axis in request.axes.items() if axis.is_group]
-        cache: Any = defaultdict(dict)
-        combinations = [
-            templates[tuple(row[key] for key in groups)].combine(row, cache)
-            for row in _rows(request.axes, plan.get("pair", []))
-        ]
-        return Expansion(combinations, request.notes + compose.notes, compose.supplies)
+        columns, size = _crossed(request, plan.get("pair", []))
+        chosen = [columns[key] for key, axis in request.axes.items() if axis.is_group]
+        first, option = groups([column.codes for column in chosen], size)
+        blocks, cache = list[tuple[RunList, dict[str, Any]]](), dict[str, Any]()
+        for row, rows in zip(first, members(option, len(first)), strict=True):
+            template = templates[tuple(column[row] for column in chosen)]
+            blocks += _blocks(template, columns, rows, cache)
+    config = blocks[0][1]
+    for key in ("out", "cluster", "plan", "store", "report", "metrics"):
+        if any(other[key] != config[key] for _, other in blocks):
+            raise InputError(f"{key} must have one value for the whole sweep")
+    runs = RunList.concat([runs for runs, _ in blocks])
+    if len(blocks) > 1:  # meanwhile, ids are positions in the product
+        runs = runs.take(np.argsort(runs.ids))
+    return Expansion(runs, config, request.samples, request.notes + compose.notes, compose.supplies)
+
+
+def _blocks(
+    template: Template, columns: Mapping[str, Column], rows: Array, cache: dict[str, Any]
+) -> Iterator[tuple[RunList, dict[str, Any]]]:
+    """Yield the runs of one choice of groups, in blocks that need resolving only once."""
+    own = [*template.entangled, *(axis.key for axis in template.plain_axes), SAMPLE, DESIGN]
+    codes = [columns[key].codes[rows] for key in own if key in columns]
+    rows = rows[groups(codes, len(rows))[0]]  # a key that does not apply makes no further runs
+    plain = {key: columns[key].take(rows) for key in (SAMPLE, DESIGN) if key in columns}
+    for axis in template.plain_axes:
+        column = columns[axis.key].take(rows)
+        plain[axis.key] = Column.of(template.checked(axis, column.values)).spread(column.codes)
+    first, block = groups([columns[key].codes[rows] for key in template.entangled], len(rows))
+    for row, part in zip(rows[first], members(block, len(first)), strict=True):
+        config, choices = template.combine({k: columns[k][row] for k in template.entangled}, cache)
+        fixed = choices | flatten({key: config[key] for key in _OF_A_RUN})
+        fixed |= {f"run.{key}": config["run"][key] for key in ("timeout", "memory", "retries")}
+        fixed.setdefault("demand.level", "L")
+        keys = {key: Column.constant(value, len(part)) for key, value in fixed.items()}
+        keys |= {
+            key: column if len(first) == 1 else column.take(part)
+            for key, column in plain.items()
+            if key in (*fixed, SAMPLE, DESIGN)
+        }
+        yield RunList(rows[part].astype(np.uint64), keys), config
 
 
 def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...], Template]:
@@ -75,13 +117,13 @@ def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...],
 def _compose_all(
     compose: Composer, request: Request, axes: Mapping[str, Axis]
 ) -> dict[tuple[Any, ...], Template]:
-    groups = [axis for axis in axes.values() if axis.is_group]
+    chosen_groups = [axis for axis in axes.values() if axis.is_group]
     first = {key: axis.values[0] for key, axis in request.axes.items()}
     templates = {}
-    for options in itertools.product(*(dict.fromkeys(axis.values) for axis in groups)):
+    for options in itertools.product(*(dict.fromkeys(axis.values) for axis in chosen_groups)):
         chosen = [
             f"{axis.prefix}{axis.key}={compose.option(axis.key, option)}"
-            for axis, option in zip(groups, options, strict=True)
+            for axis, option in zip(chosen_groups, options, strict=True)
         ]
         templates[options] = Template(compose, chosen, request, first)
     return templates
@@ -115,22 +157,33 @@ def _matching_sets(glob: Glob, templates: list[Template], axes: Mapping[str, Axi
     return found
 
 
-def _rows(axes: Mapping[str, Axis], pairs: Sequence[Any]) -> Iterator[dict[str, Any]]:
-    """Yield the value of every key for each combination."""
+def _crossed(request: Request, pairs: Sequence[Any]) -> tuple[dict[str, Column], int]:
+    """The value of every key in each combination, and their number."""
+    values = {key: axis.values for key, axis in request.axes.items()}
     bundles = [list(pairs)] if pairs and isinstance(pairs[0], str) else [list(p) for p in pairs]
+    if samples := request.samples:
+        count = len(next(iter(samples.values.values())))
+        values |= {SAMPLE: list(range(count)), DESIGN: [samples.name]}
+        bundles.insert(0, [SAMPLE, *(key.lstrip("+") for key in samples.values)])
     paired = [key for bundle in bundles for key in bundle]
     for key in paired:
-        if key not in axes or paired.count(key) > 1:
+        if key not in values or paired.count(key) > 1:
             raise InputError(f"plan.pair: {key} must be a swept key, and be named once")
     for bundle in bundles:
-        if len({len(axes[key].values) for key in bundle}) > 1:
-            sizes = ", ".join(f"{key} has {len(axes[key].values)}" for key in bundle)
+        if len({len(values[key]) for key in bundle}) > 1:
+            sizes = ", ".join(f"{key} has {len(values[key])}" for key in bundle)
             raise InputError(f"plan.pair: paired keys need equally many values, but {sizes}")
-    bundles += [[key] for key in axes if key not in paired]
-    count = math.prod(len(axes[bundle[0]].values) for bundle in bundles)
-    if count > MAX_RUNS:
-        raise InputError(f"the sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
-    columns = [zip(*(axes[key].values for key in bundle), strict=True) for bundle in bundles]
-    keys = [key for bundle in bundles for key in bundle]
-    for values in itertools.product(*columns):
-        yield dict(zip(keys, itertools.chain(*values), strict=True))
+    bundles += [[key] for key in values if key not in paired]
+    size = stride = math.prod(len(values[bundle[0]]) for bundle in bundles)
+    if size > MAX_RUNS:
+        raise InputError(f"the sweep has {size:,} runs; the limit is {MAX_RUNS:,}")
+    columns: dict[str, Column] = {}
+    for bundle in bundles:
+        stride //= (count := len(values[bundle[0]]))
+        rows = (
+            np.arange(size, dtype=np.int32) // stride % count
+            if count > 1
+            else np.broadcast_to(0, size)
+        )
+        columns |= {key: Column.of(values[key]).spread(rows) for key in bundle}
+    return columns, size

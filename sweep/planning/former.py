@@ -11,28 +11,29 @@ from typing import Any
 
 import numpy as np
 
+from sweep.config.columns import Array, find, ids_from
 from sweep.config.identity import run_id
 from sweep.config.inputs import input_hashes
 from sweep.config.problem import read_source
 from sweep.config.spec import RunSpec
 from sweep.storage.checksums import checksum
+from sweep.storage.first_names import Name, tidy_keys
 from sweep.storage.folder import Folder
-from sweep.storage.names import tidy_keys
-from sweep.storage.records import read_names, stored_attributes
+from sweep.storage.holdings import Holdings
+from sweep.storage.names import first_names
+from sweep.storage.plans import read_plans
 
 
 class FormerIds:
     """What a folder already knows."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._names = folder, read_names(folder)
-        self._known = {name.id for name in self._names}
-        self._noisy = {
-            run_id(keys, name.inputs): name.id
-            for name in self._names
-            if (keys := tidy_keys(name.keys)) is not name.keys
-        }
+        self._folder = folder
         self._placed: dict[str, bool] = {}
+
+    @functools.cached_property
+    def _names(self) -> list[Name]:
+        return first_names(self._folder, read_plans(self._folder, first_only=True))
 
     def inputs(self, keys: Mapping[str, Any]) -> dict[str, str]:
         """A run's hashes. A node file is left out where stored runs already have its content."""
@@ -47,14 +48,25 @@ class FormerIds:
             self._placed[both] = bool(stored) and stored == {found}
         return alone if self._placed[both] else inputs
 
-    def id(self, keys: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
-        """A run's id."""
-        own = run_id(keys, inputs)
-        return own if own in self._known else self._noisy.get(own, own)
+    def ids(self, ids: Array) -> Array:
+        """Replace the ids of runs that the folder has with rounding noise, and only so."""
+        known = {name.id for name in self._names}
+        noisy = {
+            run_id(keys, name.inputs): name.id
+            for name in self._names
+            if (keys := tidy_keys(name.keys)) is not name.keys
+        }
+        noisy = {own: former for own, former in noisy.items() if own not in known}
+        if not noisy:
+            return ids
+        found = find(ids_from("".join(noisy)), ids)
+        return np.where(found < 0, ids, ids_from("".join(noisy.values()))[found])
 
     def _coordinates(self, digest: str) -> set[tuple[int, int] | None]:
         """The checksums of the coordinates in the stores of a network file."""
-        ids = {name.id for name in self._names if name.inputs.get("network.path") == digest}
-        stores = filter(None, map(functools.partial(stored_attributes, self._folder), ids))
-        sums = (json.loads(attributes["checksums"]) for attributes in stores)
+        ids = ids_from("".join(n.id for n in self._names if n.inputs.get("network.path") == digest))
+        stores = Holdings(self._folder, ids).stores if len(ids) else []
+        sums = [
+            json.loads(s.attributes["checksums"]) for s in stores if s.attributes and not s.is_pack
+        ]
         return {(each["node_x"], each["node_y"]) if "node_x" in each else None for each in sums}

@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,19 @@ def settings_of(
         *(_fixed(key, value, supplies) for key, value in fixed.items()),
         *(_swept(key, values, supplies) for key, values in swept.items()),
     ]
+
+
+def table_of(samples: Any, supplies: Supplies) -> dict[str, list[Any]]:
+    """Turn a data frame, or a dict of lists, into the values of each key."""
+    if not hasattr(samples, "items") or not all(_is_list(values) for _, values in samples.items()):
+        raise InputError("samples must be a table with one column per key, such as a DataFrame")
+    table = {}
+    for key, values in samples.items():
+        if key in table:
+            raise InputError(f"samples has the column {key} twice")
+        values = values.tolist() if hasattr(values, "tolist") else values
+        table[str(key)] = [_plain(str(key), value, supplies) for value in values]
+    return table
 
 
 def _dotted(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -69,6 +82,9 @@ def _swept(key: str, values: Any, supplies: Supplies) -> str | Setting:
             raise InputError(f"grid[{key!r}]: only networks, demands and solvers can take labels")
         plain = [_plain(key, value, supplies, str(label)) for label, value in values.items()]
     elif _is_list(values):
+        if isinstance(values, Sized) and len(values) > MAX_RUNS:
+            raise InputError(f"grid[{key!r}] makes too many runs; the limit is {MAX_RUNS:,}")
+        values = values.tolist() if isinstance(values, np.ndarray) else values
         plain = [_plain(key, value, supplies) for value in itertools.islice(values, MAX_RUNS + 1)]
     else:
         raise InputError(f"grid[{key!r}] must be a list; one value goes into config")

@@ -1,6 +1,5 @@
 """Overrides in Hydra's grammar, and the values that each one lists."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,16 +7,16 @@ from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override, QuotedString, RangeSweep
+from hydra.core.override_parser.types import Glob, IntervalSweep, Override, QuotedString, RangeSweep
 
 from due_core import InputError
 from sweep.config.keys import tidy
 
-MAX_RUNS = 100_000
+MAX_RUNS = 10_000_000
 
 # Keys whose values are ids, names or paths, to be taken as typed.
 TEXT_KEY = re.compile(
-    r"(^|[._])(origin|path|out|dir|changes|destinations|links|queue|account|walltime|clock_zero)$"
+    r"(^|[._])(origin|path|out|dir|changes|destinations|links|queue|account|walltime|clock_zero|table)$"
 )
 _GRAMMAR = re.compile(r"['\"]|null$|(range|choice|sort|shuffle|glob|str|int|tag|interval)\(.*\)$")
 
@@ -51,6 +50,11 @@ class Setting:
     line: str
     is_sweep: bool = False
     prefix: str = ""
+
+    @property
+    def is_interval(self) -> bool:
+        """Whether its values are to be sampled."""
+        return isinstance(self.values, Override) and self.values.is_interval_sweep()
 
     @property
     def is_hydras(self) -> bool:
@@ -91,13 +95,13 @@ def _entries(text: str) -> list[tuple[str, str]]:
     return [part.partition(":")[::2] for part in parts]
 
 
-def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob:
-    """The values that a setting lists. A glob over network.changes is returned as it is."""
+def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob | IntervalSweep:
+    """The values that a setting lists. An interval, or a glob over sets, is returned as it is."""
     key, line, values = setting.key, setting.line, setting.values
     if isinstance(values, Override):
         sweep = values.value()
-        if not values.is_discrete_sweep():
-            raise InputError(f"{line}: sweep over a list or a range, not an interval")
+        if isinstance(sweep, IntervalSweep):
+            return sweep
         if getattr(sweep, "tags", None):
             raise InputError(f"{line}: tags have no effect on a list or a range")
         if isinstance(sweep, Glob) and not is_group:
@@ -107,7 +111,8 @@ def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob:
         # Hydra would list a whole range just to shuffle it.
         if isinstance(sweep, RangeSweep) and _is_too_long(sweep):
             raise InputError(f"{line} makes too many runs; the limit is {MAX_RUNS:,}")
-        values = [_plain(value) for value in values.sweep_iterator()]
+        listed = values.sweep_iterator()
+        values = list(listed if isinstance(sweep, RangeSweep) else map(_plain, listed))
     if not values:
         raise InputError(f"{line} has no values")
     if is_group and any(isinstance(value, list | dict) for value in values):
@@ -127,4 +132,4 @@ def _plain(value: Any) -> Any:
 def _is_too_long(sweep: RangeSweep) -> bool:
     if not sweep.step:
         raise InputError("the step of a range must not be 0")
-    return next(itertools.islice(sweep.range(), MAX_RUNS, None), None) is not None
+    return not ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step <= MAX_RUNS

@@ -1,16 +1,21 @@
 """The runs that a launch asks for."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from due_core import InputError
-from sweep.config.identity import determining_keys
-from sweep.config.keys import GROUPS, Keys, flatten
+from sweep.config.columns import Array, RunList, columns_of, row_of
+from sweep.config.identity import labelled, run_ids
+from sweep.config.inputs import Changes
+from sweep.config.keys import GROUPS, Keys, flatten, names_a_file
 from sweep.config.settings import Settings
-from sweep.config.spec import Limits, Run, RunSpec, located
+from sweep.config.spec import Context, Limits, RunSpec
 from sweep.config.supplied import Supplied, Supplies
 from sweep.planning.exclude import excluded
 from sweep.planning.expand import Expansion
@@ -18,66 +23,94 @@ from sweep.planning.former import FormerIds
 from sweep.planning.limits import check_limits
 from sweep.storage.figures import VARIABLES
 from sweep.storage.folder import Folder
+from sweep.storage.plans import plan_record
+
+# Release 0.1 took no more, and a command that worked then keeps one store per run.
+_MOST_UNPACKED = 100_000
+
+# What bears on the hashes of a run's inputs, beside its files.
+_READING = ("name", "changes", "changes_path", "capacity_unit", "time_unit", "encoding", "decimal")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Runs under each of their names, the settings that they share, and remarks on the request."""
+    """Runs under each of their names, what they share, and remarks on the request."""
 
-    named: list[Run]
+    runs: RunList
+    context: Context
     settings: Settings
     folder: Folder
+    designs: dict[str, Any]
     notes: list[str]
 
-    @property
-    def runs(self) -> list[Run]:
-        """Each run once."""
-        return [run for run in self.named if not run.alias]
+    @cached_property
+    def distinct(self) -> Array:
+        """The row of each run's first name."""
+        return np.sort(np.unique(self.runs.ids, return_index=True)[1])
+
+    @cached_property
+    def record(self) -> tuple[Path, dict[str, Any]]:
+        """Where the plan is recorded, and what."""
+        return plan_record(
+            self.folder,
+            labelled(self.runs),
+            report=asdict(self.settings.report),
+            metrics={metric.label: metric.digest for metric in self.settings.metrics},
+            designs=self.designs,
+            cwd=str(self.context.cwd),
+        )
+
+    def spec(self, row: int) -> RunSpec:
+        """A run's typed description."""
+        return self.context.spec(row_of(self.runs.keys, row), row_of(self.runs.inputs, row))
 
 
 def make_plan(expansion: Expansion) -> Plan:
     """Apply the exclusions and the limits, and identify each run."""
-    combinations, supplies = expansion.combinations, expansion.supplies
-    first = combinations[0].config
-    for key in ("out", "cluster", "plan", "report", "metrics"):
-        if any(item.config[key] != first[key] for item in combinations):
-            raise InputError(f"{key} must have one value for the whole sweep")
-    settings = Settings.of(first, _metrics(first["metrics"], supplies))
+    runs, config, samples, notes, supplies = expansion
+    metrics = _metrics(config["metrics"], supplies)
+    settings = Settings.of(config, metrics, bool(samples) or len(runs) > _MOST_UNPACKED)
     folder = Folder.at(settings.out)
     folder.check()
-    # The cluster's settings are dropped, as they would be stored with each result.
-    configs = [
-        flatten(c.config | {"cluster": {"name": first["cluster"]["name"]}}) for c in combinations
-    ]
-    labels = [
-        item.choices | determining_keys(keys)
-        for item, keys in zip(combinations, configs, strict=True)
-    ]
-    left_out = excluded(first["plan"]["exclude"], labels)
-    wanted = [
-        (located(config, Path.cwd()), keys)
-        for config, keys, skip in zip(configs, labels, left_out, strict=True)
-        if not skip
-    ]
-    if not wanted:
+    if (left_out := excluded(config["plan"]["exclude"], labelled(runs))).any():
+        runs = runs.take(np.flatnonzero(~left_out))
+    if not len(runs):
         raise InputError("plan.exclude leaves no run")
-    for key, value in (item for _, keys in wanted for item in keys.items()):
-        if isinstance(value, float) and not math.isfinite(value):
-            raise InputError(f"{key} must be a finite number, not {value}")
-    check_limits(config for config, _ in wanted)
-    former, named, count, seen = FormerIds(folder), [], Counter[str](), set()
-    for config, keys in wanted:
-        keys.setdefault("demand.level", "L")
-        supplied = {g: s for g in GROUPS[:3] if (s := supplies.find(g, config[f"{g}.name"]))}
-        inputs = former.inputs(config) | {group: each.digest for group, each in supplied.items()}
-        name = former.id(keys, inputs)
-        if (spelled := (name, repr(keys | {"demand.level": None}))) not in seen:
-            seen.add(spelled)
-            spec = RunSpec.of(config, inputs, {each.name: each for each in supplied.values()})
-            frozen = Keys(keys), Keys(config), Keys(inputs)
-            named.append(Run(name, spec, Limits.of(config), *frozen, count[name]))
-            count[name] += 1
-    return Plan(named, settings, folder, [*expansion.notes, *_unused_changes(named)])
+    _check_values(runs)
+    found = (supplies.find(g, name) for g in GROUPS[:3] for name in runs.keys[f"{g}.name"].values)
+    # The cluster's settings are dropped, as they would be stored with each result.
+    shared = {key: config[key] for key in ("out", "metrics", "run", "plan", "store", "report")}
+    shared["cluster"] = {"name": config["cluster"]["name"]}
+    context = Context(Path.cwd(), Keys(flatten(shared)), Keys({s.name: s for s in found if s}))
+    check_limits(runs, context)
+    runs, changes = _identified(runs, context, FormerIds(folder))
+    designs = {samples.name: {"kind": samples.kind, "keys": [*samples.values]}} if samples else {}
+    return Plan(runs, context, settings, folder, designs, [*notes, *_unused_changes(changes)])
+
+
+def _check_values(runs: RunList) -> None:
+    for key, column in runs.keys.items():
+        for value in column.values:
+            if type(value) is float and not math.isfinite(value):
+                raise InputError(f"{key} must be a finite number, not {value}")
+    for row in runs.alike(lambda key: key.startswith("run."))[0]:
+        Limits.of(row_of(runs.keys, row))
+
+
+def _identified(runs: RunList, context: Context, former: FormerIds) -> tuple[RunList, set[Changes]]:
+    """Hash the inputs and the runs. Also return the sets of changes that they choose."""
+    first, group = runs.alike(lambda key: names_a_file(key) or key.partition(".")[2] in _READING)
+    hashes, changes = [], set()
+    for row in first:
+        keys = context.located(row_of(runs.keys, row))
+        supplied = {g: context.supplied.get(keys[f"{g}.name"]) for g in GROUPS[:3]}
+        hashes.append(
+            former.inputs(keys) | {g: each.digest for g, each in supplied.items() if each}
+        )
+        changes.add(Changes.of(keys))
+    group = group if len(first) > 1 else np.broadcast_to(0, len(runs))
+    runs = replace(runs, inputs={k: c.spread(group) for k, c in columns_of(hashes).items()})
+    return replace(runs, ids=former.ids(run_ids(labelled(runs)))), changes
 
 
 def _metrics(names: Sequence[str], supplies: Supplies) -> tuple[Supplied, ...]:
@@ -90,8 +123,7 @@ def _metrics(names: Sequence[str], supplies: Supplies) -> tuple[Supplied, ...]:
     return metrics
 
 
-def _unused_changes(runs: Sequence[Run]) -> list[str]:
-    chosen = {run.spec.network.changes for run in runs}
+def _unused_changes(chosen: set[Changes]) -> list[str]:
     used = {changes.path: changes for changes in chosen if changes.name != "none"}
     idle = {changes.path for changes in chosen} - {None, *used}
     return [f"warning: no run uses {path}; network.changes chooses its sets" for path in idle] + [

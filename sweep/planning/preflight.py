@@ -1,14 +1,19 @@
 """Finding bad input before any run starts, and sizing the runs."""
 
-from collections.abc import Sequence
+import functools
+from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
 import due_core
+from sweep.config.columns import Array, Column, RunList, groups, members
+from sweep.config.keys import CHANGES, DESIGN, SAMPLE, number
 from sweep.config.problem import build_problem, solver_options
-from sweep.config.spec import Run, RunSpec
+from sweep.config.spec import RunSpec, Source
+from sweep.planning.plan import Plan
 
 _PROCESS_BYTES = 300e6  # Python with its libraries
-_STORE_BYTES = 30e3  # Zarr's metadata
 
 # By solver: working memory per link, and the power of the links with which its time grows.
 # Rough on purpose. They only order the runs and keep large ones apart.
@@ -16,10 +21,16 @@ _SOLVER_COSTS = {"fast": (600, 1), "fw": (8000, 2), "merit": (2000, 3)}
 _BFGS_MATRICES = 7  # dense ones, alive at once in SciPy's update
 
 
-class Sized(NamedTuple):
-    """A checked run with its estimated needs. `disk` is before compression."""
+# These scale or shift what is built, so their extremes stand for all their values.
+_SCALING = {"demand.level", "demand.vehicles", "demand.start", "demand.duration", "repeat"}
+_SCALING |= {"network.capacity_scale", SAMPLE, DESIGN}
+_MANY = 32  # a key with more fractional values than this is treated the same way
 
-    run: Run
+
+class Sized(NamedTuple):
+    """Checked runs that are alike in size, with each one's needs. `disk` is its tensors' size."""
+
+    rows: Array
     nodes: int
     links: int
     memory: float
@@ -27,18 +38,58 @@ class Sized(NamedTuple):
     effort: float
 
 
-def preflight(runs: Sequence[Run]) -> tuple[list[Sized], list[str]]:
-    """Read and check all inputs. Return the runs, largest first, and the readers' notes."""
-    sized, notes = [], dict[str, None]()
-    for solver in {run.spec.solver for run in runs}:
-        due_core.check_solver(**solver_options(solver))
-    for run in sorted(runs, key=lambda run: repr((run.spec.network, run.spec.demand))):
-        problem = build_problem(run.spec)
-        # A closure that cuts off a destination is a finding of its run, not bad input.
-        problem.demand.check(problem.unchanged, run.spec.horizon)
-        notes |= dict.fromkeys((*problem.notes, *_untraceable(run.spec)))
-        sized.append(_size(run, problem.network.n_nodes, problem.network.n_links))
+def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
+    """Read and check some runs' inputs. Return them, largest first, and the readers' notes."""
+    runs, notes, kinds = plan.runs, dict[str, None](), defaultdict(list)
+    scaling = [
+        key for key, column in runs.keys.items() if key in _SCALING or _is_continuous(column)
+    ]
+    fixed = [
+        c.codes[rows] for key, c in (*runs.keys.items(), *runs.inputs.items()) if key not in scaling
+    ]
+    first, group = groups(fixed, len(rows))
+    amounts = _amounts(runs, scaling)
+    # Runs on the same network go together, so that it is read once.
+    roads = runs.alike(lambda key: key.startswith("network") and key not in (*scaling, CHANGES))[1]
+    parts = members(group, len(first))
+    for part in (rows[parts[k]] for k in np.argsort(roads[rows[first]], kind="stable")):
+        ends = {pick(values[part]) for values in amounts for pick in (np.argmin, np.argmax)}
+        for row in part[sorted({0, *ends})]:
+            spec = plan.spec(row)
+            _check_solver(spec.solver)
+            problem = build_problem(spec)
+            # A closure that cuts off a destination is a finding of its run, not bad input.
+            problem.demand.check(problem.unchanged, spec.horizon)
+            notes |= dict.fromkeys((*problem.notes, *_untraceable(spec)))
+        kinds[
+            spec.solver.name, _size(spec, problem.network.n_nodes, problem.network.n_links)
+        ].append(part)
+    _check_solver.cache_clear()
+    sized = [Sized(np.concatenate(parts), *size) for (_, size), parts in kinds.items()]
     return sorted(sized, key=lambda item: -item.effort), list(notes)
+
+
+@functools.cache
+def _check_solver(solver: Source) -> None:
+    due_core.check_solver(**solver_options(solver))
+
+
+def _is_continuous(column: Column) -> bool:
+    return len(column.values) > _MANY and all(type(value) is float for value in column.values)
+
+
+def _amounts(runs: RunList, keys: list[str]) -> list[Array]:
+    """The numbers whose extremes are checked: each varying key, and the end of the departures."""
+    found = {
+        key: np.array([*(number(key, v) or 0.0 for v in runs.keys[key].values), 0.0])[
+            runs.keys[key].codes
+        ]
+        for key in keys
+        if len(runs.keys[key].values) > 1 and key not in (SAMPLE, "repeat")
+    }
+    if {"demand.start", "demand.duration"} <= found.keys():
+        found["end"] = found["demand.start"] + found["demand.duration"]
+    return list(found.values())
 
 
 def _untraceable(spec: RunSpec) -> list[str]:
@@ -49,12 +100,11 @@ def _untraceable(spec: RunSpec) -> list[str]:
     ]
 
 
-def _size(run: Run, nodes: int, links: int) -> Sized:
-    solver = run.spec.solver
-    steps = due_core.count_steps(run.spec.ds, run.spec.horizon, links)
+def _size(spec: RunSpec, nodes: int, links: int) -> tuple[int, int, float, float, float]:
+    solver, steps = spec.solver, due_core.count_steps(spec.ds, spec.horizon, links)
     tensors = 16 * (steps + 1) * (links + nodes)
     per_link, power = _SOLVER_COSTS.get(solver.name, _SOLVER_COSTS["fw"])
     memory = _PROCESS_BYTES + 1.2 * tensors + per_link * links
     if solver.name == "merit" and solver.options["method"].lower() == "bfgs":
         memory += _BFGS_MATRICES * 8 * (2 * links + nodes) ** 2
-    return Sized(run, nodes, links, memory, tensors + _STORE_BYTES, steps * float(links) ** power)
+    return nodes, links, memory, tensors, steps * float(links) ** power

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from hydra.core.override_parser.types import IntervalSweep
 from hydra.types import RunMode
 from omegaconf import OmegaConf
 
@@ -11,9 +12,10 @@ from due_core import InputError
 from sweep.planning.app import Composer
 from sweep.planning.grammar import Setting, parse, values_of
 from sweep.planning.hydra_keys import check_hydra_keys
+from sweep.planning.samples import Samples, find_samples
 
 # These say how to run a sweep, not what to solve, so they have one value for all its runs.
-_CONTROLS = {"out", "cluster", "run", "plan", "report", "metrics", "experiment", "hydra"}
+_CONTROLS = {"out", "cluster", "run", "plan", "store", "report", "metrics", "experiment", "hydra"}
 
 
 @dataclass
@@ -21,7 +23,7 @@ class Axis:
     """A key or a config group, with one value or several."""
 
     key: str
-    values: Any  # a list, or a Glob until the sets of changes are known
+    values: Any  # a list, or at first a Glob or an IntervalSweep
     is_group: bool
     prefix: str  # Hydra's + or ++
     is_typed: bool  # on the command line, and not in an experiment
@@ -37,9 +39,15 @@ class Request:
     replaced: dict[str, Axis]
     typed: list[Setting]
     notes: list[str]
+    samples: Samples | None = None
 
 
-def read_request(compose: Composer, overrides: Sequence[str | Setting], multirun: bool) -> Request:
+def read_request(
+    compose: Composer,
+    overrides: Sequence[str | Setting],
+    multirun: bool,
+    table: dict[str, list[Any]] | None = None,
+) -> Request:
     """Put the typed overrides over those in ``hydra.sweeper.params``."""
     typed = parse(overrides, compose.loader)
     _check_controls(typed)
@@ -55,13 +63,45 @@ def read_request(compose: Composer, overrides: Sequence[str | Setting], multirun
     request = Request({}, [], {}, typed, [])
     for is_typed, items in ((False, preset), (True, typed)):
         for item in items:
-            if item.is_sweep and (not multirun or base.hydra.mode == RunMode.RUN):
+            if (
+                item.is_sweep
+                and not item.is_interval
+                and (not multirun or base.hydra.mode == RunMode.RUN)
+            ):
                 advice = "hydra.mode is RUN" if multirun else "add -m to sweep them"
                 raise InputError(f"{item.line} lists several values; {advice}")
             _add(request, item, is_typed, compose)
+    _add_samples(request, base, table, compose)
     if compose.has_users_files or any(item.is_hydras for item in typed):
         _use_hydras_folder(request, check_hydra_keys(base), multirun, raw.get("out", ""))
     return request
+
+
+def _add_samples(
+    request: Request, base: Any, table: dict[str, list[Any]] | None, compose: Composer
+) -> None:
+    """Give the sampled keys their values."""
+    axes = request.axes
+    plan = {
+        name: axes[f"plan.{name}"].values[0]
+        if f"plan.{name}" in axes
+        else OmegaConf.select(base, f"plan.{name}")
+        for name in ("design", "samples", "seed", "table")
+    }
+    intervals = {key: a.values for key, a in axes.items() if isinstance(a.values, IntervalSweep)}
+    request.samples = find_samples(intervals, plan | {"seed": plan["seed"] or 0}, table)
+    if not request.samples:
+        return
+    request.notes += request.samples.notes
+    for spelled, values in request.samples.values.items():
+        if (key := spelled.lstrip("+")) in intervals:
+            axes[key].values = values
+            continue
+        if key in axes and axes[key].is_typed:
+            raise InputError(f"{key} is given twice: by itself, and as a column of the samples")
+        item = Setting(key, values, f"the column {key}", True, spelled.removesuffix(key))
+        _check_controls([item])
+        _add(request, item, True, compose)
 
 
 def _spelled(value: Any) -> str:

@@ -53,19 +53,23 @@ class Template:
         config.hydra.job.override_dirname = naming.item_sep.join(sorted(tasks)).replace(
             "=", naming.kv_sep
         )
-        texts = (
-            value
+        # A value that interpolates, or that is part of another, is set and resolved for each run.
+        odd = {a.key: [v for v in a.values if type(v) not in (int, float)] for a in self._swept}
+        self._references = " ".join(re.findall(r"\$\{[^}]*", repr([self.raw(), odd])))
+        self.entangled = [
+            axis.key
             for axis in self._swept
-            for value in axis.values
-            if not isinstance(value, int | float)
-        )
-        self._references = " ".join(re.findall(r"\$\{[^}]*", repr([self.raw(), *texts])))
-        self._is_plain = not any(
-            "." in axis.key.partition(".")[2] or self._is_referenced(axis.key)
-            for axis in self._swept
-        ) and not any(isinstance(v, dict) or "${" in str(v) for a in self._swept for v in a.values)
-        self._resolved: dict[str, Any] = {}
-        self._checked: dict[tuple[str, str], Any] = {}
+            if any(isinstance(v, dict) or "${" in str(v) for v in odd[axis.key])
+            or any(
+                f"{a}.".startswith(f"{b}.")
+                for o in odd
+                if o != axis.key
+                for a, b in ((o, axis.key), (axis.key, o))
+            )
+            or axis.key.endswith(".name")
+            or self._is_referenced(axis.key)
+        ]
+        self.plain_axes = [axis for axis in self._swept if axis.key not in self.entangled]
 
     def accepts(self, axis: Axis) -> bool:
         """Whether a key applies to the options chosen here."""
@@ -97,25 +101,30 @@ class Template:
                 raise unknown_key(next(iter(leaves), key), [self])
 
     def combine(self, row: Mapping[str, Any], cache: Any) -> Combination:
-        """Set a row's values. `cache` keeps ``${now:...}`` the same throughout a sweep."""
-        if not (self._is_plain and self._resolved):
-            for axis in self._swept:
-                self._set(axis, row[axis.key])
-            self.expose_hydra()
-            OmegaConf.get_cache(self.config).update(cache)
-            self._resolved = {key: self._resolve(key) for key in _TOP}
-            cache.update(OmegaConf.get_cache(self.config))
-            return self._combination(self._resolved)
-        config = dict(self._resolved)
+        """Set some swept keys and resolve. `cache` keeps ``${now:...}`` the same throughout."""
         for axis in self._swept:
-            value = row[axis.key]
-            if (spelled := (axis.key, repr(value))) not in self._checked:
+            if axis.key in row:
+                self._set(axis, row[axis.key])
+        self.expose_hydra()
+        OmegaConf.get_cache(self.config).update(cache)
+        resolved = {key: self._resolve(key) for key in _TOP}
+        cache.update(OmegaConf.get_cache(self.config))
+        return self._combination(resolved)
+
+    def checked(self, axis: Axis, values: list[Any]) -> list[Any]:
+        """Values as the schema converts them. Of numbers, only one of each type need be tried."""
+        casts: dict[type, Any] = {}
+
+        def convert(value: Any) -> Any:
+            if (kind := type(value)) not in casts:
                 self._set(axis, value)
-                self._checked[spelled] = self._resolve(axis.key)
-            section, _, name = axis.key.partition(".")
-            checked = self._checked[spelled]
-            config[section] = config[section] | {name: checked} if name else checked
-        return self._combination(config)
+                result = self._resolve(axis.key)
+                if kind not in (int, float) or type(result) not in (int, float, str):
+                    return result
+                casts[kind] = type(result)
+            return casts[kind](value)
+
+        return list(map(convert, values))
 
     def expose_hydra(self) -> None:
         """Let ``${hydra:...}`` see this config. Hydra's own way copies it, and freezes it."""
@@ -169,7 +178,13 @@ class Template:
         try:
             OmegaConf.update(self.config, axis.key, value, force_add=True)
         except ValidationError as error:
-            raise InputError(f"{axis.key}={value}: {str(error).splitlines()[0]}") from None
+            reason = str(error).splitlines()[0]
+            hint = "; sample it with int(interval(...))" * (
+                "'float' could not be converted to Int" in reason
+            )
+            raise InputError(
+                f"{axis.key}={value}: {reason}{hint * (len(axis.values) > 1)}"
+            ) from None
 
     def _resolve(self, key: str) -> Any:
         try:

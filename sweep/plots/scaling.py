@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from sweep.analysis.cube import select_runs
+from sweep.analysis.selection import select_runs
 from sweep.analysis.table import RunTable
 from sweep.analysis.timing import Curve, curves
 from sweep.config.keys import show
@@ -41,8 +41,7 @@ def plot_scaling(
     """
     if against not in _X_LABELS:
         raise SweepError(f"against must be 'links' or '1/ds', not {against!r}")
-    records, axes, _ = select_runs(out, selection)
-    table = RunTable.of(records, axes)
+    table = RunTable.of(select_runs(out, selection))
     if not (found := curves(table, against)):
         raise SweepError(f"the timed runs do not differ in {against}")
     ax = draw_curves(axes_or_new(ax), found, against, table.variants)

@@ -48,7 +48,7 @@ def log_axis(ax: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def evenly(items: Sequence[Any], most: int) -> list[Any]:
+def evenly(items: Any, most: int) -> list[Any]:
     """At most `most` of the items, with the first and the last."""
     if len(items) <= most:
         return list(items)

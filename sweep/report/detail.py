@@ -8,63 +8,80 @@ import numpy as np
 import xarray as xr
 
 from sweep import plots
-from sweep.analysis.axes import Axes
+from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
+from sweep.analysis.tensors import whole_runs
+from sweep.config.columns import ids_from
 from sweep.errors import SweepError
-from sweep.plots.style import literal
+from sweep.plots.style import evenly, literal
 from sweep.report.parts import Picture, Section, panels
-from sweep.storage.folder import Folder
-from sweep.storage.records import CONVERGED, Record
-from sweep.storage.store import open_store
+from sweep.storage.folder import RUN_ID
+from sweep.storage.outcome import Status
 
 MOST_RUNS = 6
 _MOST_LINKS = 6
 _LARGEST_UNASKED = 100e6  # steps x links; the whole run is read into memory
 
 
-def choose_runs(table: RunTable, records: Sequence[Record], wanted: Sequence[str]) -> list[str]:
-    """The ids of the converged runs that `wanted` selects, or else of the most delayed one."""
-    chosen = [run for text in wanted for run in _matching(table.axes, records, text)]
+def choose_runs(table: RunTable, selection: Selection, wanted: Sequence[str]) -> list[int]:
+    """The rows of the runs with tensors that `wanted` selects, or else of the most delayed one."""
+    catalog = selection.catalog
+    has_tensors = catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0
+    chosen = [row for text in wanted for row in matching(selection, text)]
+    if chosen and not has_tensors[chosen].any():
+        raise SweepError("only the figures of the chosen runs were kept; see store.keep")
     if chosen:
-        return list(dict.fromkeys(chosen))
-    steps = {record.id: record.keys["horizon"] / record.keys["ds"] for record in records}
+        return [row for row in dict.fromkeys(chosen) if has_tensors[row]]
+    steps = np.divide(*(catalog.names.keys[key].array(0, float) for key in ("horizon", "ds")))
     done = table.converged
-    done = done[done["links"] * done["id"].map(steps) <= _LARGEST_UNASKED]
+    done = done[(done["links"] * steps[done.index] <= _LARGEST_UNASKED) & has_tensors[done.index]]
     most = done[done["total_delay"] >= (1 - 1e-3) * done["total_delay"].max()]
-    return list(most.sort_values("tolerance", kind="stable")["id"][:1])
+    return list(most.sort_values("tolerance", kind="stable").index[:1])
 
 
-def _matching(axes: Axes, records: Sequence[Record], text: str) -> list[str]:
-    if text in axes.labels:
-        found = [record for record in records if record.id == text]
+def matching(selection: Selection, text: str) -> list[int]:
+    """The rows of the converged runs that an id, or a text like ``m=4 level=L``, names."""
+    if RUN_ID.fullmatch(text):
+        found = np.flatnonzero(selection.catalog.names.ids == ids_from(text))
+        if not len(found):
+            raise SweepError(f"no run has the id {text}")
     else:
         try:
             terms = shlex.split(text) if " " in text else text.split(",")
-            selection = dict(term.split("=", 1) for term in terms)
+            chosen = dict(term.split("=", 1) for term in terms)
         except ValueError:
             raise SweepError(f"{text!r} is neither a run's id nor like 'm=4 level=L'") from None
-        found = axes.select(records, selection)
-    return [record.id for record in axes.ordered(found) if record.status == CONVERGED]
+        found = selection.axes.select(chosen)
+    order = selection.axes.order()
+    return list(order[(np.isin(order, found) & selection.catalog.has(Status.CONVERGED)[order])])
 
 
-def convergence(folder: Folder, table: RunTable, shown: Sequence[str]) -> list[Picture]:
+def convergence(selection: Selection) -> list[Picture]:
     """Error within a step, for the runs that recorded it."""
-    if not shown:
+    catalog = selection.catalog
+    asked = catalog.names.key("solver.trace_steps").where(bool)
+    rows = np.flatnonzero(
+        asked & (catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0)
+    )
+    rows = np.array(evenly(rows, MOST_RUNS), np.int64)
+    runs = zip(rows, whole_runs(selection, rows, lazy=False), strict=True)
+    if not (shown := [(row, run) for row, run in runs if "trace_step" in run]):
         return []
     drawing, axes = panels(len(shown))
-    for ax, run_id in zip(axes, shown, strict=True):
-        plots.plot_convergence(open_store(folder.store(run_id), lazy=False), ax=ax)
-        ax.set_title(literal(table.axes.describe(run_id), 44))
+    for ax, (row, run) in zip(axes, shown, strict=True):
+        plots.plot_convergence(run, ax=ax)
+        ax.set_title(literal(selection.axes.describe(row), 44))
     caption = "Frank-Wolfe's iterations within a step; the error is against its last iterate."
     return [Picture.of("convergence", caption, drawing)]
 
 
-def detail(folder: Folder, axes: Axes, run_id: str, links: Sequence[Sequence[str]]) -> Section:
+def detail(selection: Selection, row: int, links: Sequence[Sequence[str]]) -> Section:
     """Curves, routes and maps of one run."""
-    section = Section(f"Run {axes.describe(run_id)}")
-    run = open_store(folder.store(run_id), lazy=False)
+    section = Section(f"Run {selection.axes.describe(row)}")
+    (run,) = whole_runs(selection, np.array([row]), lazy=False)
     if run.attrs["vehicles"]:
-        section.parts += _pictures(run, f"run_{run_id}", links, section.warnings)
+        name = f"run_{selection.catalog.names.id(row)}"
+        section.parts += _pictures(run, name, links, section.warnings)
     return section
 
 

@@ -2,48 +2,45 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from sweep.analysis.axes import Axes
+from sweep.analysis.selection import Selection
 from sweep.analysis.stale import stale_inputs
-from sweep.storage.folder import Folder, read_json
-from sweep.storage.records import Record, read_plans
+from sweep.storage.folder import read_json
 
 
-def report_settings(folder: Folder) -> dict[str, Any]:
-    """The report keys of the latest launch."""
-    plans = read_plans(folder)
-    return dict(plans[-1]["report"]) if plans else {}
-
-
-def is_fresh(folder: Folder, records: Sequence[Record]) -> bool:
-    """Whether the report was made from these records and the latest settings."""
-    made_from = read_json(folder.report / ".source.json")
-    return made_from == _source(folder, records) and (folder.report / "index.html").exists()
-
-
-def freshness_mark(folder: Folder, records: Sequence[Record]) -> dict[str, bytes]:
-    """The file that notes what a report was made from. It must be written last."""
-    return {".source.json": json.dumps(_source(folder, records)).encode()}
-
-
-def _source(folder: Folder, records: Sequence[Record]) -> dict[str, Any]:
-    states = sorted(
-        (
-            r.tag,
-            json.dumps(r.keys),
-            r.status,
-            r.facts.get("cpu_time"),
-            r.facts.get("cause"),
-            r.metrics,
-        )
-        for r in records
+def is_fresh(selection: Selection) -> bool:
+    """Whether the report was made from these runs and the latest settings."""
+    report = selection.catalog.folder.report
+    return (
+        read_json(report / ".source.json") == _source(selection)
+        and (report / "index.html").exists()
     )
+
+
+def freshness_mark(selection: Selection) -> dict[str, bytes]:
+    """The file that notes what a report was made from. It must be written last."""
+    return {".source.json": json.dumps(_source(selection)).encode()}
+
+
+def _source(selection: Selection) -> dict[str, Any]:
+    catalog, axes = selection.catalog, selection.axes
+    texts = {name: column.values[:1000] for name, column in axes.labels.items()}
+    digest = hashlib.sha256(
+        json.dumps([texts, catalog.cause.values, list(catalog.metrics)]).encode()
+    )
+    order = axes.order()
+    for array in (
+        catalog.names.ids,
+        catalog.status.codes,
+        catalog.figures["cpu_time"],
+        *catalog.metrics.values(),
+    ):
+        digest.update(array[order].tobytes())
     return {
-        "runs": hashlib.sha256(json.dumps(states).encode()).hexdigest(),
-        "settings": report_settings(folder),
-        "stale": stale_inputs(records, Axes.of(records)),
+        "runs": digest.hexdigest(),
+        "settings": catalog.report,
+        "stale": stale_inputs(catalog, axes),
         "version": metadata.version("due-sweep"),
     }

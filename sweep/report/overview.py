@@ -1,7 +1,6 @@
 """What was run, whether it converged, and how accurately."""
 
 import json
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,47 +8,62 @@ import pandas as pd
 from sweep.analysis.stale import stale_inputs
 from sweep.analysis.table import RunTable
 from sweep.config.keys import show
-from sweep.plots.style import literal, series
-from sweep.report.parts import Picture, Section, Sheet, panels
+from sweep.plots.style import evenly, literal, series
+from sweep.report.parts import MOST_ROWS, Picture, Section, Sheet, panels
+from sweep.storage.catalog import Catalog
 from sweep.storage.figures import VARIABLES
-from sweep.storage.records import CONVERGED, Record
+from sweep.storage.outcome import Status
 
 _MOST_LABELS = 30
 _MOST_NOTES = 20
+_MOST_POINTS = 2000
 _EXACT = 1e-17  # where an error of exactly 0 is drawn
 
 
 def verdict(table: RunTable) -> str:
     """Say in a sentence whether everything converged."""
     counts, total = table.frame["status"].value_counts(), len(table.frame)
-    if counts.get(CONVERGED) == total:
+    if counts.get(Status.CONVERGED) == total:
         return "The run converged." if total == 1 else f"All {total:,} runs converged."
-    others = ", ".join(f"{n:,} {status}" for status, n in counts.items() if status != CONVERGED)
-    return f"{counts.get(CONVERGED, 0):,} of {total:,} runs converged; {others}."
+    others = ", ".join(
+        f"{n:,} {status}" for status, n in counts.items() if status != Status.CONVERGED
+    )
+    return f"{counts.get(Status.CONVERGED, 0):,} of {total:,} runs converged; {others}."
 
 
-def overview(table: RunTable, records: Sequence[Record]) -> Section:
+def overview(table: RunTable, catalog: Catalog) -> Section:
     """The keys, the failures with their causes, and what the readers noted."""
     axes, section = table.axes, Section("What was run")
-    section.warnings += [f"{message}." for message in stale_inputs(records, axes)]
+    section.warnings += [f"{message}." for message in stale_inputs(catalog, axes)]
     rows = []
     for name, key in axes.keys.items():
-        labels = [show(label) for label in axes.values[name]]
+        labels = axes.values[name]
         more = f", … ({len(labels):,} values)" if len(labels) > _MOST_LABELS else ""
-        rows.append((key, ", ".join(labels[:_MOST_LABELS]) + more))
+        rows.append((key, ", ".join(map(show, labels[:_MOST_LABELS])) + more))
+    for name, key in axes.sampled.items():
+        labels = axes.labels[name].values
+        rows.append((key, f"sampled, from {show(labels[0])} to {show(labels[-1])}"))
     fixed = [
-        f"{key}={show(value)}"
-        for key, value in records[0].keys.items()
-        if key not in axes.keys.values() and not key.endswith(".name") and value not in (None, [])
-        if all(record.keys.get(key, value) == value for record in records)
+        f"{key}={show(column.values[0])}"
+        for key, column in catalog.names.keys.items()
+        if len(column.values) == 1
+        and column.values[0] not in (None, [])
+        and not key.endswith(".name")
     ]
     rows.append(("fixed", "  ".join(fixed)))
     section.parts.append(Sheet("keys", "Keys", pd.DataFrame(rows, columns=["key", "values"])))
     failed = table.frame[table.frame["cause"] != ""]
     if len(failed):
         causes = _labelled(table, failed, ["status", "cause"])
-        section.parts.append(Sheet("failures", "Runs without a result", causes))
-    distinct = dict.fromkeys(record.facts.get("notes", "[]") for record in records)
+        section.parts.append(
+            Sheet(
+                "failures",
+                "Runs without a result",
+                failed[[*axes.labels, "id", "status", "cause"]],
+                causes,
+            )
+        )
+    distinct = catalog.attribute("notes").values
     notes = list(dict.fromkeys(note for text in distinct for note in json.loads(text)))
     warnings = [note.removeprefix("warning: ") for note in notes if note.startswith("warning")]
     section.warnings += [f"Input: {warning}." for warning in warnings[:_MOST_NOTES]]
@@ -66,10 +80,10 @@ def accuracy(table: RunTable) -> Section:
         drawing.set_size_inches(7.5, 3)
         error = done[["gap", "conservation_error"]].max(axis=1).clip(lower=_EXACT)
         for k, variant in enumerate(table.variants):
-            if (rows := done["variant"] == variant).any():
+            if len(rows := evenly(np.flatnonzero(done["variant"] == variant), _MOST_POINTS)):
                 style = series(k)
-                ax.plot(rows.index[rows] + 1, error[rows], ls="", label=literal(variant), **style)
-                ax.axhline(done["tolerance"][rows].max(), color=style["color"], ls="--", lw=1)
+                ax.plot(np.add(rows, 1), error.iloc[rows], ls="", label=literal(variant), **style)
+                ax.axhline(done["tolerance"].iloc[rows].max(), color=style["color"], ls="--", lw=1)
         ax.set(yscale="log", xlabel="run, in the order of the table below", ylabel="relative error")
         ax.set_xlim(0, len(table.frame) + 1)
         ax.locator_params("x", integer=True)
@@ -100,13 +114,13 @@ def all_runs(table: RunTable) -> Section:
     """Every run, as summary.csv."""
     names = ["status", "links", "cpu_time", "iterations", "gap", "vehicles", "mean_travel_time"]
     names += ["total_delay", "congested_share", "arrival_time_90", "last_arrival_time"]
-    shown = _labelled(table, table.frame, names).dropna(axis=1, how="all")
+    shown = _labelled(table, table.frame, names + table.metrics).dropna(axis=1, how="all")
     whole = table.frame.drop(columns="variant")
     return Section("All runs", parts=[Sheet("summary", "One row per run", whole, shown)])
 
 
 def _labelled(table: RunTable, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    dims = list(table.axes.keys) or ["id"]
+    dims, rows = list(table.axes.labels) or ["id"], rows.head(MOST_ROWS)
     labels = rows[dims].map(lambda label: np.nan if label is None else show(label))
     return pd.concat([labels, rows[names].rename(columns=_heading)], axis=1)
 

@@ -11,19 +11,19 @@ import jinja2
 import matplotlib
 from matplotlib import font_manager
 
-from sweep.analysis.axes import Axes
+from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
 from sweep.errors import DamagedError, SweepError
-from sweep.plots.style import evenly
 from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
-from sweep.report.freshness import freshness_mark, report_settings
+from sweep.report.freshness import freshness_mark
 from sweep.report.overview import accuracy, all_runs, overview, verdict
 from sweep.report.parts import Picture, Section, Sheet
+from sweep.report.samples import samples
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
+from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
 from sweep.storage.ownership import replace_files
-from sweep.storage.records import Record, read_records
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -54,24 +54,25 @@ def write_report(
 
     `runs` and `links` choose what is shown in detail; by default the latest launch's keys do.
     """
-    records = read_records(folder)
-    table, settings = RunTable.of(records, Axes.of(records)), report_settings(folder)
-    opening = overview(table, records)
+    selection = Selection.of(read_catalog(folder))
+    table, settings = RunTable.of(selection), selection.catalog.report
+    opening = overview(table, selection.catalog)
     try:
-        chosen = choose_runs(table, records, runs or settings.get("runs", ()))
+        chosen = choose_runs(table, selection, runs or settings.get("runs", ()))
     except SweepError as error:
         if runs:
             raise
         opening.warnings.append(f"report.runs was ignored: {error}.")
-        chosen = choose_runs(table, records, ())
+        chosen = choose_runs(table, selection, ())
     if len(chosen) > MOST_RUNS:
         opening.warnings.append(
             f"Of the {len(chosen):,} runs chosen, {MOST_RUNS} are shown in detail."
         )
         chosen = chosen[:MOST_RUNS]
     with _drawing():
-        sections = [opening, speed(table), accuracy(table), traffic(table)]
-        sections += _from_stores(folder, table, records, chosen, links or settings.get("links", ()))
+        outcomes = samples(table, selection) if table.axes.sampled else traffic(table)
+        sections = [opening, speed(table), accuracy(table), outcomes]
+        sections += _from_stores(selection, chosen, links or settings.get("links", ()))
     sections = [s for s in (*sections, all_runs(table)) if s.parts or s.warnings]
 
     templates = jinja2.Environment(
@@ -82,40 +83,33 @@ def write_report(
     page = templates.get_template("page.html").render(
         name=folder.root.name,
         verdict=verdict(table),
-        all_converged=len(table.converged) == len(records),
+        all_converged=len(table.converged) == len(table.frame),
         sections=sections,
         version=metadata.version("due-sweep"),
     )
     files: dict[str, bytes] = {}
     for part in (part for section in sections for part in section.parts):
         files |= part.files() if isinstance(part, Picture | Sheet) else {}
-    files |= {"index.html": page.encode()} | freshness_mark(folder, records)
+    files |= {"index.html": page.encode()} | freshness_mark(selection)
     replace_files(folder.report, files)
     return folder.report / "index.html"
 
 
 def _from_stores(
-    folder: Folder,
-    table: RunTable,
-    records: Sequence[Record],
-    chosen: Sequence[str],
-    links: Sequence[Sequence[str]],
+    selection: Selection, chosen: Sequence[int], links: Sequence[Sequence[str]]
 ) -> list[Section]:
     """The sections that read arrays. A damaged store gets a warning in place of its figures."""
-    if any(isinstance(link, str | int) or len(link) != 2 for link in links):
-        raise SweepError("report.links must be pairs of nodes, as in [[13,12]]")
-    traced = [record.id for record in records if "trace_step" in record.facts.get("checksums", "")]
     sections = [Section("Convergence within a step")]
     try:
-        sections[0].parts += convergence(folder, table, evenly(traced, MOST_RUNS))
+        sections[0].parts += convergence(selection)
     except DamagedError as error:
         sections[0].warnings.append(f"A store is damaged: {error.cause}. Run due-sweep verify.")
-    for run_id in chosen:
+    for row in chosen:
         try:
-            sections.append(detail(folder, table.axes, run_id, links))
+            sections.append(detail(selection, row, links))
         except DamagedError as error:
             warning = f"This store is damaged: {error.cause}. Run due-sweep verify."
-            sections.append(Section(f"Run {table.axes.describe(run_id)}", [warning]))
+            sections.append(Section(f"Run {selection.axes.describe(row)}", [warning]))
     return sections
 
 

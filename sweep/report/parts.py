@@ -1,10 +1,7 @@
 """The pieces of a page, each of which is also written as a file."""
 
 import base64
-import csv
-import io
 import math
-import numbers
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,11 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweep.analysis.spreadsheet import as_csv
 from sweep.console import figure
 from sweep.report.render import Rendering
 
 _PANEL_INCHES = (3.4, 2.8)
-_MOST_ROWS = 200  # on the page; the CSV has all
+MOST_ROWS = 200  # on the page; the CSV has all
 
 
 @dataclass
@@ -61,13 +59,13 @@ class Sheet:
     @property
     def rows(self) -> list[list[str]]:
         """The cells on the page."""
-        rows = self._on_page.head(_MOST_ROWS).itertuples(index=False, name=None)
+        rows = self._on_page.head(MOST_ROWS).itertuples(index=False, name=None)
         return [[_on_page(cell) for cell in row] for row in rows]
 
     @property
     def hidden(self) -> int:
         """How many rows only the file has."""
-        return max(len(self._on_page) - _MOST_ROWS, 0)
+        return max(len(self.frame) - MOST_ROWS, 0)
 
     @property
     def _on_page(self) -> pd.DataFrame:
@@ -75,12 +73,7 @@ class Sheet:
 
     def files(self) -> dict[str, bytes]:
         """Contents by file name."""
-        text = io.StringIO()
-        rows = [self.frame.columns, *self.frame.itertuples(index=False, name=None)]
-        csv.writer(text).writerows([_in_file(cell) for cell in row] for row in rows)
-        content = text.getvalue()
-        # Without the mark, Excel takes UTF-8 for a local code page.
-        return {f"{self.name}.csv": content.encode("utf-8" if content.isascii() else "utf-8-sig")}
+        return {f"{self.name}.csv": as_csv(self.frame)}
 
 
 @dataclass
@@ -110,12 +103,3 @@ def _on_page(cell: Any) -> str:
     if pd.isna(cell):
         return ""
     return figure(cell) if isinstance(cell, float | int) else str(cell)
-
-
-def _in_file(cell: Any) -> Any:
-    """Keep text from being run as a formula by a spreadsheet."""
-    if pd.isna(cell):
-        return ""
-    if isinstance(cell, numbers.Number):
-        return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
-    return f"'{cell}" if str(cell).lstrip(" ")[:1] in tuple("=+-@\t\r\n") else cell

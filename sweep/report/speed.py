@@ -43,7 +43,7 @@ def speed(table: RunTable) -> Section:
 def _figure(table: RunTable, found: list[Curve], against: str, name: str) -> Picture:
     present = {curve.level for curve in found}
     levels = [level for level in table.axes.values.get("level", present) if level in present]
-    levels = evenly(levels, _MOST_LEVELS)
+    levels = evenly(levels or list(present), _MOST_LEVELS)
     others = evenly(sorted({curve.other for curve in found}), _MOST_STYLES)
     shown = [curve for curve in found if curve.level in levels and curve.other in others] or found[
         :1

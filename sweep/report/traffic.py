@@ -10,14 +10,14 @@ from sweep.config.keys import show
 from sweep.plots.style import PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, panels
 
-_OUTCOMES = {
+OUTCOMES = {
     "mean_travel_time": ("mean travel time (min)", 1.0),
     "total_delay": ("total delay (veh h)", 1 / 60),
     "last_arrival_time": ("last arrival (min)", 1.0),
     "congested_share": ("links that queue (%)", 100.0),
 }
-_UNITS = dict.fromkeys(("ds", "horizon", "demand.duration", "demand.start"), "min")
-_UNITS |= {"demand.vehicles": "veh"}
+KEY_UNITS = dict.fromkeys(("ds", "horizon", "demand.duration", "demand.start"), "min")
+KEY_UNITS |= {"demand.vehicles": "veh"}
 _MOST_LINES = 6
 _MOST_TICKS = 12
 
@@ -70,7 +70,7 @@ def _figure(
         groups = evenly(groups, _MOST_LINES)
         if rows[lines].isna().any():
             groups.append((f"no {lines}", rows[rows[lines].isna()]))
-    outcomes = {column: how for column, how in _OUTCOMES.items() if rows[column].notna().any()}
+    outcomes = {column: how for column, how in OUTCOMES.items() if rows[column].notna().any()}
     drawing, axes = panels(len(outcomes), columns=4)
     drawing.set_size_inches(11, 3.0)
     ordered = numeric or key == "demand.level"
@@ -84,7 +84,7 @@ def _figure(
             }
             style["markevery"] = max(len(points) // 25, 1) if ordered else 1
             ax.plot(points["place"] + aside, points[column] * factor, clip_on=False, **style)
-        ax.set(xlabel=f"{key} ({_UNITS[key]})" if key in _UNITS else key, ylabel=title)
+        ax.set(xlabel=f"{key} ({KEY_UNITS[key]})" if key in KEY_UNITS else key, ylabel=title)
         ax.set_ylim(0, 1.06 * float(rows[column].max()) * factor or 1)
         ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
         _label_x(ax, labels, numeric)

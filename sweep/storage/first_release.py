@@ -17,7 +17,7 @@ import platformdirs
 
 from sweep.errors import DamagedError
 from sweep.storage.checksums import check_sizes, checksum, describe
-from sweep.storage.figures import FIGURES_VERSION, outcomes
+from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.folder import read_json
 
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
@@ -39,6 +39,8 @@ def upgraded(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _read_whole(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
+    from due_core.equilibrium.trips import outcomes
+
     files: dict[str, list[int]] = {}
     arrays, name = {}, "list"
     try:

@@ -1,5 +1,6 @@
 """The layout of a sweep's folder."""
 
+import contextlib
 import json
 import os
 import re
@@ -9,7 +10,8 @@ from typing import Any, TypeAlias
 
 from sweep.errors import SweepError
 
-FORMAT_VERSION = 1
+# A file states the lowest version that reads it rightly. Version 2 added packs and columns.
+FORMAT_VERSION, FIRST_FORMAT = 2, 1
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -35,6 +37,11 @@ class Folder:
     def runs(self) -> Path:
         """Whole stores, and records of failures."""
         return self.root / "runs"
+
+    @property
+    def packs(self) -> Path:
+        """Stores of many runs each, and records of their failures."""
+        return self.root / "packs"
 
     @property
     def plans(self) -> Path:
@@ -94,9 +101,30 @@ class Folder:
 
     def check(self) -> None:
         """Refuse a folder in which a file is where a folder must go."""
-        for path in (*self.root.parents, self.root, self.runs, self.plans):
+        if (
+            self.packs.is_dir()
+            and self.runs.is_dir()
+            and self.packs.stat().st_dev != self.runs.stat().st_dev
+        ):
+            raise SweepError(f"out: {self.packs} must be on the same file system as {self.runs}")
+        for path in (*self.root.parents, self.root, self.runs, self.plans, self.packs):
             if os.path.lexists(path) and not path.is_dir():
                 raise SweepError(f"out: {path} is in the way, and is not a folder")
+
+
+def named_by_hash(folder: Path, ending: str) -> list[Path]:
+    """What a folder has under names like ours."""
+    found = folder.glob(f"*{ending}")
+    return sorted(path for path in found if RUN_ID.fullmatch(path.name.removesuffix(ending)))
+
+
+def oldest_first(paths: list[Path]) -> list[Path]:
+    """Sort files by when they were written, leaving out any that have gone."""
+    times = {}
+    for path in paths:
+        with contextlib.suppress(FileNotFoundError):
+            times[path] = path.stat().st_mtime_ns
+    return sorted(times, key=times.__getitem__)
 
 
 def read_json(path: Path) -> dict[str, Any] | None:

@@ -40,10 +40,10 @@ def read_attributes(store: Path) -> dict[str, Any]:
     attributes = (read_json(store / "zarr.json") or {}).get("attributes")
     if not isinstance(attributes, dict) or "format_version" not in attributes:
         raise DamagedError(store, "its zarr.json cannot be read")
-    if attributes["format_version"] != FORMAT_VERSION:
+    if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise SweepError(
             f"{store} has format_version {attributes['format_version']}, and this "
-            f"release reads {FORMAT_VERSION}; upgrade due-sweep"
+            f"release reads up to {FORMAT_VERSION}; upgrade due-sweep"
         )
     if not attributes.keys() & {"seal", "files", "figures_version"}:
         return upgraded(store, attributes)

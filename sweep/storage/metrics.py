@@ -1,11 +1,14 @@
 """The values of users' metrics, which lie beside the stores so that they can be added later."""
 
-import math
 import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from sweep.storage.folder import FORMAT_VERSION, RUN_ID, Folder, read_json
+import numpy as np
+
+from sweep.config.columns import Array, decode, encode, find, ids_as_text, ids_from
+from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, oldest_first, read_json
 from sweep.storage.ownership import make_folder, write_record
 
 
@@ -13,8 +16,16 @@ from sweep.storage.ownership import make_folder, write_record
 class Measured:
     """One version of a metric: by run id, its variables or why it has none."""
 
-    values: dict[str, dict[str, float]] = field(default_factory=dict)
-    errors: dict[str, str] = field(default_factory=dict)
+    values: dict[int, dict[str, float]] = field(default_factory=dict)
+    errors: dict[int, str] = field(default_factory=dict)
+
+
+class Readings(NamedTuple):
+    """A metric for some runs: whether each has it, its variables, and the errors by position."""
+
+    known: Array
+    variables: dict[str, Array]
+    errors: dict[int, str]
 
 
 def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -> None:
@@ -23,12 +34,12 @@ def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -
         {
             "name": name,
             "digest": digest,
-            "errors": found.errors,
-            # JSON has no NaN and no infinity.
-            "values": {
-                run: {key: x if math.isfinite(x) else str(x) for key, x in values.items()}
-                for run, values in found.values.items()
+            "ids": ids_as_text(np.array(list(found.values), np.uint64)),
+            "variables": {
+                key: encode(np.array([own.get(key, np.nan) for own in found.values.values()]))
+                for key in dict.fromkeys(key for own in found.values.values() for key in own)
             },
+            "errors": {f"{run:016x}": error for run, error in found.errors.items()},
         }
         for (name, digest), found in measured.items()
     ]
@@ -37,18 +48,25 @@ def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -
     write_record(path, {"format_version": FORMAT_VERSION, "metrics": entries}, folder.damaged)
 
 
-def read_metrics(folder: Folder, digests: Mapping[str, str]) -> dict[str, Measured]:
+def read_metrics(folder: Folder, digests: Mapping[str, str], ids: Array) -> dict[str, Readings]:
     """What is known of the given version of each metric. Values of other versions never show."""
-    found = {name: Measured() for name in digests}
-    paths = [
-        path for path in folder.metrics.glob("*.json") if digests and RUN_ID.fullmatch(path.stem)
-    ]
-    for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns):
-        for entry in (read_json(path) or {}).get("metrics", ()):
-            if digests.get(entry["name"]) == entry["digest"]:
-                measured = found[entry["name"]]
-                measured.errors |= entry["errors"]
-                for run, values in entry["values"].items():
-                    measured.values[run] = {key: float(x) for key, x in values.items()}
-                    measured.errors.pop(run, None)
+    paths = oldest_first(named_by_hash(folder.metrics, ".json")) if digests else []
+    entries = [entry for path in paths for entry in (read_json(path) or {}).get("metrics", ())]
+    found = {}
+    for name, digest in digests.items():
+        own = [entry for entry in entries if (entry["name"], entry["digest"]) == (name, digest)]
+        rows = find(ids_from("".join(entry["ids"] for entry in own)), ids)
+        variables = {}
+        for key in dict.fromkeys(key for entry in own for key in entry["variables"]):
+            parts = [
+                decode(e["variables"][key], "<f8")
+                if key in e["variables"]
+                else np.full(len(e["ids"]) // 16, np.nan)
+                for e in own
+            ]
+            variables[key] = np.concatenate([*parts, [np.nan]])[rows]
+        errors = {run: error for entry in own for run, error in entry["errors"].items()}
+        failed, texts = find(ids_from("".join(errors)), ids), list(errors.values())
+        lacking = np.flatnonzero((failed >= 0) & (rows < 0)).tolist()
+        found[name] = Readings(rows >= 0, variables, {row: texts[failed[row]] for row in lacking})
     return found

@@ -9,6 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from sweep.config.columns import Array, ids_from
 from sweep.storage import ownership
 from sweep.storage.folder import Folder, read_json
 from sweep.storage.integrity import listed_files
@@ -35,12 +38,16 @@ class Scratch:
 
     @property
     def attempts(self) -> Path:
-        """One empty file per attempt at an unfinished run, named ``<id>.<anything>``."""
+        """A file of ids per attempt at an unfinished task, named ``<first id>.<anything>``."""
         return self.path / "attempts"
 
-    def running(self) -> set[str]:
-        """The ids of the runs that were started and have not ended."""
-        return {path.name.partition(".")[0] for path in self.attempts.glob("*")}
+    def running(self) -> Array:
+        """The ids of the runs in the tasks that were started and have not ended."""
+        found = [ids_from("")]
+        for path in self.attempts.glob("*"):
+            with contextlib.suppress(OSError, ValueError):  # it has just ended, or just begun
+                found.append(ids_from(path.read_text() or path.name[:16]))
+        return np.unique(np.concatenate(found))
 
     def beat(self) -> None:
         """Show a sign of life."""
@@ -61,9 +68,9 @@ class Scratch:
             return True
 
     @contextlib.contextmanager
-    def staged(self, run_id: str, *, replace: bool) -> Iterator[Path]:
+    def staged(self, store: Path, *, replace: bool = False) -> Iterator[Path]:
         """Yield a path to write a store to, and publish it durably if the block succeeds."""
-        partial = self.path / f"{run_id}.{uuid.uuid4().hex}.partial"
+        partial = self.path / f"{store.stem}.{uuid.uuid4().hex}.partial"
         try:
             yield partial
             # Otherwise a power cut could keep the store's name and lose its content.
@@ -72,18 +79,18 @@ class Scratch:
             # If the folder was cleaned up meanwhile, Zarr has made it anew with half a store.
             if not self.owner.exists():
                 raise RuntimeError("the launch ended while its result was being written")
-            self._publish(partial, run_id, replace)
+            self._publish(partial, store, replace)
         finally:
             ownership.discard(partial)
 
-    def _publish(self, partial: Path, run_id: str, replace: bool) -> None:
-        store, old = self.folder.store(run_id), partial.with_suffix(".replaced")
+    def _publish(self, partial: Path, store: Path, replace: bool) -> None:
+        old = partial.with_suffix(".replaced")
         if replace and store.is_symlink():
             ownership.set_aside(store, self.folder.replaced)
         replaced = replace and ownership.move_folder(store, old)
         ownership.move_folder(partial, store)  # if another launch was first, its store stays
-        ownership.flush(self.folder.runs)
-        ownership.discard_record(self.folder.failure(run_id))
+        ownership.flush(store.parent)
+        ownership.discard_record(self.folder.failure(store.stem))
         if replaced:
             self._settle(old)
 
@@ -95,6 +102,12 @@ class Scratch:
             doomed = old.with_suffix(".zarr")
             if ownership.move_folder(old, doomed):
                 ownership.discard_store(doomed, listed_files(doomed), self.folder.replaced)
+
+    def discard_pack(self, pack: Path) -> None:
+        """Delete a pack whose runs are all in newer stores."""
+        doomed = self.path / pack.name
+        if not pack.is_symlink() and ownership.move_folder(pack, doomed):
+            ownership.discard_store(doomed, listed_files(doomed), self.folder.replaced)
 
     def remove(self) -> None:
         """Delete the folder."""
@@ -117,14 +130,14 @@ def _all(folder: Folder) -> Iterator[Scratch]:
                 yield Scratch(folder, path)
 
 
-def running_ids(folder: Folder) -> set[str]:
+def running_ids(folder: Folder) -> Array:
     """The runs that any launch seems to be working on."""
-    found: set[str] = set()
+    found = [ids_from("")]
     for scratch in _all(folder):
         life = scratch.life()
         if life is Life.ALIVE or (life is Life.UNKNOWN and not scratch.is_silent()):
-            found |= scratch.running()
-    return found
+            found.append(scratch.running())
+    return np.concatenate(found)
 
 
 def clean_up(folder: Folder) -> list[Path]:

@@ -1,21 +1,23 @@
-"""One run as a Zarr store, in format 1. docs/results.md describes the layout."""
+"""One run as a Zarr store. docs/results.md describes the layout."""
+
+from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from zarr.storage import LocalStore
 
-from due_core import Network, Solution
-from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS
-from sweep.errors import DamagedError
-from sweep.storage.checksums import checksum, describe
+from sweep.storage.checked import checked_store
+from sweep.storage.checksums import checksum
 from sweep.storage.figures import FIGURES_VERSION, figures
-from sweep.storage.folder import FORMAT_VERSION
+from sweep.storage.folder import FIRST_FORMAT
 from sweep.storage.integrity import read_attributes, seal
+
+if TYPE_CHECKING:
+    from due_core import Network, Solution
 
 # Chunks hold whole steps and about this many values: few files, and little memory to write one.
 _CHUNK_VALUES = 1_000_000
@@ -39,51 +41,88 @@ _TRACE_VARIABLES = {
 }
 
 
+_BY_LINK, _BY_NODE = ("time", "link"), ("time", "node")
+
+# Each array's dimensions, units and long name.
+LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
+    "w": (_BY_LINK, "min", "queue delay"),
+    "y": (_BY_LINK, "veh/min", "inflow rate"),
+    "pi": (_BY_NODE, "min", "travel time from the origin"),
+    "q": (_BY_NODE, "veh/min", "demand rate"),
+    "capacity": (("link",), "veh/min", "bottleneck capacity"),
+    "free_flow_time": (("link",), "min", "free-flow time"),
+    "through": (("node",), "1", "traffic may pass through"),
+    **{f"step_{name}": (("time",), *meaning) for name, meaning in _STEP_VARIABLES.items()},
+    **{f"trace_{name}": (("trace",), *meaning) for name, meaning in _TRACE_VARIABLES.items()},
+    "time": (("time",), "min", "departure time"),
+    "node": (("node",), "1", "node id"),
+    "from_node": (("link",), "1", "upstream node"),
+    "to_node": (("link",), "1", "downstream node"),
+    "node_x": (("node",), "as given", "x coordinate"),
+    "node_y": (("node",), "as given", "y coordinate"),
+}
+COORDINATES = ("time", "node", "from_node", "to_node", "node_x", "node_y")
+
+# Runs that agree in these arrays can be stacked.
+SHAPING = ("time", "node", "from_node", "to_node")
+
+
+def own_arrays(solution: Solution) -> dict[str, Any]:
+    """The arrays in which runs on the same roads may differ."""
+    network, trace = solution.network, solution.trace
+    return {
+        **{name: getattr(solution, name) for name in ("w", "y", "pi", "q")},
+        "capacity": network.capacity,
+        "free_flow_time": network.free_flow_time,
+        **{f"step_{name}": solution.steps[name] for name in _STEP_VARIABLES},
+        **{f"trace_{name}": trace[name] for name in (_TRACE_VARIABLES if len(trace) else ())},
+    }
+
+
+def shared_arrays(solution: Solution) -> dict[str, Any]:
+    """The steps and the roads."""
+    network, ids = solution.network, solution.network.node_ids
+    arrays = {"through": network.through, "time": solution.time, "node": ids}
+    arrays |= {"from_node": ids[network.tail], "to_node": ids[network.head]}
+    if network.coordinates is not None:
+        arrays["node_x"], arrays["node_y"] = network.coordinates.T
+    return arrays
+
+
+def own_attributes(solution: Solution) -> dict[str, Any]:
+    """What says which problem was solved, and by whom."""
+    return {"origin": solution.network.origin, "ds": solution.ds, "solver": solution.solver}
+
+
+def variable(name: str, values: Any, leading: tuple[str, ...] = ()) -> xr.Variable:
+    """An array with its description."""
+    dims, units, long_name = LAYOUT[name]
+    meaning = {"units": units, "long_name": long_name}
+    return xr.Variable((*leading, *dims), np.ascontiguousarray(values), meaning)
+
+
+def dataset(variables: Mapping[str, xr.Variable], attributes: Mapping[str, Any]) -> xr.Dataset:
+    """Put arrays together, each as a coordinate if it is one."""
+    coordinates = {name: array for name, array in variables.items() if name in COORDINATES}
+    rest = {name: array for name, array in variables.items() if name not in COORDINATES}
+    return xr.Dataset(rest, coordinates, dict(attributes))
+
+
 def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
     """Lay out a solution, adding `attributes` to its own."""
-    network, steps = solution.network, solution.steps
-    ids = network.node_ids
-    by_link, by_node = ("time", "link"), ("time", "node")
-    coordinates = {
-        "time": _array("time", solution.time, "min", "departure time"),
-        "node": _array("node", ids, "1", "node id"),
-        "from_node": _array("link", ids[network.tail], "1", "upstream node"),
-        "to_node": _array("link", ids[network.head], "1", "downstream node"),
-    }
-    variables = {
-        "w": _array(by_link, solution.w, "min", "queue delay"),
-        "y": _array(by_link, solution.y, "veh/min", "inflow rate"),
-        "pi": _array(by_node, solution.pi, "min", "travel time from the origin"),
-        "q": _array(by_node, solution.q, "veh/min", "demand rate"),
-        "capacity": _array("link", network.capacity, "veh/min", "bottleneck capacity"),
-        "free_flow_time": _array("link", network.free_flow_time, "min", "free-flow time"),
-        "through": _array("node", network.through, "1", "traffic may pass through"),
-    }
-    for name, meaning in _STEP_VARIABLES.items():
-        variables[f"step_{name}"] = _array("time", steps[name], *meaning)
-    for name, meaning in _TRACE_VARIABLES.items() if len(solution.trace) else ():
-        variables[f"trace_{name}"] = _array("trace", solution.trace[name], *meaning)
-    for axis, values in zip(
-        "xy", () if network.coordinates is None else network.coordinates.T, strict=False
-    ):
-        coordinates[f"node_{axis}"] = _array("node", values, "as given", f"{axis} coordinate")
-    arrays = {name: variable.data for name, variable in variables.items()}
+    arrays = own_arrays(solution) | shared_arrays(solution)
     own = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FIRST_FORMAT,
         "figures_version": FIGURES_VERSION,
         "status": "converged",
-        "origin": network.origin,
-        "ds": solution.ds,
-        "solver": solution.solver,
-        "tolerance": solution.tolerance,
-        "cpu_time": solution.cpu_time,
-        **figures(arrays, solution.ds),
     }
-    return xr.Dataset(variables, coordinates, own | dict(attributes))
+    own |= own_attributes(solution) | figures(solution)
+    return dataset({name: variable(name, a) for name, a in arrays.items()}, {**own, **attributes})
 
 
 def to_solution(run: xr.Dataset, network: Network) -> Solution:
     """The solution that a stored run was made from."""
+    from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
 
     def table(prefix: str, dtype: np.dtype[np.void], size: int) -> Any:
         rows = np.zeros(size, dtype)
@@ -101,20 +140,30 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
     )
 
 
-def _array(dims: str | tuple[str, ...], values: Any, units: str, long_name: str) -> xr.Variable:
-    return xr.Variable(dims, np.ascontiguousarray(values), {"units": units, "long_name": long_name})
+def write_store(run: xr.Dataset, path: Path, checked: Iterable[str] | None = None) -> None:
+    """Write a store, with what is needed to tell later whether it is whole.
 
-
-def write_store(run: xr.Dataset, path: Path) -> None:
-    """Write a run, with what is needed to tell later whether it is whole."""
-    encoding = {}
-    for name, array in run.variables.items():
-        rows = max(_CHUNK_VALUES // array.shape[1], 1) if array.ndim == 2 else len(array)
-        encoding[name] = {"chunks": (min(rows, len(array)), *array.shape[1:])}
-    sums = {str(name): checksum(array.to_numpy()) for name, array in run.variables.items()}
+    `checked` are the arrays whose values get a checksum, by default all.
+    """
+    encoding: dict[Any, Any] = {
+        name: {"chunks": _chunks(a.shape)} for name, a in run.variables.items()
+    }
+    for each in encoding.values() if "run" in run.dims else ():  # a third as many folders
+        each["chunk_key_encoding"] = {"name": "default", "configuration": {"separator": "."}}
+    names = run.variables if checked is None else checked
+    sums = {str(name): checksum(run.variables[name].to_numpy()) for name in names}
     run = run.assign_attrs(checksums=json.dumps(sums))
     run.to_zarr(path, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)
     seal(path)
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole rows, split along the leading dimensions."""
+    sizes, room = [max(shape[-1], 1)], _CHUNK_VALUES // max(shape[-1], 1)
+    for size in shape[-2::-1]:
+        sizes.insert(0, max(min(size, room), 1))
+        room //= max(size, 1)
+    return tuple(sizes)
 
 
 def open_store(path: Path, *, lazy: bool = True, name: str = "") -> xr.Dataset:
@@ -123,8 +172,7 @@ def open_store(path: Path, *, lazy: bool = True, name: str = "") -> xr.Dataset:
     Every file is checked as it is read, however much later that is. `name` is for the error.
     """
     attributes = read_attributes(path)
-    store = _CheckedStore(path, read_only=True)
-    store.files, store.name = json.loads(attributes["files"]), name
+    store = checked_store(path, attributes, name)
     run: xr.Dataset = xr.open_zarr(
         store,
         consolidated=False,
@@ -135,22 +183,3 @@ def open_store(path: Path, *, lazy: bool = True, name: str = "") -> xr.Dataset:
     run.attrs |= attributes
     run.encoding["source"] = str(path)
     return run
-
-
-class _CheckedStore(LocalStore):
-    """Raises for a file that is not as listed, where Zarr would go on with wrong values."""
-
-    files: dict[str, list[int]]
-    name: str
-
-    def with_read_only(self, read_only: bool = False) -> Self:
-        return self
-
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        found = await super().get(key, prototype, byte_range)
-        if key in self.files and byte_range is None:
-            if found is None:
-                raise DamagedError(self.root, f"its file {key} is missing", self.name)
-            if describe(found.as_numpy_array()) != self.files[key]:
-                raise DamagedError(self.root, f"its file {key} was altered", self.name)
-        return found

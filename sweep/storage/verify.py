@@ -11,11 +11,12 @@ import due_core
 from sweep.errors import DamagedError
 from sweep.storage.checksums import checksum
 from sweep.storage.figures import figures
-from sweep.storage.store import open_store
+from sweep.storage.pack import Pack
+from sweep.storage.store import open_store, to_solution
 
 
 def find_damage(path: Path) -> str | None:
-    """Say what is wrong with a store, if anything.
+    """Say what is wrong with a store or a pack, if anything.
 
     Raises
     ------
@@ -23,18 +24,16 @@ def find_damage(path: Path) -> str | None:
         If this machine cannot read the store just now, which is no fault of the store.
     """
     try:
-        run = open_store(path, lazy=False).load()
-        arrays = {str(name): array.to_numpy() for name, array in run.variables.items()}
-        for name, expected in json.loads(run.attrs["checksums"]).items():
-            if name not in arrays or checksum(arrays[name]) != expected:
-                return f"its array {name} has a missing or altered file"
-        tensors = {name: arrays[name] for name in ("w", "y", "pi", "q")}
-        error = due_core.recheck(_network(run), run.attrs["ds"], **tensors)
-        if not error <= run.attrs["tolerance"]:
-            return f"it misses the certificate ({error:.1e})"
-        for name, value in figures(arrays, run.attrs["ds"]).items():
-            if not math.isclose(run.attrs.get(name, math.nan), value, abs_tol=1e-300):
-                return f"its {name} is {run.attrs.get(name)}, but its arrays give {value}"
+        if path.parent.name != "packs":
+            return _run_damage(open_store(path, lazy=False).load())
+        pack = Pack(path, lazy=False)
+        pack.data.load()  # which checks every file
+        for position, run_id in enumerate(pack.ids):
+            found = pack.figures(position)
+            if not max(found["gap"], found["conservation_error"]) <= found["tolerance"]:
+                return f"its run {run_id:016x} misses the certificate"
+            if pack.has_tensors and (cause := _run_damage(pack.run(position))):
+                return f"of its run {run_id:016x}, {cause}"
         return None
     except DamagedError as error:
         return error.cause
@@ -43,6 +42,20 @@ def find_damage(path: Path) -> str | None:
         if isinstance(error, MemoryError) or (getattr(error, "errno", None) and not missing):
             raise
         return f"it cannot be read ({type(error).__name__}: {error})"
+
+
+def _run_damage(run: xr.Dataset) -> str | None:
+    for name, expected in json.loads(run.attrs["checksums"]).items():
+        if name not in run.variables or checksum(run.variables[name].to_numpy()) != expected:
+            return f"its array {name} has a missing or altered file"
+    found = to_solution(run, _network(run))
+    error = due_core.recheck(found.network, found.ds, w=found.w, y=found.y, pi=found.pi, q=found.q)
+    if not error <= found.tolerance:
+        return f"it misses the certificate ({error:.1e})"
+    for name, value in figures(found).items():
+        if not math.isclose(run.attrs.get(name, math.nan), value, abs_tol=1e-300):
+            return f"its {name} is {run.attrs.get(name)}, but its arrays give {value}"
+    return None
 
 
 def _network(run: xr.Dataset) -> due_core.Network:

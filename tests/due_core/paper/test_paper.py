@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import due_core as dc
-from sweep.storage.figures import outcomes
+from due_core.equilibrium.trips import outcomes
 from tests.helpers import PUBLIC_DATA, assert_equilibrium, needs_public_data
 
 TABLES_2_AND_3 = [

@@ -10,8 +10,8 @@ import xarray as xr
 
 import sweep
 from sweep.analysis.axes import Axes
+from sweep.config.columns import RunList, columns_of
 from sweep.config.identity import run_id
-from sweep.storage.records import Record
 from sweep.storage.verify import find_damage
 from tests.helpers import NO_REPORT, ROOT, due_sweep, stores
 
@@ -117,7 +117,7 @@ def test_store_layout_and_provenance(out):
 
 
 def axes_of(*rows):
-    return Axes.of([Record(str(k), row, {}, "pending") for k, row in enumerate(rows)])
+    return Axes.of(RunList(np.arange(len(rows)), columns_of(rows)))
 
 
 def test_dimension_names_and_order():
@@ -152,7 +152,7 @@ def test_format_1_opens_whole():
 def test_a_later_format_is_refused_and_left_alone(tmp_path):
     later = shutil.copytree(FORMAT_1, tmp_path / "later")
     for file in later.glob("runs/*.zarr/zarr.json"):
-        file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 2'))
+        file.write_text(file.read_text().replace('"format_version": 1', '"format_version": 99'))
     for command in ("status", "verify"):
         assert "upgrade due-sweep" in due_sweep(command, later, expect=2)
     assert len(stores(later)) == 2

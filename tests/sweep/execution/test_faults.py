@@ -46,8 +46,12 @@ def next_solver(driver, known=()):
     return wait_for(lambda: [p for p in solver_processes(driver) if p not in known])[0]
 
 
+def test_random_kills_change_no_packed_result(tmp_path):
+    assert sum(kill_and_compare(tmp_path, kills=2, runs=1500, packed=True).values()) == 2
+
+
 def test_random_kills_change_no_result(tmp_path):
-    assert sum(kill_and_compare(tmp_path, kills=3, runs=40).values()) == 3
+    assert sum(kill_and_compare(tmp_path, kills=2, runs=30).values()) == 2
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

@@ -10,7 +10,17 @@ import pytest
 
 from benchmarks.kills import survivors
 from sweep.storage.verify import find_damage
-from tests.helpers import COMMAND, NO_REPORT, ROOT, attempts, due_sweep, statuses, stores, wait_for
+from tests.helpers import (
+    COMMAND,
+    NO_REPORT,
+    ROOT,
+    attempts,
+    due_sweep,
+    packs,
+    statuses,
+    stores,
+    wait_for,
+)
 
 pytestmark = pytest.mark.slurm
 
@@ -41,6 +51,17 @@ def test_a_job_cancelled_in_mid_sweep_is_replaced(start, tmp_path):
     assert [find_damage(store) for store in stores(out)] == [None] * 8
     assert len(list(out.glob("logs/*.log"))) == 2
     assert not (tmp_path / "pwned").exists()
+    wait_for(lambda: not jobs())
+
+
+def test_a_packed_sweep_outlives_a_cancelled_job(start, tmp_path):
+    work = "network.m=4", "demand.vehicles=range(1,4001)", "store.keep=figures", "run.retries=0"
+    driver = start(*COMMAND, *SLURM, *work, "cluster.max_jobs=1", f"out={tmp_path}/out")
+    wait_for(lambda: len(packs(tmp_path / "out")) > 2 and attempts(tmp_path / "out"))
+    subprocess.run(["scancel", "--signal=KILL", "--full", *jobs()], check=True)
+    assert driver.wait(120) == 0, driver.log.read_text()
+    assert statuses(tmp_path / "out") == ["converged"] * 4000
+    assert len(list(tmp_path.glob("out/logs/*.log"))) == 2
     wait_for(lambda: not jobs())
 
 

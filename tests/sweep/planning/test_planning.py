@@ -9,7 +9,7 @@ from sweep.planning.app import CONF
 from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
 from sweep.planning.preflight import preflight
-from tests.helpers import due_sweep
+from tests.helpers import due_sweep, runs_of
 
 LINKS = "from,to,free_flow_time,capacity\n1.10,仙台駅,1,600\n仙台駅,007,1,600\n"
 
@@ -23,7 +23,7 @@ def _in_own_folder(tmp_path, monkeypatch, write):
 
 
 def runs(line, **options):
-    return make_plan(expand(shlex.split(line), multirun=True, **options)).runs
+    return runs_of(make_plan(expand(shlex.split(line), multirun=True, **options)))
 
 
 def values(line, *keys):
@@ -95,7 +95,8 @@ def test_the_command_line_overrides_an_experiment():
 
 
 def test_large_runs_come_first():
-    sized, _ = preflight(runs("network.m=1,4,2"))
+    plan = make_plan(expand(["network.m=1,4,2"], multirun=True))
+    sized, _ = preflight(plan, plan.distinct)
     assert [item.links for item in sized] == [1088, 288, 80]
 
 
@@ -124,7 +125,7 @@ def test_large_runs_come_first():
         ("ds=1e-9", "the limit is"),
         ("network.m=100000", "the limit is"),
         ("network.m=60 ds=0.001", "steps x links"),
-        ("-m repeat=range(1000000000)", "the limit is 100,000"),
+        ("-m repeat=range(1000000000)", "the limit is 10,000,000"),
         ("-m repeat=range(1000) network.m=range(1,1001) ds=range(1,1001)", "1,000,000,000 runs"),
         ("-m network.m=1,2 ds=1,2,3 plan.pair=[network.m,ds]", "equally many"),
         ("\"plan.exclude=['size>1']\"", "no run has the key size"),

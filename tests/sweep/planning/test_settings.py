@@ -63,7 +63,7 @@ def planned(line):
 def found(plan, key):
     if key.startswith("cluster."):
         return [getattr(plan.settings.cluster, key.removeprefix("cluster."))]
-    return [run.config[key] for run in plan.named]
+    return plan.runs.keys[key].array().tolist() if key != "out" else [plan.settings.out]
 
 
 @pytest.mark.parametrize(

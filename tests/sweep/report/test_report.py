@@ -3,6 +3,7 @@ import os
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -11,11 +12,12 @@ from sweep import plots
 from sweep.analysis.axes import Axes
 from sweep.analysis.table import RunTable
 from sweep.analysis.timing import curves, speed_ups
+from sweep.config.columns import RunList, columns_of
 from sweep.report.page import write_report
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
+from sweep.storage.figures import FIGURES
 from sweep.storage.folder import Folder
-from sweep.storage.records import Record
 from tests.helpers import ROOT, due_sweep, stores
 
 HOSTILE = "=1+<script>alert(1)</script>$x^$"
@@ -129,11 +131,16 @@ def test_plots_take_and_return_axes(grids):
 
 def table_of(runs):
     common = {"solver": "fw", "demand.level": "L", "ds": 1.0}
-    records = [
-        Record(str(k), common | keys, {}, facts.pop("status", "converged"), facts)
-        for k, (keys, facts) in enumerate(runs)
-    ]
-    return RunTable.of(records, Axes.of(records))
+    names = RunList(np.arange(len(runs)), columns_of([common | keys for keys, _ in runs]))
+    facts = pd.DataFrame(
+        [{"status": "converged", "cpu_model": "", "versions": ""} | own for _, own in runs]
+    )
+    facts = facts.reindex(columns=[*dict.fromkeys([*facts, *FIGURES, "cpu_time_at_least"])])
+    axes, solver = Axes.of(names), names.keys["solver"].array()
+    labels = {"level": "L", "ds": 1.0, "variant": solver} | {
+        n: c.array() for n, c in axes.labels.items()
+    }
+    return RunTable(facts.assign(**labels), axes, [])
 
 
 def test_a_timeout_is_a_bound_and_never_in_a_fit():

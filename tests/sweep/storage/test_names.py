@@ -12,8 +12,8 @@ from sweep.config.identity import run_id
 from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
 from sweep.storage.folder import Folder
-from sweep.storage.records import plan_path, save_plan
-from tests.helpers import NO_REPORT, ROOT, due_sweep, stores
+from sweep.storage.ownership import write_record
+from tests.helpers import NO_REPORT, ROOT, due_sweep, records, runs_of, stores
 
 LINKS = "from,to,free_flow_time,capacity\na,b,1,600\n"
 CSV = "network=csv network.path=links.csv network.origin=a out=out"
@@ -37,7 +37,7 @@ def plan(line):
     """Record a launch's plan, and solve nothing."""
     made = make_plan(expand(shlex.split(line), multirun=True))
     made.folder.plans.mkdir(parents=True, exist_ok=True)
-    save_plan(made.folder, plan_path(made.folder, made.named), made.named, made.settings)
+    write_record(*made.record, made.folder.damaged)
     return made
 
 
@@ -93,37 +93,39 @@ def test_stale_inputs_always_warn(write):
 
 
 def test_a_node_file_beside_a_network_counts_in_the_id(write):
-    ids = [plan(TNTP).runs[0].id]
+    ids = [runs_of(plan(TNTP))[0].id]
     for y in (0, 1):
         write("a_node.tntp", f"node x y\n1 0 0\n2 1 {y}\n")
-        ids.append(plan(TNTP).runs[0].id)
+        ids.append(runs_of(plan(TNTP))[0].id)
     assert len(set(ids)) == 3
 
 
 def as_first_release(store, **changed):
     """Give a store and its plan the id that the first release would have."""
-    (path,) = Folder.at("out").plans.iterdir()
-    recorded = json.loads(path.read_text())
-    entry = recorded["runs"].pop(store.stem)
+    (path,), (record,) = Folder.at("out").plans.iterdir(), records("out")
+    inputs = json.loads(sweep.open_run("out").attrs["inputs"])
+    entry = {"keys": record.keys, "inputs": inputs}
     entry = {part: values | changed.get(part, {}) for part, values in entry.items()}
     name = run_id(entry["keys"], entry["inputs"])
-    path.write_text(json.dumps(recorded | {"runs": recorded["runs"] | {name: entry}}))
+    path.write_text(json.dumps({"format_version": 1, "runs": {name: entry}}))
     return store.rename(store.with_stem(name))
 
 
 def test_the_first_releases_run_with_a_node_file_is_done_until_that_is_edited(write):
-    alone = make_plan(expand(shlex.split(TNTP), multirun=True)).runs[0].inputs
+    alone = runs_of(make_plan(expand(shlex.split(TNTP), multirun=True)))[0].inputs
     write("a_node.tntp", "node x y\n1 0 0\n2 1 1\n")
     launch(TNTP)
     store = as_first_release(*stores("out"), inputs=dict(alone))
-    assert plan(TNTP).runs[0].id == store.stem
+    assert runs_of(plan(TNTP))[0].id == store.stem
     assert labels() == {}
     write("a_node.tntp", "node x y\n1 0 0\n2 1 5\n")
-    assert plan(TNTP).runs[0].id != store.stem
+    assert runs_of(plan(TNTP))[0].id != store.stem
 
 
 def test_a_range_and_a_list_make_the_same_runs():
-    found = [plan(f"{CSV} demand.level={v}").runs for v in ("range(0.1,0.35,0.1)", "0.1,0.2,0.3")]
+    found = [
+        runs_of(plan(f"{CSV} demand.level={v}")) for v in ("range(0.1,0.35,0.1)", "0.1,0.2,0.3")
+    ]
     assert [run.id for run in found[0]] == [run.id for run in found[1]]
     assert labels() == {"level": [0.1, 0.2, 0.3]}
 
@@ -134,7 +136,7 @@ def test_the_first_releases_twins():
     noisy = as_first_release(*stores("out"), keys={"demand.level": 0.1 + 0.2})
     shutil.copytree("out/runs", "exact/runs", dirs_exist_ok=True)
     shutil.copytree("out/plans", "exact/plans", dirs_exist_ok=True)
-    assert plan(f"{CSV} demand.level=range(0.2,0.35,0.1)").runs[1].id == noisy.stem
+    assert runs_of(plan(f"{CSV} demand.level=range(0.2,0.35,0.1)"))[1].id == noisy.stem
     assert labels() == {"level": [0.2, 0.3]}
     assert sweep.open_cube("exact")["status"].sel(level=0.3) == "converged"
     assert sweep.open_run("exact", level=0.3).attrs["vehicles"] == pytest.approx(360)
@@ -144,7 +146,7 @@ def test_the_first_releases_twins():
 def test_a_launch_says_that_it_reuses_runs_whose_figures_are_corrected(write):
     shutil.copytree(ROOT / "tests/data/format_1", "out")
     (kept, _) = (json.loads((store / "zarr.json").read_text()) for store in stores("out"))
-    (run,) = plan(f"{CSV} out=other").runs
+    (run,) = runs_of(plan(f"{CSV} out=other"))
     stores("out")[0].rename(f"out/runs/{run.id}.zarr")
     output = launch(CSV)
     assert "reusing 1 run of an earlier release" in output

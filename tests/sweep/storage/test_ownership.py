@@ -37,7 +37,7 @@ def folder(tmp_path):
 
 
 def publish(scratch, text, replace=False):
-    with scratch.staged(RUN, replace=replace) as path:
+    with scratch.staged(scratch.folder.store(RUN), replace=replace) as path:
         path.mkdir()
         (path / "zarr.json").write_text(text)
 
@@ -45,7 +45,7 @@ def publish(scratch, text, replace=False):
 def abandoned(folder, **changed):
     """The folder of a launch whose process is gone."""
     with new_scratch(folder) as scratch:
-        (scratch.attempts / "lost.1").touch()
+        (scratch.attempts / f"{RUN[::-1]}.1").touch()
         left = shutil.copytree(scratch.path, folder.scratch / ownership.signed_name("launch"))
     left = Scratch(folder, left)
     left.owner.write_text(json.dumps(json.loads(left.owner.read_text()) | changed))
@@ -119,10 +119,10 @@ def test_only_a_launch_that_is_proved_dead_is_cleaned_up(folder):
     abandoned(folder)
     elsewhere, lockless = abandoned(folder, view="other host"), abandoned(folder, locked=False)
     with new_scratch(folder) as living:
-        (living.attempts / "busy.1").touch()
+        (living.attempts / f"{RUN}.1").touch()
         for scratch in (living, elsewhere, lockless):
             os.utime(scratch.owner, (0, 0))  # as a wrong clock or a suspended process would
-        assert running_ids(folder) == {"busy"}
+        assert running_ids(folder).tolist() == [int(RUN, 16)]
         assert set(clean_up(folder)) == {elsewhere.path, lockless.path}
         assert set(folder.scratch.iterdir()) == {living.path, elsewhere.path, lockless.path}
 
@@ -161,7 +161,7 @@ def test_a_half_replaced_store_is_put_back(folder):
 
 def test_a_store_whose_folder_was_cleaned_up_in_mid_write_is_not_published(folder):
     def write_across_a_clean_up(scratch):
-        with scratch.staged(RUN, replace=False) as path:
+        with scratch.staged(scratch.folder.store(RUN), replace=False) as path:
             scratch.remove()
             path.mkdir(parents=True)
 

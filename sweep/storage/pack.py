@@ -1,0 +1,176 @@
+"""Many runs as one Zarr store with the dimension ``run``. docs/results.md describes the layout."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.config.columns import Column, RunList, columns_of, ids_as_text, ids_from, row_of
+from sweep.config.identity import labelled
+from sweep.config.keys import Keys
+from sweep.config.spec import Context
+from sweep.storage import store
+from sweep.storage.figures import FIGURES, FIGURES_VERSION, figures
+from sweep.storage.folder import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from due_core import Solution
+
+# Runs differ in the length of these dimensions, so their arrays are put end to end.
+_RAGGED = ("trace",)
+_COUNTS = ("nodes", "links", "iterations", "peak_memory")
+_OF_THE_PACK = ("runs", "figures", "keep")
+
+
+class Packer:
+    """Collects the runs of one pack."""
+
+    def __init__(self, keeps_tensors: bool) -> None:
+        self._keeps_tensors = keeps_tensors
+        self.positions: list[int] = []
+        self.bytes = 0
+        self._figures: list[dict[str, float]] = []
+        self._attributes: list[dict[str, Any]] = []
+        self._arrays: list[dict[str, Any]] = []
+        self._first: Solution | None = None
+
+    def fits(self, solution: Solution) -> bool:
+        """Whether a solution has the steps and the roads of those before."""
+        if (first := self._first) is None:
+            return True
+        roads = ("node_ids", "tail", "head", "through", "coordinates")
+        if (first.ds, first.w.shape, first.pi.shape) != (
+            solution.ds,
+            solution.w.shape,
+            solution.pi.shape,
+        ):
+            return False
+        if all(getattr(first.network, name) is getattr(solution.network, name) for name in roads):
+            return True
+        old, new = store.shared_arrays(first), store.shared_arrays(solution)
+        return old.keys() == new.keys() and all(
+            np.array_equal(old[name], new[name], equal_nan=old[name].dtype.kind == "f")
+            for name in old
+        )
+
+    def add(
+        self, position: int, solution: Solution, wall_time: float, notes: tuple[str, ...]
+    ) -> None:
+        """Take in the run at a position of the list that `write` will be given."""
+        self.positions.append(position)
+        self._figures.append(figures(solution) | {"wall_time": wall_time})
+        self._attributes.append(store.own_attributes(solution) | {"notes": notes})
+        if self._keeps_tensors:
+            self._first = self._first or solution
+            self._arrays.append(store.own_arrays(solution))
+            self.bytes += 2 * (solution.w.nbytes + solution.pi.nbytes) + solution.steps.nbytes
+
+    def write(self, path: Path, runs: RunList, context: Context, origin: Mapping[str, Any]) -> None:
+        """Write the pack. `origin` says where and when it was solved."""
+        extra = columns_of(self._attributes)
+        notes = dict.fromkeys(note for each in extra["notes"].values for note in each)
+        extra["notes"] = extra["notes"].map(json.dumps)
+        runs = replace(runs.take(np.array(self.positions)), extra=extra)
+        described = {"runs": runs.to_json(), "cwd": str(context.cwd), "config": {**context.config}}
+        table = np.array([[each.get(name, np.nan) for name in FIGURES] for each in self._figures])
+        table[:, FIGURES.index("peak_memory")] = origin["peak_memory"]
+        variables = {
+            "figures": xr.Variable(("run", "figure"), table, {"long_name": "the cube's figures"}),
+            "description": xr.Variable("text", np.array([json.dumps(described)], dtype=object)),
+            **(self._tensors(self._first) if self._first else {}),
+        }
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "figures_version": FIGURES_VERSION,
+            "keep": "tensors" if self._first else "figures",
+            "runs": ids_as_text(runs.ids),
+            "figures": " ".join(FIGURES),
+            "notes": json.dumps(list(notes)),
+            **origin,
+        }
+        store.write_store(
+            store.dataset(variables, attributes), path, store.SHAPING if self._first else ()
+        )
+
+    def _tensors(self, first: Solution) -> dict[str, xr.Variable]:
+        found = {name: store.variable(name, a) for name, a in store.shared_arrays(first).items()}
+        for name in dict.fromkeys(name for arrays in self._arrays for name in arrays):
+            parts = [arrays.pop(name, None) for arrays in self._arrays]
+            if (dim := store.LAYOUT[name][0][0]) in _RAGGED:
+                sizes = [0 if part is None else len(part) for part in parts]
+                found[f"{dim}_ends"] = xr.Variable("run", np.cumsum(sizes))
+                found[name] = store.variable(
+                    name, np.concatenate([p for p in parts if p is not None])
+                )
+            else:
+                stacked = parts[0][None] if len(parts) == 1 else np.stack(parts)
+                found[name] = store.variable(name, stacked, ("run",))
+        return found
+
+
+class Pack:
+    """An open pack. `name` is for errors."""
+
+    def __init__(self, path: Path, *, lazy: bool = True, name: str = "") -> None:
+        self.data = store.open_store(path, lazy=lazy, name=name)
+        self.ids = ids_from(self.data.attrs["runs"])
+        self.has_tensors = self.data.attrs["keep"] == "tensors"
+
+    @cached_property
+    def runs(self) -> RunList:
+        """Each run's config keys and inputs."""
+        return RunList.from_json(self._description["runs"])
+
+    @cached_property
+    def context(self) -> Context:
+        """What the runs' launch shared."""
+        return Context(Path(self._description["cwd"]), Keys(self._description["config"]), Keys({}))
+
+    def figures(self, position: int) -> dict[str, float]:
+        """One run's figures."""
+        values = zip(
+            self.data.attrs["figures"].split(), self._table[position].tolist(), strict=True
+        )
+        return {name: int(x) if name in _COUNTS else x for name, x in values if x == x}
+
+    def run(self, position: int) -> xr.Dataset:
+        """One run, as a store of its own would have it."""
+        run = self.data.drop_vars(["figures", "description"]).isel(run=position)
+        for dim in _RAGGED:
+            if (ends := f"{dim}_ends") in self.data:
+                start, end = np.r_[0, self.data[ends]][position : position + 2]
+                run = run.drop_vars(ends).isel({dim: slice(start, end)})
+                run = run if end > start else run.drop_dims(dim)
+        keys = row_of(self.runs.keys, position)
+        texts = {
+            "config": self.context.whole_config(keys),
+            "keys": row_of(self._labels, position),
+            "inputs": row_of(self.runs.inputs, position),
+        }
+        run.attrs = {
+            **{name: value for name, value in run.attrs.items() if name not in _OF_THE_PACK},
+            "status": "converged",
+            **row_of(self.runs.extra, position),
+            **self.figures(position),
+            **{name: json.dumps(value) for name, value in texts.items()},
+        }
+        return run
+
+    @cached_property
+    def _labels(self) -> dict[str, Column]:
+        return labelled(self.runs).keys
+
+    @cached_property
+    def _table(self) -> Any:
+        return self.data["figures"].to_numpy()
+
+    @cached_property
+    def _description(self) -> Any:
+        return json.loads(self.data["description"].to_numpy()[0])
