@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from due_core.cache import CACHE_FOLDER
 
@@ -38,11 +39,11 @@ def subkernel(function: Function) -> Function:
 _clock_gettime: Any = numba.types.ExternalFunction(
     "clock_gettime", numba.types.intc(numba.types.intc, numba.types.voidptr)
 )
-_THREAD_CLOCK = time.CLOCK_THREAD_CPUTIME_ID
+CPU_CLOCK, WALL_CLOCK = time.CLOCK_THREAD_CPUTIME_ID, time.CLOCK_MONOTONIC
 
 
 @subkernel
-def cpu_seconds(room: Any) -> float:
-    """The thread's CPU time, as `time.thread_time` gives it. `room` holds two 64-bit integers."""
-    _clock_gettime(_THREAD_CLOCK, room.ctypes)
+def seconds(clock: int, room: Any) -> float:
+    """Read a clock. `room` holds two 64-bit integers."""
+    _clock_gettime(np.int32(clock), room.ctypes)
     return room[0] + 1e-9 * room[1]

@@ -54,7 +54,7 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     parts = members(group, len(first))
     for part in (rows[parts[k]] for k in np.argsort(roads[rows[first]], kind="stable")):
         ends = {pick(values[part]) for values in amounts for pick in (np.argmin, np.argmax)}
-        for row in part[sorted({0, *ends})]:
+        for row in part[np.unique([0, *ends])]:
             spec = plan.spec(row)
             _check_solver(spec.solver)
             problem = build_problem(spec)

@@ -8,7 +8,7 @@ from due_core.equilibrium.certificate import judge
 from due_core.equilibrium.graph import Graph
 from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.terms import Room, Terms, Trial, assign
-from due_core.jit import cpu_seconds, kernel, subkernel
+from due_core.jit import CPU_CLOCK, WALL_CLOCK, kernel, seconds, subkernel
 from due_core.model.arrays import Flags, Floats, Ints
 from due_core.solvers.fast.balance import balance
 from due_core.solvers.fast.newton import Forest, extrapolate, new_forest
@@ -28,6 +28,9 @@ PASSES = 3
 
 # The loop returns to Python this often, for progress and for Ctrl-C.
 _SECONDS = 0.05
+
+# A step this brief had the core to itself, and reading the CPU clock would take as long again.
+_BRIEF = 2e-5
 
 
 class Ladder(NamedTuple):
@@ -63,7 +66,8 @@ def new_log(steps: int) -> Log:
 def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, bool]:
     """Settle the steps after `done`. Return the last one settled, and whether the next failed."""
     terms, last, now, room = march.terms, march.last, march.now, march.room
-    started = before = cpu_seconds(log.clock)
+    cpu = seconds(CPU_CLOCK, log.clock)
+    started = before = seconds(WALL_CLOCK, log.clock)
     while done + 1 < len(log.rung) and before - started < _SECONDS:
         rung, pivots = CLEARING, 0
         if begin_step(march, done + 1):
@@ -75,9 +79,10 @@ def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, boo
             return done, True
         done += 1
         end_step(march, done)
-        after = cpu_seconds(log.clock)
-        log.rung[done], log.iterations[done], log.cpu_time[done] = rung, pivots, after - before
-        before = after
+        after = seconds(WALL_CLOCK, log.clock)
+        spent = after - before if after - before < _BRIEF else seconds(CPU_CLOCK, log.clock) - cpu
+        log.rung[done], log.iterations[done], log.cpu_time[done] = rung, pivots, max(spent, 0.0)
+        before, cpu = after, cpu + spent
     return done, False
 
 

@@ -15,9 +15,12 @@ from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.solvers.fast.workspace import FREE, NONE, OFF, QUEUED, TIME_ROUNDING
 
-# More rounds, or a further one after more than this share of the links changed, give worse guesses.
+# More rounds give no better guesses.
 ROUNDS = 2
-MOST_CHANGES = 0.22
+
+# FREE links that close circles keep their old flow. With more than this share of them, as on a
+# grid, the flows are too rough to change states by, and one round is better.
+MOST_CIRCLES = 0.02
 
 # One sweep is exact unless clusters draw on each other in a circle.
 SWEEPS = 4
@@ -69,12 +72,15 @@ def new_forest(graph: Graph) -> Forest:
 
 @kernel
 def extrapolate(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> None:
-    """Set inflows that are not negative, though they need not be conserved."""
+    """Set inflows that keep to the labels found, though they need not be conserved."""
     used = forest.used[: _last_states(terms, last, inflow, forest)]
     for _ in range(ROUNDS):
-        _shift(terms, forest, used, _grow(terms.graph, last, forest, used))
-        if not 0 < _spread(terms, inflow, forest, used) < MOST_CHANGES * len(used):
+        count, circles = _grow(terms.graph, last, forest, used)
+        _shift(terms, forest, used, count)
+        if not _spread(terms, inflow, forest, used) or circles > MOST_CIRCLES * len(used):
             break
+    for e in used:
+        inflow[e] = max(min(inflow[e], _served(terms, forest, e)), 0.0)
 
 
 @subkernel
@@ -103,13 +109,15 @@ def _last_states(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> i
 
 
 @subkernel
-def _grow(graph: Graph, last: Trial, forest: Forest, used: Ints) -> int:
-    """Join the nodes into trees, with labels that make the trees' links tight. Count the trees."""
+def _grow(graph: Graph, last: Trial, forest: Forest, used: Ints) -> tuple[int, int]:
+    """Join the nodes into trees whose links are tight. Count them, and the FREE links left over."""
     cluster, label = forest.cluster, forest.label
     forest.first_free[:] = NONE
     cluster[:] = NONE
+    free = 0
     for e in used:
         if forest.state[e] == FREE:
+            free += 1
             i, j = graph.tail[e], graph.head[e]
             forest.next_free[2 * e], forest.first_free[i] = forest.first_free[i], 2 * e
             forest.next_free[2 * e + 1], forest.first_free[j] = forest.first_free[j], 2 * e + 1
@@ -133,7 +141,7 @@ def _grow(graph: Graph, last: Trial, forest: Forest, used: Ints) -> int:
                     end += 1
                 slot = forest.next_free[slot]
         count += 1
-    return count
+    return count, free - (len(cluster) - count)
 
 
 @subkernel
