@@ -33,5 +33,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/with-lint: pyproject.toml | $(BIN)/python
-	$(INSTALL) --editable '.[gurobi,lint]'
+	$(INSTALL) --editable '.[gis,gurobi,lint]'
 	@touch $@

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from due_core.paper.dial import with_dial_capacities
     from due_core.paper.networks import five_node_network, grid_network
     from due_core.readers.changes import read_changes
-    from due_core.readers.demand import read_demand, read_trips
+    from due_core.readers.demand import read_demand
     from due_core.readers.network import read_network
+    from due_core.readers.trips import read_trips
     from due_core.solvers.choice import check_solver
     from due_core.solvers.loop import solve
     from due_core.solvers.warmup import compile_kernels
@@ -47,8 +48,9 @@ else:
             ".paper.dial": "with_dial_capacities",
             ".paper.networks": "five_node_network grid_network",
             ".readers.changes": "read_changes",
-            ".readers.demand": "read_demand read_trips",
+            ".readers.demand": "read_demand",
             ".readers.network": "read_network",
+            ".readers.trips": "read_trips",
             ".solvers.choice": "check_solver",
             ".solvers.loop": "solve",
             ".solvers.warmup": "compile_kernels",

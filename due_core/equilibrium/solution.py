@@ -45,6 +45,8 @@ class Solution:
         iterations that Frank-Wolfe was asked to record.
     cpu_time : float
         Seconds for the solve, without compilation.
+    stranded_vehicles : float
+        Those that could not get there and are not in `q`, if the demand allows that.
     """
 
     network: Network
@@ -58,6 +60,7 @@ class Solution:
     steps: NDArray[np.void]
     trace: NDArray[np.void]
     cpu_time: float
+    stranded_vehicles: float = 0.0
 
     @property
     def time(self) -> Floats:

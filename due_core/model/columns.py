@@ -1,5 +1,6 @@
 """The columns of users' tables, under all their usual names."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -11,18 +12,21 @@ from due_core.errors import InputError
 Columns: TypeAlias = Mapping[str, str]
 
 ENDS: Columns = {
-    "from": "from_node_id from_node from_id tail tail_node init_node source a_node start_node u",
-    "to": "to_node_id to_node to_id head head_node term_node target b_node end_node v",
+    "from": "from_node_id from_node from_id tail tail_node init_node source a_node "
+    "start_node from_node_no fnode u",
+    "to": "to_node_id to_node to_id head head_node term_node target b_node "
+    "end_node to_node_no tnode v",
 }
 LINK_COLUMNS: Columns = {
     **ENDS,
-    "free_flow_time": "free_flow_travel_time fftt fft ff_time ftime travel_time time t0",
-    "capacity": "cap link_capacity",
+    "free_flow_time": "free_flow_travel_time fftt fft ff_time ftime travel_time time t0 "
+    "free_flow_time_ab travel_time_ab",
+    "capacity": "cap link_capacity capacity_ab ab_capacity",
 }
 NODE_COLUMNS: Columns = {
-    "node": "node_id id",
-    "x": "x_coord longitude lon lng long easting",
-    "y": "y_coord latitude lat northing",
+    "node": "node_id id osmid",
+    "x": "x_coord x_coordinate longitude lon lng long easting",
+    "y": "y_coord y_coordinate latitude lat northing",
 }
 DEMAND_COLUMNS: Columns = {
     "destination": "dest destination_id to to_node to_node_id node node_id",
@@ -31,9 +35,17 @@ DEMAND_COLUMNS: Columns = {
     "vehicles": "veh volume demand trips count cars",
 }
 
+# These mean the ends of a link only in pairs: to UXsim, u is a speed.
+_PAIRED = {"u": "v", "v": "u", "start": "end", "end": "start"}
+
+# A shapefile cuts every header to this length.
+_SHAPEFILE = 10
+
 _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _SUFFIX = re.compile(
-    r"[_ ](s|sec|seconds|min|minutes|h|hours|vph|veh(?:_per_|_|/)(?:h|hour|min))$", re.IGNORECASE
+    r"[_ ](s|secs?|seconds|mins?|minutes|h|hrs?|hours|vph|vphpl|per_lane|m|km|mi|ft|feet|miles"
+    r"|met(?:er|re)s|kph|kmh|kmph|km_h|mph|mps|(?:veh|pcu)(?:_per_|_|/)(?:h|hr|hour|min))$",
+    re.IGNORECASE,
 )
 
 
@@ -47,12 +59,20 @@ def split_header(cell: str) -> tuple[str, str | None]:
 
 def match_columns(header: Iterable[str], columns: Columns) -> dict[str, list[int]]:
     """Find each column under its most preferred name. Several positions mean a duplicate."""
+    header = [cell.strip().casefold() for cell in header]
     names = [split_header(cell)[0] for cell in header]
-    found = {}
-    for column, synonyms in columns.items():
-        for synonym in (column, *synonyms.split()):
-            if positions := [k for k, name in enumerate(names) if name == synonym.replace("_", "")]:
-                found[column] = positions
+    found: dict[str, list[int]] = {}
+    for is_cut, (column, synonyms) in itertools.product((False, True), columns.items()):
+        taken = {k for positions in found.values() for k in positions}
+        for synonym in () if column in found else (column, *synonyms.split()):
+            if column in ENDS and _PAIRED.get(synonym, names[0] if names else "") not in names:
+                continue
+            if is_cut:
+                own = [k for k, cell in enumerate(header) if cell == synonym[:_SHAPEFILE]]
+            else:
+                own = [k for k, name in enumerate(names) if name == synonym.replace("_", "")]
+            if own := [k for k in own if k not in taken]:
+                found[column] = own
                 break
     return found
 
@@ -65,6 +85,7 @@ def frame_columns(frame: Any, columns: Columns) -> tuple[Any, Any, Any, Any]:
         if len(found.get(column, ())) != 1:
             raise InputError(f"the table needs one column {column!r}; it has {', '.join(header)}")
         name = header[found[column][0]]
-        if split_header(name)[1] not in (None, "min", "minutes", "veh/min"):
+        units = {"capacity": ("veh/min",), "vehicles": ("veh",)}.get(column, ("min", "minutes"))
+        if split_header(name)[1] not in (None, *units):
             raise InputError(f"column {name!r}: a data frame must be in min and veh/min")
     return tuple(frame.iloc[:, found[column][0]].to_numpy() for column in columns)

@@ -40,6 +40,8 @@ class Demand:
         How each group is spread between its two times.
     notes : tuple of str
         What was assumed or set aside.
+    unreachable : {None, "strand"}
+        With ``strand``, vehicles that cannot get there are left out and counted, and no error.
     """
 
     destination: Ids
@@ -48,6 +50,7 @@ class Demand:
     vehicles: Floats
     shape: str = "uniform"
     notes: tuple[str, ...] = ()
+    unreachable: str | None = None
 
     @classmethod
     def from_arrays(
@@ -151,6 +154,29 @@ class Demand:
         start, end = (first + (times - first) * stretch for times in (self.start, self.end))
         return replace(self, start=start, end=end)
 
+    def with_stranding(self) -> "Demand":
+        """Return the demand such that vehicles that cannot get there are left out and counted.
+
+        Returns
+        -------
+        Demand
+        """
+        return replace(self, unreachable="strand")
+
+    def stranded(self, network: Network) -> float:
+        """Count the vehicles whose destination cannot be reached.
+
+        Parameters
+        ----------
+        network : Network
+
+        Returns
+        -------
+        float
+        """
+        nodes = locate(network.node_ids, self.destination, "destination")
+        return float(self.vehicles[~network.reachable[nodes]].sum())
+
     def check(self, network: Network, horizon: float) -> None:
         """Make sure that all vehicles can leave in time and arrive.
 
@@ -178,10 +204,10 @@ class Demand:
         nodes = np.unique(found[travelling])
         if network.origin_position in nodes:
             raise InputError(f"destination {network.origin} is the origin itself")
-        if (cut_off := nodes[~network.reachable[nodes]]).size:
+        if (cut_off := nodes[~network.reachable[nodes]]).size and not self.unreachable:
             raise InputError(
                 f"destination {listing(network.node_ids[cut_off])} cannot be reached "
-                f"from origin {network.origin}"
+                f"from origin {network.origin}; demand.unreachable=strand leaves such vehicles out"
             )
         last = self.end[travelling].max(initial=0)
         if last > horizon * (1 + GRID_ROUNDING):
@@ -209,6 +235,8 @@ class Demand:
         rates = np.zeros((steps + 1, network.n_nodes))
         triangular = self.shape == "triangular"
         _spread(nodes, self.start, self.end, self.vehicles, float(ds), triangular, rates)
+        if self.unreachable:
+            rates[:, ~network.reachable] = 0.0
         return rates
 
 

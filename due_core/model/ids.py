@@ -2,6 +2,8 @@
 
 import contextlib
 import difflib
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -17,12 +19,22 @@ NodeId: TypeAlias = int | str
 # Looking for a similar spelling is slow, and only serves an error message.
 _MOST_COMPARED = 50_000
 
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+
 
 def as_text(value: object) -> str:
     """Spell an id. A data frame turns whole numbers into floats, so 7.0 is node 7."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def spelling(text: str) -> str:
+    """An id without what nobody can see or means: odd spaces, its Unicode form, a final ``.0``."""
+    if not text.isascii():
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFC", text))
+    text = " ".join(text.split())
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def as_ids(values: ArrayLike, name: str) -> Ids:
@@ -82,7 +94,10 @@ def locate(ids: Ids, wanted: Ids | Sequence[NodeId], role: str) -> Ints:
             ids = ids.astype(str).astype(object)
     order = np.argsort(ids, kind="stable")
     found = order[np.searchsorted(ids[order], asked).clip(max=len(ids) - 1)]
-    unknown = asked[ids[found] != asked]
+    if (lacking := np.flatnonzero(ids[found] != asked)).size:
+        position = {spelling(str(known)): k for k, known in enumerate(ids.tolist())}
+        found[lacking] = [position.get(spelling(str(name)), -1) for name in asked[lacking]]
+    unknown = asked[found < 0]
     if unknown.size:
         nearest = _nearest(ids, unknown[0])
         hint = "" if nearest is None else f"; the nearest id is {nearest!r}"

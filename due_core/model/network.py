@@ -1,4 +1,4 @@
-"""A road network with one origin."""
+"""A road network."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Network:
-    """Directed links, each with a free-flow time and a bottleneck, and one origin.
+    """Directed links, each with a free-flow time and a bottleneck, and an origin.
 
     Build one with `from_arrays`, `from_frame`, `read_network`, `grid_network` or
     `five_node_network`, which check their input.
@@ -34,8 +34,8 @@ class Network:
         Each link's ends, as positions in `node_ids`.
     free_flow_time, capacity : ndarray
         Minutes and vehicles per minute. An infinite time or a zero capacity closes a link.
-    origin : int or str
-        The id of the node that all traffic leaves.
+    origin : int or str or None
+        The id of the node that all traffic leaves, unless the demand names its own origins.
     through : ndarray of bool
         False for nodes that start or end trips but are never passed through.
     zones : ndarray of bool or None
@@ -48,6 +48,14 @@ class Network:
         Each node's (x, y) for maps; NaN where unknown.
     notes : tuple of str
         What was assumed or set aside in reading.
+    link_names, lengths, lanes : ndarray or None
+        Where known: each link's name, its length in km and its lanes. Blank or NaN if it has none.
+    shapes : tuple of ndarray or None
+        The (x, y) of all links' bends, and for each link where its own end in that array.
+    crs, credit : str or None
+        The coordinate system, such as ``EPSG:4326``, and whom to credit on a map.
+    edge_nodes : ndarray or None
+        The ids of the nodes at which main roads leave an extract of a map.
     """
 
     node_ids: Ids
@@ -55,13 +63,20 @@ class Network:
     head: Ints
     free_flow_time: Floats
     capacity: Floats
-    origin: NodeId
+    origin: NodeId | None
     through: Flags
     zones: Flags | None
     zone_vehicles: float | None = None
     zone_ids: Ids | None = None
     coordinates: Floats | None = None
     notes: tuple[str, ...] = ()
+    link_names: Ids | None = None
+    lengths: Floats | None = None
+    lanes: Floats | None = None
+    shapes: tuple[Floats, Ints] | None = None
+    crs: str | None = None
+    credit: str | None = None
+    edge_nodes: Ids | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.
@@ -76,7 +91,7 @@ class Network:
         free_flow_time: ArrayLike,
         capacity: ArrayLike,
         *,
-        origin: NodeId,
+        origin: NodeId | None = None,
         zones: Sequence[NodeId] | None = None,
         no_through: Sequence[NodeId] = (),
         coordinates: Mapping[NodeId, tuple[float, float]] | None = None,
@@ -89,7 +104,7 @@ class Network:
             Node ids, integers or text. Parallel links are kept apart.
         free_flow_time, capacity : array_like
             Minutes and vehicles per minute.
-        origin : int or str
+        origin : int or str, optional
             The node that all traffic leaves.
         zones : sequence, optional
             Destinations of built-in demand; by default all nodes.
@@ -135,14 +150,16 @@ class Network:
                 free_flow_time, "free_flow_time", size, link, allow_inf=True
             ),
             capacity=non_negative(capacity, "capacity", size, link),
-            origin=ids.item(locate(ids, [origin], "origin")[0]),
+            origin=None if origin is None else ids.item(locate(ids, [origin], "origin")[0]),
             through=~members(no_through, "no_through node"),
             zones=np.ones(len(ids), bool) if zones is None else members(zones, "zone"),
             coordinates=points,
         )
 
     @classmethod
-    def from_frame(cls, links: "pd.DataFrame", *, origin: NodeId, **options: Any) -> "Network":
+    def from_frame(
+        cls, links: "pd.DataFrame", *, origin: NodeId | None = None, **options: Any
+    ) -> "Network":
         """Build a network from a table of links.
 
         Parameters
@@ -150,7 +167,7 @@ class Network:
         links : pandas.DataFrame
             Columns ``from``, ``to``, ``free_flow_time`` (min) and ``capacity`` (veh/min), or
             the synonyms that a links CSV may use.
-        origin : int or str
+        origin : int or str, optional
             The node that all traffic leaves.
         **options
             As for `from_arrays`.
@@ -182,6 +199,8 @@ class Network:
     @cached_property
     def origin_position(self) -> int:
         """Where the origin is in `node_ids`."""
+        if self.origin is None:
+            raise InputError("the network has no origin; set network.origin or network.origin_at")
         return int(locate(self.node_ids, [self.origin], "origin")[0])
 
     @property
@@ -226,7 +245,7 @@ class Network:
         if positive(factor, "network.capacity_scale") == 1:
             return self
         scaled = replace(self, capacity=self.capacity * factor)
-        if np.array_equal(scaled.capacity > 0, self.capacity > 0):  # so the same nodes are reached
+        if self.origin is not None and np.array_equal(scaled.capacity > 0, self.capacity > 0):
             vars(scaled).update(origin_position=self.origin_position, _reachable=self._reachable)
         return scaled
 

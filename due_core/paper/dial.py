@@ -46,7 +46,8 @@ def with_dial_capacities(network: Network, destinations: Sequence[NodeId] | None
     capacity = (network.capacity > 0).astype(np.float64)
     capacity[links] = load
     # Notes on the capacities that were read, which all name such a key, no longer hold.
-    notes = tuple(note for note in network.notes if "network.capacity" not in note)
+    keys = ("network.capacity", "network.default_capacity")
+    notes = tuple(note for note in network.notes if not any(key in note for key in keys))
     return replace(network, capacity=capacity, notes=notes)
 
 

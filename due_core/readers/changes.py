@@ -9,7 +9,7 @@ from due_core.errors import InputError
 from due_core.model.changes import LinkChange
 from due_core.model.columns import DEMAND_COLUMNS, ENDS, LINK_COLUMNS
 from due_core.readers.delimited import TableReader
-from due_core.readers.links import link_capacities, link_times
+from due_core.readers.links import capacity_factor, link_times
 from due_core.readers.notes import logged
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
@@ -26,6 +26,7 @@ def read_changes(
     time_unit: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
 ) -> dict[str, list[LinkChange]]:
     """Read a table with the columns name, from, to, and any of closed, capacity, free_flow_time.
 
@@ -34,8 +35,8 @@ def read_changes(
     path : path-like
         A blank cell leaves a value as it is.
     capacity_unit, time_unit : str, optional
-        By default what the headers say, or else veh/h and min.
-    encoding, decimal : str, optional
+        For columns whose header states no unit; by default veh/h and min.
+    encoding, decimal, sheet : str, optional
         As for `read_demand`.
 
     Returns
@@ -43,8 +44,21 @@ def read_changes(
     dict
         The changes under each name.
     """
+    options = capacity_unit, time_unit, encoding, decimal, sheet
+    return read_noted_changes(Path(path), *options)[0]
+
+
+def read_noted_changes(
+    path: Path,
+    capacity_unit: str | None,
+    time_unit: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    sheet: str | None,
+) -> tuple[dict[str, list[LinkChange]], tuple[str, ...]]:
+    """As `read_changes`, with what was assumed or set aside."""
     notes: list[str] = []
-    reader = TableReader(notes, "network", encoding, decimal)
+    reader = TableReader(notes, "network", encoding, decimal, sheet, "changes_sheet")
     table = reader.read(Path(path), _REQUIRED, _OPTIONAL | _UNSUPPORTED)
     for column in _UNSUPPORTED:
         if (given := ~table.blank(column)).any():
@@ -54,9 +68,16 @@ def read_changes(
             )
     capacity, time = np.full((2, len(table)), None)
     given = ~table.blank("capacity")
-    capacity[given] = link_capacities(table.rows(given), notes, capacity_unit)
+    factor, per_lane = capacity_factor(
+        table, notes, None if table.units.get("capacity") else capacity_unit
+    )
+    if per_lane:
+        table.refuse_unit("capacity", "a change gives the capacity of all lanes together")
+    capacity[given] = table.rows(given).amounts("capacity") * factor
     given = ~table.blank("free_flow_time")
-    time[given] = link_times(table.rows(given), notes, time_unit)
+    time[given] = link_times(
+        table.rows(given), notes, None if table.units.get("free_flow_time") else time_unit
+    )
     capacity[table.flags("closed", default=False)] = 0.0
     sets: dict[str, list[LinkChange]] = {}
     rows = zip(table.ids("name"), table.ids("from"), table.ids("to"), capacity, time, strict=True)
@@ -65,5 +86,4 @@ def read_changes(
         if change.capacity is None and change.free_flow_time is None:
             raise InputError(f"{table.where(row)}: give closed, capacity or free_flow_time")
         sets.setdefault(name, []).append(change)
-    logged(table.path, notes)
-    return sets
+    return sets, logged(table.path, notes)

@@ -1,38 +1,72 @@
-"""A table of links: from, to, free_flow_time, capacity."""
+"""A table of links: from, to, free_flow_time or length and speed, and capacity."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from due_core.model.columns import LINK_COLUMNS, NODE_COLUMNS
+from due_core.errors import InputError
+from due_core.model.columns import ENDS, LINK_COLUMNS, NODE_COLUMNS
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
 from due_core.readers.delimited import TableReader
-from due_core.readers.links import LANES, link_capacities, link_times
+from due_core.readers.links import DETAILS, LinkOptions, build_network
 from due_core.readers.nodes import with_coordinates
+from due_core.readers.twins import with_twins_joined
+from due_core.readers.ways import WAY_COLUMNS, for_cars, one_row_per_direction
+
+# UXsim's names for the ends. In other tables they are times.
+_ENDS = {"from": f"{ENDS['from']} start", "to": f"{ENDS['to']} end"}
+_OPTIONAL = (
+    {name: LINK_COLUMNS[name] for name in ("free_flow_time", "capacity")} | DETAILS | WAY_COLUMNS
+)
+_OPTIONAL["link_id"] += " key id"
 
 
 def read(
     path: Path,
     notes: list[str],
     *,
-    origin: NodeId,
+    origin: NodeId | None,
     nodes_path: str | None = None,
     capacity_unit: str | None = None,
     capacity_per_lane: bool | None = None,
+    default_capacity: float | None = None,
     time_unit: str | None = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    default_speed: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet: str | None = None,
+    nodes_sheet: str | None = None,
 ) -> Network:
-    """Read a links CSV, in which every node is a zone."""
-    reader = TableReader(notes, "network", encoding, decimal)
-    links = reader.read(path, LINK_COLUMNS, LANES if capacity_per_lane else None)
-    network = Network.from_arrays(
-        links.ids("from"),
-        links.ids("to"),
-        link_times(links, notes, time_unit),
-        link_capacities(links, notes, capacity_unit, capacity_per_lane),
-        origin=origin,
-    )
+    """Read a links CSV or workbook, in which every node is a zone."""
+    reader = TableReader(notes, "network", encoding, decimal, sheet)
+    links = reader.read(path, _ENDS, _OPTIONAL)
+    has_speed = "free_speed" in links.cells or default_speed is not None
+    if "free_flow_time" not in links.cells and not ("length" in links.cells and has_speed):
+        raise InputError(
+            f"{path}: no column free_flow_time, nor length with a speed or network.default_speed"
+        )
+    if nodes_sheet is not None and nodes_path is None:
+        nodes_path = str(path)
+    links = one_row_per_direction(with_twins_joined(for_cars(links, notes, {}), notes), notes)
     notes.append("every node counts as a zone; demand.destinations chooses among them")
-    if nodes_path is None:
-        return network
-    return with_coordinates(network, reader.read(Path(nodes_path), NODE_COLUMNS), notes)
+
+    def placed(network: Network) -> Network:
+        if nodes_path is None:
+            return network
+        nodes = replace(reader, sheet=nodes_sheet, sheet_key="nodes_sheet").read(
+            Path(nodes_path), NODE_COLUMNS
+        )
+        return with_coordinates(network, nodes, notes)
+
+    options = LinkOptions(
+        capacity_unit,
+        capacity_per_lane,
+        default_capacity,
+        time_unit,
+        length_unit,
+        speed_unit,
+        default_speed,
+    )
+    return build_network(links, notes, origin, options, placed)

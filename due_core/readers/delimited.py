@@ -9,8 +9,11 @@ from pathlib import Path
 
 from due_core.errors import InputError
 from due_core.model.columns import Columns, match_columns, split_header
+from due_core.model.ids import listing
+from due_core.readers.containers import TITLE_LINES, is_workbook
 from due_core.readers.table import ID_COLUMNS, Table
-from due_core.readers.text import TITLE_LINES, read_text
+from due_core.readers.text import read_text
+from due_core.readers.workbook import sheets_as_text
 
 _DELIMITERS = ",;\t| "
 _KEY = re.compile(r"\+*\w+(\.\w+)+|ds|horizon|repeat|network|demand|solver|\+\w+", re.IGNORECASE)
@@ -18,18 +21,56 @@ _FLOAT_ID = re.compile(r"([0-9]+\.0)?")
 _LONGEST_CELL = 2**31 - 1  # geometries exceed the csv module's default
 
 
+# What a header may say in brackets of a column that has no unit.
+_NO_UNIT = re.compile(
+    r"#|-|1|n|no\.?|nr|count|number|total|veh|vehicles|cars|trips|per direction"
+    r"|[\w/ ]*(yes|true|0/1|1/0|y/n)[\w/ ]*",
+    re.I,
+)
+_HAS_UNIT = {"free_flow_time", "capacity", "length", "free_speed"}
+_HAS_UNIT |= {"start", "end", "vehicles", "x", "y"}
+
+# Columns that would change the result, if they were read.
+_WEIGHTY = re.compile(
+    r"(is)?(closed|open|active|enabled|disabled|blocked)|access|pc[eu]|occupancy|(vehicle|agent)(type|class)"
+    r"|(time)?period|timeofday|duration|(start|end|departure)time|factor|weight"
+)
+
+
+class NoSuchColumnsError(InputError):
+    """A table lacks columns that are needed."""
+
+
 @dataclass(frozen=True)
 class TableReader:
-    """Reads tables with the settings of the config group `group`, adding to `notes`."""
+    """Reads tables with the settings of the config group `group`, adding to `notes`.
+
+    `sheet` chooses one of a workbook, and is the value of the key `sheet_key`.
+    """
 
     notes: list[str]
     group: str
     encoding: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
+    sheet_key: str = "sheet"
 
-    def text(self, path: Path) -> str:
-        """Decode a file."""
-        return read_text(path, self.notes, self.encoding, self.group)
+    def text(self, path: Path, fits: Callable[[str], bool] = bool) -> str:
+        """Decode a file. Of a workbook's sheets, exactly one must be chosen, or fit."""
+        key = f"{self.group}.{self.sheet_key}"
+        if not is_workbook(path):
+            if self.sheet is not None:
+                raise InputError(f"{key} is set, but {path} is no workbook")
+            return read_text(path, self.notes, self.encoding, self.group)
+        sheets = sheets_as_text(path, self.sheet, key, self.notes)
+        if len(sheets) > 1:
+            if len(fitting := [name for name, text in sheets.items() if fits(text)]) != 1:
+                raise InputError(
+                    f"{path} has the sheets {', '.join(sheets)}; choose one with {key}"
+                )
+            self.notes.append(f"{path.name}: read the sheet {fitting[0]} of {len(sheets)} ({key})")
+            return sheets[fitting[0]]
+        return next(iter(sheets.values()))
 
     def read(
         self,
@@ -39,11 +80,17 @@ class TableReader:
         text: str | None = None,
     ) -> Table:
         """Read the columns asked for from a file, or from its `text` if that is at hand."""
-        text = self.text(path) if text is None else text
-        csv.field_size_limit(_LONGEST_CELL)
+        text = self.text(path, lambda sheet: has_columns(sheet, required)) if text is None else text
         wanted = {**required, **(optional or {})}
         place = _find_header(path, text, required)
-        return self._table(path, text, *place, lambda header: match_columns(header, wanted))
+        table = self.table(path, text, *place, lambda header: match_columns(header, wanted))
+        for name, unit in table.units.items():
+            is_free = name.removesuffix("_ba") in _HAS_UNIT or name in table.texts
+            if unit and not is_free and not _NO_UNIT.fullmatch(unit):
+                table.refuse_unit(name, "that column takes no unit")
+            if unit and name == "vehicles" and _NO_UNIT.fullmatch(unit):
+                table.units[name] = None
+        return table
 
     def read_keys(self, path: Path, is_text: Callable[[str], bool]) -> Table:
         """Read every column of a table whose header has config keys."""
@@ -54,13 +101,13 @@ class TableReader:
                 if (keys := [cell.strip() for cell in header if cell.strip()]) and all(
                     map(_KEY.fullmatch, keys)
                 ):
-                    table = self._table(
+                    table = self.table(
                         path, text, top, delimiter if len(header) > 1 else ";", _by_key
                     )
                     return replace(table, texts=frozenset(filter(is_text, table.cells)))
         raise InputError(f"{path}: the header must name one config key per column, as demand.level")
 
-    def _table(
+    def table(
         self,
         path: Path,
         text: str,
@@ -68,6 +115,8 @@ class TableReader:
         delimiter: str,
         match: Callable[[list[str]], dict[str, list[int]]],
     ) -> Table:
+        """Read the columns that `match` finds in the header, which has `top` lines above it."""
+        csv.field_size_limit(_LONGEST_CELL)
         rows = _rows(path, text.split("\n", top)[-1], delimiter, top)
         _, header = next(rows)
         found = match(header)
@@ -78,7 +127,10 @@ class TableReader:
             self.notes.append(f"{path.name}: skipped {top} lines above the header")
         cells: dict[str, list[str]] = {name: [] for name in found}
         picks = [(cells[name].append, positions[0]) for name, positions in found.items()]
-        lines, width = [], len(header)
+        self._note_unread(path, header, {positions[0] for positions in found.values()})
+        lines, width, skipped = [], len(header), 0
+        # A first column without a header is a data frame's index.
+        unnamed = [k for k in range(1, width) if not header[k].strip()]
         for line, row in rows:
             if len(row) > width and "".join(row[width:]).strip("; \t"):
                 raise InputError(
@@ -86,13 +138,21 @@ class TableReader:
                     f"put quotes around a value that contains {delimiter!r}"
                 )
             if row == header or (row[0].startswith("#") and not "".join(row[1:]).strip()):
-                self.notes.append(f"{path.name}: skipped comments or repeated headers")
+                skipped += 1
                 continue
             if len(row) < width:
                 row += [""] * (width - len(row))
             lines.append(line)
+            if unnamed and (filled := [k for k in unnamed if row[k].strip()]):
+                unnamed = []
+                self.notes.append(
+                    f"warning: {path.name}, line {line}: did not read column {filled[0] + 1}, "
+                    "which has values but no header"
+                )
             for append, position in picks:
                 append(row[position].strip())
+        if skipped:
+            self.notes.append(f"{path.name}: skipped {skipped:,} comments or repeated headers")
         if not lines:
             raise InputError(f"{path} has a header but no rows")
         for name in ID_COLUMNS & cells.keys():
@@ -101,7 +161,44 @@ class TableReader:
                 cells[name] = [cell.removesuffix(".0") for cell in cells[name]]
                 self.notes.append(f"{path.name}: read ids such as 7.0 as 7")
         units = {name: split_header(header[positions[0]])[1] for name, positions in found.items()}
-        return Table(path, cells, lines, units, delimiter, self.decimal, self.group)
+        headers = {name: header[positions[0]].strip() for name, positions in found.items()}
+        return Table(
+            path, cells, lines, units, delimiter, self.decimal, self.group, headers=headers
+        )
+
+    def _note_unread(self, path: Path, header: list[str], read: set[int]) -> None:
+        unread = [cell.strip() for k, cell in enumerate(header) if k not in read and cell.strip()]
+        weighty = [cell for cell in unread if _WEIGHTY.fullmatch(split_header(cell)[0])]
+        if weighty:
+            self.notes.append(
+                f"warning: {path.name}: did not read {listing(weighty)}, so every row counts in "
+                "full; remove the rows that should not, or the column"
+            )
+        if others := [cell for cell in unread if cell not in weighty]:
+            self.notes.append(f"{path.name}: did not read the columns {listing(others, 30)}")
+
+
+def has_columns(text: str, required: Columns) -> bool:
+    """Whether a table has some columns."""
+    try:
+        _find_header(Path(), text, required)
+    except InputError:
+        return False
+    return True
+
+
+def first_rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line that may be a header, under each delimiter: its number, that, and its cells."""
+    csv.field_size_limit(_LONGEST_CELL)
+    for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
+        for delimiter in _DELIMITERS:
+            # A title such as "Trips from start to end" is no header.
+            if delimiter != " " or "," not in line:
+                yield (
+                    top,
+                    delimiter,
+                    next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []),
+                )
 
 
 def _by_key(header: list[str]) -> dict[str, list[int]]:
@@ -112,19 +209,20 @@ def _by_key(header: list[str]) -> dict[str, list[int]]:
 def _find_header(path: Path, text: str, required: Columns) -> tuple[int, str]:
     """Return the number of lines above the header, and the delimiter."""
     best: dict[str, list[int]] = {}
-    for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            found = match_columns(header, required)
-            # A title such as "Trips from start to end" is no header.
-            if len(found) == len(required) and (delimiter != " " or "," not in line):
-                return top, delimiter
-            if delimiter != " " and len(found) > len(best):
-                best = found
+    seen: list[str] = []
+    for top, delimiter, header in first_rows(text):
+        found = match_columns(header, required)
+        if len(found) == len(required):
+            return top, delimiter
+        if delimiter != " " and (len(found) > len(best) or (len(header) > 1 and not seen)):
+            best, seen = found, header
     if "<END OF METADATA>" in text[:10_000]:
         raise InputError(f"{path} looks like a TNTP file; use network=tntp or demand=trips")
     missing = ", ".join(name for name in required if name not in best)
-    raise InputError(f"{path}: no column {missing}; the header must name {', '.join(required)}")
+    has = f", and it has {listing([cell[:30] for cell in seen], 12)}" if seen else ""
+    raise NoSuchColumnsError(
+        f"{path}: no column {missing}; the header must name {', '.join(required)}{has}"
+    )
 
 
 def _rows(path: Path, text: str, delimiter: str, top: int) -> Iterator[tuple[int, list[str]]]:

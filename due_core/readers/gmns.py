@@ -1,4 +1,4 @@
-"""A folder in the General Modeling Network Specification."""
+"""A folder, or a zip archive, in the General Modeling Network Specification."""
 
 import re
 from dataclasses import replace
@@ -7,129 +7,141 @@ from pathlib import Path
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.model.arrays import Flags, Floats, positive
 from due_core.model.columns import ENDS, NODE_COLUMNS
-from due_core.model.ids import NodeId, listing
+from due_core.model.ids import NodeId
 from due_core.model.network import Network
-from due_core.readers.delimited import TableReader
-from due_core.readers.links import LANES, link_capacities
+from due_core.readers.containers import find_table, is_archive, on_disk
+from due_core.readers.delimited import TableReader, has_columns
+from due_core.readers.links import DETAILS, LinkOptions, build_network, crs_name
 from due_core.readers.nodes import rows_of_nodes, with_coordinates
 from due_core.readers.table import Table
-from due_core.readers.units import unit_factor
+from due_core.readers.twins import with_twins_joined
+from due_core.readers.ways import WAY_COLUMNS, for_cars, one_row_per_direction
 
-_LINK = {**ENDS, "length": "", "free_speed": "free_flow_speed speed"}
-_LINK_OPTIONAL = {"capacity": "", "link_id": "", "directed": "", "allowed_uses": "", **LANES}
-_NODE_OPTIONAL = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"], "zone_id": "", "node_type": ""}
-_NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "foot", "bus", "rail"}
-
-
-def find_file(folder: Path, name: str) -> Path:
-    """The file of that name in any letter case, or else where it should be."""
-    return next((file for file in folder.iterdir() if file.name.lower() == name), folder / name)
+_LINK = {**ENDS, "length": ""}
+_LINK_OPTIONAL = {"capacity": "", "geometry_id": "", **DETAILS, **WAY_COLUMNS, "length": ""}
+_NODE_OPTIONAL = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"]}
+_NODE_OPTIONAL |= {"zone_id": "", "node_type": "", "is_centroid": ""}
+_CONFIG = ("long_length", "speed", "crs")
 
 
 def read(
     path: Path,
     notes: list[str],
     *,
-    origin: NodeId,
+    origin: NodeId | None,
     capacity_unit: str | None = None,
     capacity_per_lane: bool | None = None,
     default_capacity: float | None = None,
     length_unit: str | None = None,
     speed_unit: str | None = None,
+    default_speed: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Network:
     """Read node.csv and link.csv, with the units of config.csv."""
-    if not path.is_dir():
-        raise InputError(f"{path}: no such folder; GMNS needs the folder that holds link.csv")
-    reader = TableReader(notes, "network", encoding, decimal)
-    node_id = {"node": NODE_COLUMNS["node"]}
-    nodes = reader.read(find_file(path, "node.csv"), node_id, _NODE_OPTIONAL)
-    links = reader.read(find_file(path, "link.csv"), _LINK, _LINK_OPTIONAL)
-    known = set(nodes.ids("node"))
+    if not (path.is_dir() or is_archive(on_disk(path))):
+        raise InputError(
+            f"{path}: no such folder; GMNS needs the folder or zip that holds link.csv"
+        )
+    reader, quiet = (TableReader(each, "network", encoding, decimal) for each in (notes, []))
+    nodes = reader.read(needed_table(path, "node"), {"node": NODE_COLUMNS["node"]}, _NODE_OPTIONAL)
+    links = reader.read(needed_table(path, "link"), _LINK, _LINK_OPTIONAL)
+    known = dict.fromkeys(nodes.ids("node"))
+    links = with_twins_joined(links, notes, known)
     for end in ENDS:
         for row, name in enumerate(links.ids(end)):
             if name not in known:
-                raise InputError(f"{links.where(row)}: node {name!r} is not in node.csv")
-    links = links.rows(_for_vehicles(links, notes))
-    if not len(links):
+                raise InputError(f"{links.where(row)}: node {name!r} is not in {nodes.path.name}")
+    folder = links.path.parent
+    links = _with_room(for_cars(links, notes, _meanings(folder, quiet)), notes)
+    config = _config(folder, quiet)
+    units = {
+        "length": links.units.get("length") or config.get("long_length"),
+        "free_speed": links.units.get("free_speed") or config.get("speed"),
+    }
+    links = replace(
+        links, units=links.units | units, cells=links.cells | _geometry(folder, links, quiet)
+    )
+
+    def placed(network: Network) -> Network:
+        network = replace(network, crs=crs_name(config.get("crs", "")))
+        return _with_zones(with_coordinates(network, nodes, notes), nodes, notes)
+
+    options = LinkOptions(
+        capacity_unit,
+        capacity_per_lane,
+        default_capacity,
+        None,
+        length_unit,
+        speed_unit,
+        default_speed,
+    )
+    return build_network(
+        one_row_per_direction(links, notes), notes, origin, options, placed, per_lane=True
+    )
+
+
+def needed_table(folder: Path, name: str) -> Path:
+    """A table that the folder must have."""
+    if not (found := find_table(folder, name)):
+        raise InputError(f"{folder / name}.csv: no such file")
+    return found
+
+
+def _with_room(links: Table, notes: list[str]) -> Table:
+    keep = (links.numbers("capacity") != 0) & (links.numbers("lanes") != 0)
+    if not keep.any():
         raise InputError(f"{links.path} has no links for vehicles")
-
-    time = _times(links, reader, length_unit, speed_unit)
-    per_lane = "lanes" in links.cells if capacity_per_lane is None else capacity_per_lane
-    default = _default_capacity(links, notes, default_capacity)
-    capacity = link_capacities(links, notes, capacity_unit, per_lane, default)
-    start, end_, both = links.ids("from"), links.ids("to"), ~links.flags("directed", default=True)
-    if both.any():
-        notes.append(f"added the opposite direction of {int(both.sum()):,} undirected links")
-    network = Network.from_arrays(
-        np.concatenate((start, end_[both])),
-        np.concatenate((end_, start[both])),
-        np.concatenate((time, time[both])),
-        np.concatenate((capacity, capacity[both])),
-        origin=origin,
-    )
-    return _with_zones(with_coordinates(network, nodes, notes), nodes, notes)
-
-
-def _for_vehicles(links: Table, notes: list[str]) -> Flags:
-    uses = (set(re.findall(r"\w+", cell.casefold())) for cell in links.text("allowed_uses"))
-    for_cars = np.array([not use or not use <= _NOT_CARS for use in uses])
-    keep: Flags = for_cars & (links.numbers("capacity") != 0) & (links.numbers("lanes") != 0)
     if not keep.all():
-        notes.append(
-            f"left out {int((~keep).sum()):,} links that are for walking, cycling or transit, "
-            "or have capacity 0 or 0 lanes"
-        )
-    return keep
+        notes.append(f"left out {int((~keep).sum()):,} links that have capacity 0 or 0 lanes")
+    return links.rows(keep)
 
 
-def _times(
-    links: Table, reader: TableReader, length_unit: str | None, speed_unit: str | None
-) -> Floats:
-    stated = {"long_length": links.units["length"], "speed": links.units["free_speed"]}
-    config = find_file(links.path.parent, "config.csv")
-    text = reader.text(config) if config.exists() else ""
-    letters = re.sub(r"[\W_]", "", text.casefold())
-    if columns := {name: "" for name in stated if name.replace("_", "") in letters}:
-        table = reader.read(config, columns, text=text)
-        stated = {name: unit or table.text(name)[0] or None for name, unit in stated.items()}
-    notes = reader.notes
-    km = unit_factor(
-        "length", notes, chosen=length_unit, stated=stated["long_length"], default="mile"
-    )
-    usual = "km/h" if km in (1.0, 1e-3) else "mph"
-    km_a_minute = unit_factor(
-        "speed", notes, chosen=speed_unit, stated=stated["speed"], default=usual
-    )
-    speed = links.amounts("free_speed")
-    if not speed.all():
-        raise InputError(f"{links.where(int(speed.argmin()))}: free_speed is 0")
-    return links.amounts("length") / speed * (km / km_a_minute)
+def _further(folder: Path, name: str, reader: TableReader, *columns: str) -> list[dict[str, str]]:
+    """The rows of a table that need not be there, or need not have any of these columns."""
+    text = reader.text(path) if (path := find_table(folder, name)) else ""
+    present = {column: "" for column in columns if has_columns(text, {column: ""})}
+    if not (path and present and text.strip().count("\n")):
+        return []
+    cells = reader.read(path, present, text=text).cells
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
-def _default_capacity(links: Table, notes: list[str], default: float | None) -> float:
-    blank = np.flatnonzero(links.blank("capacity")).tolist()
-    if not blank:
-        return np.nan
-    if default is None:
-        ids, start, end = (links.text(name) for name in ("link_id", "from", "to"))
-        names = [ids[row] or f"{start[row]} -> {end[row]}" for row in blank]
-        raise InputError(
-            f"{links.where(blank[0])}: capacity is missing on links {listing(names)}; "
-            "set network.default_capacity, in veh/h per lane"
-        )
-    notes.append(f"gave {len(blank):,} links the capacity {default:g} (network.default_capacity)")
-    return positive(default, "network.default_capacity")
+def _config(folder: Path, reader: TableReader) -> dict[str, str]:
+    return next(iter(_further(folder, "config", reader, *_CONFIG)), {})
+
+
+def _meanings(folder: Path, reader: TableReader) -> dict[str, set[str]]:
+    """What the letters of modes, and the groups of uses, stand for."""
+    meanings = {
+        row["mode_id"].casefold(): {row["use"].casefold()}
+        for row in _further(folder, "use_definition", reader, "use", "mode_id")
+        if row.get("mode_id") and row.get("use")
+    }
+    for row in _further(folder, "use_group", reader, "use_group", "uses"):
+        uses = re.findall(r"\w+", row.get("uses", "").casefold())
+        meanings[row.get("use_group", "").casefold()] = {
+            u for use in uses for u in meanings.get(use, {use})
+        }
+    return {name: uses for name, uses in meanings.items() if uses}
+
+
+def _geometry(folder: Path, links: Table, reader: TableReader) -> dict[str, list[str]]:
+    rows = _further(folder, "geometry", reader, "geometry_id", "geometry")
+    shapes = {row.get("geometry_id"): row.get("geometry", "") for row in rows}
+    pairs = zip(links.text("geometry"), links.text("geometry_id"), strict=True)
+    return {"geometry": [own or shapes.get(name, "") for own, name in pairs]} if shapes else {}
 
 
 def _with_zones(network: Network, nodes: Table, notes: list[str]) -> Network:
     rows = rows_of_nodes(network, nodes, notes)
     zone = np.where(nodes.blank("zone_id"), "", np.array(nodes.text("zone_id"), dtype=object))[rows]
     centroid = np.array([kind.casefold() == "centroid" for kind in nodes.text("node_type")])[rows]
+    centroid |= nodes.flags("is_centroid", default=False)[rows]
     if centroid.any():
+        unnamed = centroid & (zone == "")  # AequilibraE's zones are its centroids' ids
+        zone[unnamed] = [str(name) for name in network.node_ids[unnamed]]
         notes.append(f"no traffic passes through the {int(centroid.sum()):,} centroids")
         # A zone that has a centroid is reached there, whatever other nodes lie in it.
         with_centroid = set(zone[centroid])

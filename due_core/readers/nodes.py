@@ -8,6 +8,7 @@ from due_core.errors import InputError
 from due_core.model.arrays import Ints
 from due_core.model.network import Network
 from due_core.readers.table import Table
+from due_core.readers.twins import likeness
 
 
 def rows_of_nodes(network: Network, nodes: Table, notes: list[str]) -> Ints:
@@ -16,8 +17,14 @@ def rows_of_nodes(network: Network, nodes: Table, notes: list[str]) -> Ints:
     for row, name in enumerate(nodes.ids("node")):
         if row_of.setdefault(name, row) != row:
             raise InputError(f"{nodes.where(row)}: node {name!r} is listed twice")
-    rows = np.array([row_of.get(str(name), -1) for name in network.node_ids.tolist()])
-    if unused := len(nodes) - int((rows >= 0).sum()):
+    names = list(map(str, network.node_ids.tolist()))
+    rows = np.array([row_of.get(name, -1) for name in names])
+    if len(lacking := np.flatnonzero(rows < 0)):
+        spare = {likeness(name): row_of[name] for name in row_of.keys() - set(names)}
+        rows[lacking] = [spare.get(likeness(names[node]), -1) for node in lacking]
+        if found := int((rows[lacking] >= 0).sum()):
+            notes.append(f"{found:,} ids are spelled a little otherwise in {nodes.path.name}")
+    if unused := len(nodes) - len(set(rows.tolist()) - {-1}):
         notes.append(f"left out {unused:,} nodes of {nodes.path.name} that no link touches")
     return rows
 
@@ -29,5 +36,6 @@ def with_coordinates(network: Network, nodes: Table, notes: list[str]) -> Networ
     unplaced = (rows < 0) | ~np.isfinite(points).all(axis=1)
     points[unplaced] = np.nan
     if unplaced.any():
-        notes.append(f"{int(unplaced.sum()):,} nodes have no coordinates")
+        doubt = "warning: " if unplaced.all() and "x" in nodes.cells else ""
+        notes.append(f"{doubt}{int(unplaced.sum()):,} nodes have no coordinates")
     return network if unplaced.all() else replace(network, coordinates=points)

@@ -1,14 +1,16 @@
 """Columns of text cells that know which line of which file they came from."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.model.arrays import Flags, Floats, non_negative
+from due_core.model.arrays import Flags, Floats, Ints, non_negative
 from due_core.model.ids import Ids
 from due_core.readers.numbers import (
     MARKS,
@@ -17,11 +19,13 @@ from due_core.readers.numbers import (
     parse_clock,
     parse_number,
 )
+from due_core.readers.units import known_unit
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "(null)", "none", "-"}
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False)
 ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}
+TEXT_COLUMNS = ID_COLUMNS | {"geometry", "geometry_id", "allowed_uses", "kind", "period", "osm"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None
     group: str = "network"
-    texts: frozenset[str] = frozenset(ID_COLUMNS)  # the columns that hold no numbers
+    texts: frozenset[str] = frozenset(TEXT_COLUMNS)  # the columns that hold no numbers
+    headers: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,11 +52,34 @@ class Table:
         """Name a row's file and line."""
         return f"{self.path}, line {self.lines[row]}"
 
-    def rows(self, keep: Flags) -> "Table":
+    def title(self, name: str) -> str:
+        """A column's name as the user wrote it."""
+        return self.headers.get(name, name)
+
+    def refuse_unit(self, name: str, advice: str) -> NoReturn:
+        """Refuse what a header says of its column's unit or format."""
+        raise InputError(
+            f"{self.path}: the header {self.title(name)!r} is not understood; {advice}"
+        )
+
+    def minutes(self, name: str, *, allow_inf: bool = False) -> Floats:
+        """A column of times that are no clock times, in the header's unit or else in minutes."""
+        if not (unit := known_unit("time", self.units.get(name) or "min")):
+            self.refuse_unit(name, "give times in min, s or h, or as hh:mm")
+        return self.amounts(name, allow_inf=allow_inf) * unit[1]
+
+    def rows(self, keep: Flags | Ints) -> "Table":
         """The table with only some rows."""
-        kept = np.flatnonzero(keep).tolist()
+        if keep.dtype == bool and keep.all():
+            return self
+        kept = (np.flatnonzero(keep) if keep.dtype == bool else keep).tolist()
         cells = {name: [column[row] for row in kept] for name, column in self.cells.items()}
-        return replace(self, cells=cells, lines=[self.lines[row] for row in kept])
+        # The rows left out may be the ones that show the decimal mark.
+        marks = {mark: name for name, mark in MARKS.items()}
+        decimal = (
+            marks[str(self._mark)] if self._has_commas and self._mark_is_known else self.decimal
+        )
+        return replace(self, cells=cells, lines=[self.lines[row] for row in kept], decimal=decimal)
 
     def text(self, name: str) -> list[str]:
         """A column's cells; all blank if the table lacks it."""
@@ -59,13 +87,20 @@ class Table:
 
     def blank(self, name: str) -> Flags:
         """Which cells of a column hold no value."""
-        return np.array([cell.casefold() in _BLANK for cell in self.text(name)], dtype=bool)
+        if name not in self.cells:
+            return np.ones(len(self), bool)
+        blanks = {cell for cell in set(self.cells[name]) if cell.casefold() in _BLANK}
+        return (
+            np.array([cell in blanks for cell in self.cells[name]])
+            if blanks
+            else np.zeros(len(self), bool)
+        )
 
     def ids(self, name: str) -> Ids:
         """A column of ids, as written."""
         cells = self.cells[name]
         if "" in cells:
-            raise InputError(f"{self.where(cells.index(''))}: {name} is missing")
+            raise InputError(f"{self.where(cells.index(''))}: {self.title(name)} is missing")
         return np.array(cells, dtype=object)
 
     def flags(self, name: str, default: bool) -> Flags:
@@ -74,7 +109,9 @@ class Table:
         for row in np.flatnonzero(~self.blank(name)).tolist():
             cell = self.cells[name][row]
             if cell.casefold() not in _FLAGS:
-                raise InputError(f"{self.where(row)}: {name} is {cell!r}, not true or false")
+                raise InputError(
+                    f"{self.where(row)}: {self.title(name)} is {cell!r}, not true or false"
+                )
             values[row] = _FLAGS[cell.casefold()]
         return values
 
@@ -82,7 +119,7 @@ class Table:
         """A column of numbers that are not negative. Blanks need a `default`."""
         values = self.numbers(name)
         values[np.isnan(values)] = default
-        return non_negative(values, name, len(self), self.where, allow_inf=allow_inf)
+        return non_negative(values, self.title(name), len(self), self.where, allow_inf=allow_inf)
 
     @staticmethod
     def is_number(cell: str) -> bool:
@@ -93,26 +130,40 @@ class Table:
             return False
         return True
 
+    def known_numbers(self, name: str) -> Floats:
+        """A column that only describes, with NaN for whatever is no positive number."""
+        try:
+            values = self.numbers(name)
+        except InputError:
+            cells = [c if self.is_number(c) and "," not in c else "" for c in self.text(name)]
+            values = replace(self, cells={name: cells}, decimal="point").numbers(name)
+        return np.where((values > 0) & np.isfinite(values), values, np.nan)
+
     def is_clock(self, name: str) -> bool:
         """Whether a column is written as hh:mm."""
         return any(":" in cell for cell in self.text(name))
 
     def clock(self, name: str) -> Floats:
-        """A column of hh:mm, in minutes."""
+        """A column of hh:mm, or of mm:ss if its header says so, in minutes."""
+        form = re.sub(r"(.)\1", r"\1", (self.units.get(name) or "h:m").casefold().replace(" ", ""))
+        if form not in ("h:m", "h:m:s", "m:s", "h:min", "min:s", "min:sec", "clock", "24h", "h"):
+            self.refuse_unit(name, "its times have a colon, so write (hh:mm) or (mm:ss)")
         values = np.empty(len(self))
         for row, cell in enumerate(self.text(name)):
             try:
                 values[row] = parse_clock(cell)
             except ValueError:
                 raise InputError(
-                    f"{self.where(row)}: {name} is {cell!r}; write all times as hh:mm, "
+                    f"{self.where(row)}: {self.title(name)} is {cell!r}; write all times as hh:mm, "
                     "or all as minutes"
                 ) from None
-        return values
+        return values / 60 if form.startswith("m") else values
 
     def numbers(self, name: str) -> Floats:
         """A column of numbers, with NaN for blanks."""
-        cells = self.text(name)
+        if name not in self.cells:
+            return np.full(len(self), np.nan)
+        cells = self.cells[name]
         if self._mark == "." and "_" not in "".join(cells):
             try:
                 return np.array(cells, dtype=np.float64)
@@ -126,12 +177,14 @@ class Table:
                 values[cell] = np.nan if cell.casefold() in _BLANK else parse_number(cell, mark)
             except AmbiguousNumberError:
                 raise InputError(
-                    f"{self.where(cells.index(cell))}: {name} {cell!r} could have decimals or "
-                    f"thousands; set {self.group}.decimal to point or comma"
+                    f"{self.where(cells.index(cell))}: {self.title(name)} {cell!r} could have "
+                    f"decimals or thousands; set {self.group}.decimal to point or comma"
                 ) from None
             except ValueError:
                 where = self.where(cells.index(cell))
-                raise InputError(f"{where}: {name} {cell[:40]!r} is not a number") from None
+                raise InputError(
+                    f"{where}: {self.title(name)} {cell[:40]!r} is not a number"
+                ) from None
         return np.array([values[cell] for cell in cells], dtype=np.float64)
 
     @property
@@ -139,9 +192,12 @@ class Table:
         return len(self._marks_shown) == 1
 
     @cached_property
+    def _has_commas(self) -> bool:
+        return self.delimiter == ";" or any("," in "".join(c) for c in self._numeric_columns)
+
+    @cached_property
     def _mark(self) -> str | None:
-        commas = any("," in "".join(column) for column in self._numeric_columns)
-        if self.decimal is None and self.delimiter != ";" and not commas:
+        if self.decimal is None and not self._has_commas:
             return "."
         if self._mark_is_known:
             return next(iter(self._marks_shown))

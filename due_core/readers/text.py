@@ -4,12 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-import numpy as np
-
 from due_core.errors import InputError
-from due_core.model.limits import MAX_FILE_BYTES, MAX_LINKS
-
-TITLE_LINES = 50  # how far down a header is looked for
+from due_core.readers.containers import read_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,49 +15,16 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; save the table as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the table as CSV",
-    b"\x1f\x8b": "compressed; unpack it first",
+    b"PK\x03\x04": "an archive within an archive; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; give it the ending .xls",
+    b"\x89HDF": "an OMX file, which holds trips; give it the ending .omx",
 }
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
-def node_file_beside(path: Path) -> Path | None:
-    """The node file that belongs to a TNTP network by its name, if there is one."""
-    name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
-    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
-
-
-def check_size(path: Path) -> None:
-    """Refuse a file that is missing or too large, without holding it in memory."""
-    if not path.is_file():
-        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
-    if (size := path.stat().st_size) > MAX_FILE_BYTES:
-        raise InputError(f"{path} has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
-    if has_more_rows(path, MAX_LINKS):
-        raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
-
-
-def has_more_rows(path: Path, most: int) -> bool:
-    """Whether more lines than that hold anything, beyond what a title and a header may take."""
-    left = most + TITLE_LINES
-    if path.stat().st_size <= 2 * left:
-        return False
-    with path.open("rb") as file:
-        while left >= 0 and (block := file.read(1 << 22)):
-            codes = np.frombuffer(block.translate(None, b"\0 \t,;"), np.uint8)
-            ends = (codes == ord("\n")) | (codes == ord("\r"))
-            left -= int(np.count_nonzero(ends[1:] > ends[:-1]))
-    return left < 0
-
-
 def read_text(path: Path, notes: list[str], encoding: str | None, group: str) -> str:
     """Decode a file, with every line ending in a line feed. `group` owns the encoding key."""
-    try:
-        check_size(path)
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+    data = read_bytes(path)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path} is {kind}")

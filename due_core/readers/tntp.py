@@ -11,13 +11,14 @@ from due_core.errors import InputError
 from due_core.model.columns import LINK_COLUMNS, NODE_COLUMNS, match_columns, split_header
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
+from due_core.readers.containers import node_file_beside
 from due_core.readers.delimited import TableReader
-from due_core.readers.links import LANES, link_capacities, link_times
+from due_core.readers.links import LANES, MEASURES, LinkOptions, build_network
 from due_core.readers.nodes import with_coordinates
+from due_core.readers.numbers import parse_number
 from due_core.readers.table import Table
-from due_core.readers.text import node_file_beside
 
-_POSITIONS = {"from": 0, "to": 1, "capacity": 2, "free_flow_time": 4}
+_POSITIONS = {"from": 0, "to": 1, "capacity": 2, "length": 3, "free_flow_time": 4}
 _TAG = re.compile(r"^[ \t]*<([^<>\n]+)>(.*)$", re.MULTILINE)
 _ORIGIN = re.compile(r"^[ \t]*origin\s+(\S+)", re.MULTILINE | re.IGNORECASE)
 _WHOLE = re.compile(r"(\d+)\.0*")
@@ -27,11 +28,12 @@ def read(
     path: Path,
     notes: list[str],
     *,
-    origin: NodeId,
+    origin: NodeId | None,
     nodes_path: str | None = None,
     capacity_unit: str | None = None,
     capacity_per_lane: bool | None = None,
     time_unit: str | None = None,
+    length_unit: str | None = None,
     encoding: str | None = None,
 ) -> Network:
     """Read a network file, and the node file given or found beside it."""
@@ -41,21 +43,24 @@ def read(
         raise InputError(
             f"{path} looks like a trips file, not a network; use demand=trips demand.path=..."
         )
-    tags = {" ".join(name.upper().split()): value.strip() for name, value in _TAG.findall(text)}
-    links = _link_table(path, text)
+    tags, links = _tags(text), _link_table(path, text, notes)
     if capacity_per_lane is None and "per lane" in tags.get("ORIGINAL HEADER", "").lower():
         notes.append(
             "warning: the header says that capacity is per lane, and it was read as the total; "
             "set network.capacity_per_lane to true or false"
         )
-    network = Network.from_arrays(
-        links.ids("from"),
-        links.ids("to"),
-        link_times(links, notes, time_unit),
-        link_capacities(links, notes, capacity_unit, capacity_per_lane),
-        origin=origin,
-    )
-    network = _with_metadata(network, path, tags, notes)
+    options = LinkOptions(capacity_unit, capacity_per_lane, None, time_unit, length_unit)
+
+    def placed(network: Network) -> Network:
+        return _with_nodes(_with_metadata(network, path, tags, notes), path, nodes_path, reader)
+
+    return build_network(links, notes, origin, options, placed)
+
+
+def _with_nodes(
+    network: Network, path: Path, nodes_path: str | None, reader: TableReader
+) -> Network:
+    notes = reader.notes
     if nodes_path is not None:
         return with_coordinates(network, _node_table(Path(nodes_path), reader), notes)
     if beside := node_file_beside(path):
@@ -72,21 +77,35 @@ def is_trips(text: str) -> bool:
     return any(found[1][0].isdigit() for found in _ORIGIN.finditer(text[:10_000]))
 
 
-def trip_table(path: Path, text: str, origin: str) -> Table:
-    """Read the destinations and vehicles of one origin."""
-    cells: dict[str, list[str]] = {"destination": [], "vehicles": []}
-    lines, inside = [], False
+def trip_table(path: Path, text: str, notes: list[str]) -> Table:
+    """Read every origin's destinations and vehicles, and check them against the stated total."""
+    cells: dict[str, list[str]] = {"origin": [], "destination": [], "vehicles": []}
+    lines, origin = [], None
     for number, line in _data_lines(text):
         if start := _ORIGIN.match(line):
-            inside, line = _whole(start[1]) == origin, line[start.end() :]
-        for entry in filter(str.strip, line.split(";")) if inside else ():
+            origin, line = _whole(start[1]), line[start.end() :]
+        for entry in filter(str.strip, line.split(";")) if origin else ():
             destination, colon, vehicles = entry.partition(":")
             if not colon:
                 raise InputError(f"{path}, line {number}: {entry.strip()!r} is not 'zone : trips'")
+            cells["origin"].append(str(origin))
             cells["destination"].append(_whole(destination.strip()))
             cells["vehicles"].append(vehicles.strip())
             lines.append(number)
-    return Table(path, cells, lines, decimal="point", group="demand")
+    table = Table(path, cells, lines, decimal="point", group="demand")
+    stated = _tags(text).get("TOTAL OD FLOW", "").partition("~")[0].strip("; \t")
+    if lines and table.is_number(stated):
+        total, expected = table.amounts("vehicles").sum(), parse_number(stated, ".")
+        if abs(total - expected) > max(1e-4 * expected, 0.5):
+            notes.append(
+                f"warning: the trips in {path.name} sum to {total:,.10g}, and its "
+                f"<TOTAL OD FLOW> is {expected:,.10g}; the file may be cut"
+            )
+    return table
+
+
+def _tags(text: str) -> dict[str, str]:
+    return {" ".join(name.upper().split()): value.strip() for name, value in _TAG.findall(text)}
 
 
 def _data_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -101,16 +120,19 @@ def _whole(cell: str) -> str:
     return whole[1] if "." in cell and (whole := _WHOLE.fullmatch(cell)) else cell
 
 
-def _link_table(path: Path, text: str) -> Table:
+def _link_table(path: Path, text: str, notes: list[str]) -> Table:
     positions, units = dict(_POSITIONS), {}
     for comment in re.findall(r"^[ \t]*~(.*)$", text[:100_000], re.MULTILINE):
         header = [cell for cell in comment.split("\t" if "\t" in comment else None) if cell.strip()]
-        found = match_columns(header, {**LINK_COLUMNS, **LANES})
-        if set(found) >= set(_POSITIONS):
+        found = match_columns(header, {**LINK_COLUMNS, **LANES, **MEASURES})
+        if set(found) >= set(LINK_COLUMNS):
             positions = {name: places[0] for name, places in found.items()}
             units = {name: split_header(header[place])[1] for name, place in positions.items()}
+            unread = [cell.strip() for k, cell in enumerate(header) if k not in positions.values()]
+            if unread := [cell for cell in unread if cell != ";"]:
+                notes.append(f"{path.name}: did not read the columns {', '.join(unread)}")
     cells: dict[str, list[str]] = {name: [] for name in positions}
-    lines, width = [], max(positions.values()) + 1
+    lines, width = [], max(place for name, place in positions.items() if name not in MEASURES) + 1
     for number, line in _data_lines(text):
         values = line.replace(";", " ").split()
         if len(values) < width:
@@ -120,7 +142,7 @@ def _link_table(path: Path, text: str) -> Table:
             )
         lines.append(number)
         for name, position in positions.items():
-            cells[name].append(values[position])
+            cells[name].append(values[position] if position < len(values) else "")
     if not lines:
         raise InputError(f"{path} has no links")
     for end in ("from", "to"):

@@ -100,6 +100,7 @@ def solve(
         steps=_steps(log, others, march.tensors.errors),
         trace=np.array(list(method.trace), TRACE_FIELDS),
         cpu_time=process_time() - started,
+        stranded_vehicles=demand.stranded(network) if demand.unreachable else 0.0,
     )
 
 

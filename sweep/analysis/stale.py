@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from due_core.readers.containers import on_disk
 from sweep.analysis.axes import Axes
 from sweep.config import inputs
 from sweep.config.columns import ABSENT, groups, row_of
@@ -45,7 +46,7 @@ def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
 
 def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
     try:
-        if path is ABSENT or not Path(path).exists():
+        if path is ABSENT or not on_disk(Path(path)).exists():
             return None
     except OSError:
         return None
@@ -53,6 +54,7 @@ def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
     stored = catalog.holdings.stores[catalog.source[row]]
     # Release 0.1 left a node file that it found by itself out of the hash.
     placed = "node_x" in json.loads(stored.attributes["checksums"]) or stored.is_pack
+    placed = placed or keys["network.name"] == "gmns"
     try:
         return catalog.names.inputs[key][row] in {
             inputs.digest(key, keys, alone) for alone in (False, placed)

@@ -68,6 +68,8 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
     ]
+    if demand.unreachable:
+        lines.append(("Stranded", f"{figure(demand.stranded(network), 5)} vehicles"))
     return lines + [("Note", note) for note in problem.notes]
 
 

@@ -16,6 +16,9 @@ from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE
 # These label a run and are not hashed. The chosen changes are, whatever table they are from.
 NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
 
+# The defaults of later keys that are not null. They are left out of the hash as null is.
+_UNSET = {"demand.unreachable": "error"}
+
 _AT_ONCE = 100_000
 
 
@@ -37,6 +40,10 @@ def run_ids(runs: RunList) -> Array:
     """
     hashed = {key: column for key, column in runs.keys.items() if key not in NAMING}
     hashed["demand.level"] = runs.keys["demand.level"].map(level_factor)
+    for key in _UNSET.keys() & hashed.keys():
+        hashed[key] = Column(
+            [None if v == _UNSET[key] else v for v in hashed[key].values], hashed[key].codes
+        )
     parts: list[str | tuple[Array, Array]] = []
     for key in sorted({*hashed, *runs.inputs}):
         texts, codes = _entries(key, hashed.get(key), runs.inputs.get(key))

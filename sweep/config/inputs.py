@@ -9,20 +9,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import due_core
 from due_core.errors import InputError
-from due_core.readers.text import check_size, node_file_beside
+from due_core.readers.containers import (
+    GMNS_FURTHER,
+    GMNS_TABLES,
+    check_size,
+    check_table,
+    find_table,
+    is_archive,
+    node_file_beside,
+    on_disk,
+)
 from sweep.config.keys import CHANGES, CHANGES_PATH, Keys, names_a_file
 
 if TYPE_CHECKING:
     from due_core import LinkChange
 
-_GMNS_FILES = {
-    "network.path": ("config.csv", "link.csv", "node.csv"),
-    "demand.path": ("demand.csv",),
-}
-_FORMATS = ("csv", "gmns", "tntp", "trips")
-_FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal")
+_FORMATS = ("csv", "gmns", "osm", "tntp", "trips")
+_FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal", "changes_sheet")
 
 
 class UnreadableError(InputError):
@@ -37,32 +41,37 @@ def input_hashes(keys: Mapping[str, Any], alone: bool = False) -> dict[str, str]
 
 
 def digest(key: str, keys: Mapping[str, Any], alone: bool = False) -> str:
-    """Hash one input. `alone` leaves out a node file found beside it, as release 0.1 did."""
+    """Hash one input. `alone` leaves out the files beside it that release 0.1 did not hash."""
     if key == "network.changes":  # the chosen rows count, and not the rest of their table
         return hash_json([dataclasses.astuple(item) for item in Changes.of(keys).chosen()])
     files = files_of(key, keys, alone)
     try:
-        hashes = [_hash_file(*stamp(file)) for file in files]
+        hashes = [_hash_file(*stamp(on_disk(file))) for file in files]
     except OSError as error:
         raise UnreadableError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
-    return hashes[0] if files == [Path(keys[key])] else hash_json(hashes)
+    # Which file of an archive is meant counts too.
+    inner = [file.relative_to(on_disk(file)).as_posix() for file in files if not file.exists()]
+    return hashes[0] if files == [Path(keys[key])] and not inner else hash_json(hashes + inner)
 
 
 def files_of(key: str, keys: Mapping[str, Any], alone: bool = False) -> list[Path]:
     """Every file that is read for a key. None is read here, and all are within the size limit."""
-    path = Path(keys[key])
+    path, kind = Path(keys[key]), keys.get(f"{key.partition('.')[0]}.name", "csv")
     try:
-        files = [path]
-        if path.is_dir() and keys.get(f"{key.partition('.')[0]}.name", "csv") not in _FORMATS:
-            files = sorted(file for file in path.rglob("*") if file.is_file())  # a plug-in's
-        elif path.is_dir() and key in _GMNS_FILES:
-            found = {file.name.lower(): file for file in path.iterdir()}
-            files = [found[name] for name in _GMNS_FILES[key] if name in found]
-        elif key == "network.path" and keys["network.name"] == "tntp" and not alone:
+        files, is_folder = [path], path.is_dir() or is_archive(on_disk(path))
+        if path.is_dir() and kind not in _FORMATS:  # a plug-in's
+            files = sorted(file for file in path.rglob("*") if file.is_file())
+        elif is_folder and key == "network.path" and kind == "gmns":
+            names = GMNS_TABLES if alone else GMNS_TABLES + GMNS_FURTHER
+            files = list(filter(None, (find_table(path, name) for name in names)))
+        elif is_folder and key.startswith("demand."):
+            files = [find_table(path, "demand") or path]
+        elif key == "network.path" and kind == "tntp" and not alone:
             beside = None if keys.get("network.nodes_path") else node_file_beside(path)
             files += [beside] if beside else []
+        is_table = kind in _FORMATS and (kind, key) != ("osm", "network.path")
         for file in files:
-            _check(*stamp(file))
+            _check(file, is_table and ".omx" not in file.name.lower(), stamp(on_disk(file)))
     except OSError as error:
         raise UnreadableError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
     return files
@@ -84,10 +93,17 @@ class Changes:
 
     def sets(self) -> "dict[str, list[LinkChange]]":
         """All sets in the table."""
+        return self._read()[0]
+
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or set aside in reading the table, if it is used."""
+        return () if self.name == "none" else self._read()[1]
+
+    def _read(self) -> "tuple[dict[str, list[LinkChange]], tuple[str, ...]]":
         if self.path is None:
             raise InputError(f"{CHANGES}={self.name} needs {CHANGES_PATH}, the table of changes")
         (file,) = files_of(CHANGES_PATH, {CHANGES_PATH: Path(self.path).expanduser()})
-        return _change_sets(*stamp(file), **self.options)
+        return _change_sets(file, stamp(on_disk(file)), *self.options.values())
 
     def chosen(self) -> "list[LinkChange]":
         """The changes of this name."""
@@ -111,8 +127,8 @@ def hash_json(value: Any) -> str:
 
 
 @functools.lru_cache(maxsize=4096)
-def _check(path: Path, *_version: int) -> None:
-    check_size(path)
+def _check(path: Path, is_table: bool, _version: object) -> None:
+    (check_table if is_table else check_size)(path)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -122,5 +138,8 @@ def _hash_file(path: Path, *_version: int) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _change_sets(path: Path, *_version: int, **options: Any) -> "dict[str, list[LinkChange]]":
-    return due_core.read_changes(path, **options)
+def _change_sets(path: Path, _version: object, *options: Any) -> Any:
+    from due_core.readers.changes import read_noted_changes
+
+    sets, notes = read_noted_changes(path, *options)
+    return sets, tuple(note for note in notes if note.startswith(("warning", path.name)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import due_core
@@ -23,11 +24,12 @@ class Problem(NamedTuple):
     network: Network
     unchanged: Network
     demand: Demand
+    notes_on_changes: tuple[str, ...]
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside."""
-        return self.network.notes + self.demand.notes
+        return self.network.notes + self.notes_on_changes + self.demand.notes
 
 
 def build_problem(spec: RunSpec) -> Problem:
@@ -40,8 +42,13 @@ def build_problem(spec: RunSpec) -> Problem:
     changes = spec.network.changes.chosen()
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
     network = network.with_capacity_scale(spec.network.capacity_scale)
-    level = spec.demand.level
-    return Problem(network, unchanged, demand if level == "L" else demand.with_level(level))
+    level, demand = spec.demand.level, demand.with_stranding() if spec.demand.strands else demand
+    return Problem(
+        network,
+        unchanged,
+        demand if level == "L" else demand.with_level(level),
+        spec.network.changes.notes(),
+    )
 
 
 def solve_problem(
@@ -87,17 +94,35 @@ def _dialled(network: Network, destinations: tuple[str, ...] | None) -> Network:
 @functools.lru_cache(maxsize=1)
 def read_source(source: Source) -> Network:
     """Read or make a network, before anything is done to it."""
+    from due_core.model.places import nearest_origin
+    from due_core.readers.links import crs_name
+
+    options = dict(source.options)
+    point, crs = options.pop("origin_at", None), options.pop("crs", None)
+    if point is not None and options.get("origin") is not None:
+        raise due_core.InputError("give either network.origin or network.origin_at")
+    network = _made(source, options)
+    network = network if crs is None else replace(network, crs=crs_name(crs))
+    if point is None:
+        return network
+    origin, note = nearest_origin(network, point)
+    # A generator's capacities may depend on the origin.
+    network = _made(source, options | {"origin": origin}) if source.name in _GENERATORS else network
+    return replace(network.with_origin(origin), notes=(*network.notes, note))
+
+
+def _made(source: Source, options: dict[str, Any]) -> Network:
     if source.name in _GENERATORS:
-        network: Network = getattr(due_core, f"{source.name}_network")(**source.options)
+        network: Network = getattr(due_core, f"{source.name}_network")(**options)
         return network
     if source.supplied is None:
-        return due_core.read_network(format=source.name, **source.options)
+        return due_core.read_network(format=source.name, **options)
     from due_core.readers.network import read_with
 
     thing = source.supplied.load()
     read = (lambda: thing) if isinstance(thing, due_core.Network) else thing
     with searching(source.supplied.folder):
-        return read_with(read, source.name, arguments_for(read, source.options))
+        return read_with(read, source.name, arguments_for(read, options))
 
 
 def _demand(network: Network, source: Source) -> Demand:
@@ -107,5 +132,9 @@ def _demand(network: Network, source: Source) -> Demand:
     if source.name == "trips":
         return due_core.read_trips(network=network, **options)
     duration = options.pop("duration")
-    demand = source.supplied.load() if source.supplied else due_core.read_demand(**options)
+    demand = (
+        source.supplied.load()
+        if source.supplied
+        else due_core.read_demand(**options, origin=network.origin)
+    )
     return demand if duration is None else demand.with_duration(duration)

@@ -16,9 +16,11 @@ SECTIONS = (*GROUPS, "run", "plan", "store", "report")
 class _Network:
     name: str = MISSING
     origin: str | None = None
+    origin_at: list[float] | None = None
     capacity_scale: float = 1.0
     changes: str = "none"
     changes_path: str | None = None
+    changes_sheet: str | None = None
 
 
 @dataclass
@@ -33,9 +35,10 @@ class _Supplied(_Network):
 
 @dataclass
 class _NetworkFile(_Network):
-    origin: str | None = MISSING
     path: str = MISSING
     capacity: str = "file"
+    length_unit: str | None = None
+    crs: str | None = None
     capacity_unit: str | None = None
     capacity_per_lane: bool | None = None
     encoding: str | None = None
@@ -48,22 +51,30 @@ class _Tntp(_NetworkFile):
 
 
 @dataclass
-class _LinksCsv(_Tntp):
+class _Table(_NetworkFile):
+    default_capacity: float | None = None
+    default_speed: float | None = None
+    speed_unit: str | None = None
     decimal: str | None = None
 
 
 @dataclass
-class _Gmns(_NetworkFile):
-    default_capacity: float | None = None
-    length_unit: str | None = None
-    speed_unit: str | None = None
-    decimal: str | None = None
+class _LinksCsv(_Table, _Tntp):
+    sheet: str | None = None
+    nodes_sheet: str | None = None
+
+
+@dataclass
+class _Osm(_Supplied):
+    path: str = MISSING
+    classes_path: str | None = None
 
 
 @dataclass
 class _Demand:
     name: str = MISSING
     level: Any = "L"
+    unreachable: str = "error"
 
 
 @dataclass
@@ -84,6 +95,7 @@ class _DemandFile(_Demand):
     path: str = MISSING
     encoding: str | None = None
     decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass
@@ -94,7 +106,9 @@ class _DemandCsv(_DemandFile):
 
 @dataclass
 class _Trips(_Window, _DemandFile):
-    pass
+    period: str | None = None
+    matrix: str | None = None
+    lookup: str | None = None
 
 
 @dataclass
@@ -168,6 +182,7 @@ class _Plan:
     samples: int | None = None
     seed: int = 0
     table: str | None = None
+    sheet: str | None = None
 
 
 @dataclass
@@ -205,7 +220,8 @@ _SCHEMAS: dict[str, Any] = {
     "grid_network": _Grid,
     "five_node_network": _Network,
     "tntp_network": _Tntp,
-    "gmns_network": _Gmns,
+    "gmns_network": _Table,
+    "osm_network": _Osm,
     "csv_network": _LinksCsv,
     "triangular_demand": _Triangular,
     "csv_demand": _DemandCsv,

@@ -39,10 +39,11 @@ class NetworkSpec:
 
 @dataclass(frozen=True)
 class DemandSpec:
-    """Demand as it is read or made, and its level."""
+    """Demand as it is read or made, its level, and whether it `strands` those it cannot take."""
 
     source: Source
     level: str | float
+    strands: bool
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,15 @@ class RunSpec:
         capacity, scale = network.pop("capacity", "file"), network.pop("capacity_scale", 1.0)
         if capacity not in ("file", "dial"):
             raise InputError(f"network.capacity must be file or dial, not {capacity!r}")
-        for key in ("changes", "changes_path"):
-            network.pop(key, None)
-        level = demand.pop("level")
+        network = {key: value for key, value in network.items() if not key.startswith("changes")}
+        level, unreachable = demand.pop("level"), demand.pop("unreachable", "error")
+        if unreachable not in ("error", "strand"):
+            raise InputError(f"demand.unreachable must be error or strand, not {unreachable!r}")
+        if capacity == "dial" and network.get("default_capacity", 0) is None:
+            network["default_capacity"] = 1.0  # it is replaced, so the file need not have one
         return cls(
             NetworkSpec(source("network", network), capacity == "dial", Changes.of(keys), scale),
-            DemandSpec(source("demand", demand), level),
+            DemandSpec(source("demand", demand), level, unreachable == "strand"),
             source("solver", solver),
             keys["ds"],
             keys["horizon"],

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from importlib import metadata
+from pathlib import Path
 
 from distributed import Client
 
 from due_core import InputError
 from due_core.plugins import target_of
+from due_core.readers.containers import on_disk
 from sweep.config.columns import RunList
 from sweep.config.keys import CHANGES_PATH, names_a_file
 from sweep.config.spec import Context
@@ -22,7 +24,7 @@ def check_workers(
     Workers that join later check the same before each run.
     """
     inputs = {
-        context.located({key: path})[key]
+        str(on_disk(Path(context.located({key: path})[key])))
         for key, column in runs.keys.items()
         if names_a_file(key) or key == CHANGES_PATH
         for path in filter(None, column.values)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep.config.columns import Array, Column
 from sweep.console import runs
+from sweep.launch.misread import is_misread
 from sweep.planning.plan import Plan
 from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.holdings import Holdings, Stored
@@ -39,7 +40,12 @@ def find_lacking(plan: Plan) -> Lacking:
     rows = first[~(done & measured)[first]]
     versions = [each.attributes.get("figures_version") for each in holdings.stores]
     is_older = np.array([*(version != FIGURES_VERSION for version in versions), False])[source]
+    misread = np.zeros(len(ids), bool)
+    for row in first[(done & is_older)[first]] if plan.runs.inputs else ():
+        misread[row] = is_misread(plan, row, holdings.stores[source[row]])
     counts = {
+        "warning: an earlier release read the files of {} otherwise than this one does; "
+        "--force solves them anew": misread,
         "{} need only metrics, which come from the stored tensors": from_store,
         "{} kept only figures, and are solved again": is_whole & (tensors < 0) & ~(done & measured),
         "warning: reusing {} of an earlier release, whose mean and total travel time and delay "

@@ -32,6 +32,8 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
         chosen = Selection.of(whole.catalog.take(np.flatnonzero(wanted)))
     catalog, axes = chosen.catalog, chosen.axes
     columns = {title: catalog.figures[name] for name, title in _COLUMNS.items()}
+    if np.nansum(catalog.figures["stranded_vehicles"]):
+        columns["stranded"] = catalog.figures["stranded_vehicles"]
     columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
     (_show_rows if len(catalog) <= _MOST_ROWS else _show_spread)(catalog, axes, columns)
     _show_causes(catalog, axes)

@@ -1,6 +1,6 @@
 """The ids that release 0.1 gave to runs that have other ids today.
 
-It hashed the rounding noise of a range, and left out a node file that it found by itself. In a
+It hashed the rounding noise of a range, and left out some files that lie beside a network. In a
 folder that holds such runs they keep their ids, so that nothing is solved twice.
 """
 
@@ -38,14 +38,17 @@ class FormerIds:
     def inputs(self, keys: Mapping[str, Any]) -> dict[str, str]:
         """A run's hashes. A node file is left out where stored runs already have its content."""
         inputs = input_hashes(keys)
-        if keys["network.name"] != "tntp" or (alone := input_hashes(keys, alone=True)) == inputs:
+        if (
+            keys["network.name"] not in ("gmns", "tntp")
+            or (alone := input_hashes(keys, alone=True)) == inputs
+        ):
             return inputs
         if (both := inputs["network.path"]) not in self._placed:
             stored = self._coordinates(alone["network.path"])
             source = RunSpec.of(keys, inputs, {}).network.source
             points = read_source(source).coordinates if stored else None
             found = None if points is None else tuple(map(checksum, np.transpose(points)))
-            self._placed[both] = bool(stored) and stored == {found}
+            self._placed[both] = bool(stored) and (stored == {found} or source.name == "gmns")
         return alone if self._placed[both] else inputs
 
     def ids(self, ids: Array) -> Array:

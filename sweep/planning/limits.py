@@ -2,7 +2,7 @@
 
 from due_core import InputError, count_steps
 from due_core.model.limits import MAX_STEP_LINKS, grid_links
-from due_core.readers.text import has_more_rows
+from due_core.readers.containers import has_more_rows
 from sweep.config.columns import RunList, row_of
 from sweep.config.inputs import files_of
 from sweep.config.keys import names_a_file

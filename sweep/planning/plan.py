@@ -29,7 +29,16 @@ from sweep.storage.plans import plan_record
 _MOST_UNPACKED = 100_000
 
 # What bears on the hashes of a run's inputs, beside its files.
-_READING = ("name", "changes", "changes_path", "capacity_unit", "time_unit", "encoding", "decimal")
+_READING = (
+    "name",
+    "changes",
+    "changes_path",
+    "capacity_unit",
+    "time_unit",
+    "encoding",
+    "decimal",
+    "changes_sheet",
+)
 
 
 @dataclass(frozen=True)

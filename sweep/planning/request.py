@@ -86,7 +86,7 @@ def _add_samples(
         name: axes[f"plan.{name}"].values[0]
         if f"plan.{name}" in axes
         else OmegaConf.select(base, f"plan.{name}")
-        for name in ("design", "samples", "seed", "table")
+        for name in ("design", "samples", "seed", "table", "sheet")
     }
     intervals = {key: a.values for key, a in axes.items() if isinstance(a.values, IntervalSweep)}
     request.samples = find_samples(intervals, plan | {"seed": plan["seed"] or 0}, table)

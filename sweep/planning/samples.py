@@ -39,7 +39,7 @@ def find_samples(
     if plan["table"] is not None:
         if table is not None:
             raise InputError("give either samples or plan.table")
-        table = _read_table(Path(plan["table"]).expanduser())
+        table = _read_table(Path(plan["table"]).expanduser(), plan["sheet"])
     if table is not None:
         if clash := [*drawing, *intervals]:
             raise InputError(f"{clash[0]} is for drawing samples, but they are given as a table")
@@ -64,10 +64,12 @@ def _given(table: dict[str, list[Any]]) -> Samples:
     return Samples(f"table-{hash_json(table)[:6]}", "table", table)
 
 
-def _read_table(path: Path) -> dict[str, list[Any]]:
+def _read_table(path: Path, sheet: str | None) -> dict[str, list[Any]]:
     from due_core.readers.delimited import TableReader
 
-    table = TableReader([], "plan").read_keys(path, is_text=lambda key: bool(TEXT_KEY.search(key)))
+    table = TableReader([], "plan", sheet=sheet).read_keys(
+        path, is_text=lambda key: bool(TEXT_KEY.search(key))
+    )
     found: dict[str, list[Any]] = {}
     for key, cells in table.cells.items():
         if "" in cells:

@@ -67,6 +67,7 @@ class Template:
                 for a, b in ((o, axis.key), (axis.key, o))
             )
             or axis.key.endswith(".name")
+            or axis.key.count(".") > 1
             or self._is_referenced(axis.key)
         ]
         self.plain_axes = [axis for axis in self._swept if axis.key not in self.entangled]

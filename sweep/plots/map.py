@@ -8,9 +8,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
-from sweep.analysis.clock import Array
+from due_core.model.places import in_degrees
+from sweep.analysis.geometry import link_lines
 from sweep.errors import SweepError
-from sweep.plots.style import axes_or_new
+from sweep.plots.style import axes_or_new, literal
 
 # Lightness falls steadily with the queue, and the palest colour still shows against grey roads.
 _SHADES = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
@@ -46,7 +47,7 @@ def plot_queues(
         raise SweepError("the run's network has no coordinates; set network.nodes_path")
     ax, traffic = axes_or_new(ax), run.due.traffic
     points = np.column_stack((run["node_x"], run["node_y"]))
-    segments = np.stack((points[traffic.tail], points[traffic.head]), axis=1)
+    segments = link_lines(run)
     queue = run.due.curves(clock=[clock])["queue"].to_numpy()[0]
     longest = longest or float(queue.max()) or 1.0
     scale = LogNorm(min(1.0, longest / 10), longest, clip=True)
@@ -54,23 +55,22 @@ def plot_queues(
     shown = shown[np.argsort(queue[shown])]  # the longest are drawn last, on top
     width = float(np.clip(25 / np.sqrt(len(segments)), 0.12, 1.5))
     raster = len(segments) > _MOST_VECTOR_LINKS
-    ax.add_collection(LineCollection(list(segments), colors="0.8", lw=width, rasterized=raster))
-    queues = LineCollection(list(segments[shown]), array=queue[shown], cmap=_SHADES, norm=scale)
+    ax.add_collection(LineCollection(segments, colors="0.8", lw=width, rasterized=raster))
+    queues = LineCollection(
+        [segments[k] for k in shown], array=queue[shown], cmap=_SHADES, norm=scale
+    )
     queues.set(linewidth=2.2 * width + 0.35, rasterized=raster, capstyle="round")
     ax.add_collection(queues)
     ax.plot(*points[traffic.origin], "*", color="#0072B2", mec="white", mew=0.6, markersize=11)
-    ax.set_aspect(_aspect(points))
+    if in_degrees(points, run.attrs.get("crs")):  # undo the stretch of longitude
+        ax.set_aspect(1 / np.cos(np.radians(np.nanmean(points[:, 1]))))
+    else:
+        ax.set_aspect(1)
+    if credit := run.attrs.get("credit"):
+        ax.text(1, 0, literal(credit), transform=ax.transAxes, ha="right", va="top", size=6)
     ax.autoscale_view()
     ax.set_axis_off()
     ax.set_title(f"minute {clock:g}")
     if colorbar:
         ax.figure.colorbar(queues, ax=ax, label="queue (veh)", shrink=0.8)
     return ax
-
-
-def _aspect(points: Array) -> float:
-    """Undo the stretch of longitude and latitude, which a city spans little of, far from (0, 0)."""
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    centre = np.abs(low + high) / 2
-    in_degrees = centre[0] <= 180 and centre[1] < 80 and 2 * (high - low).max() < min(centre[1], 10)
-    return float(1 / np.cos(np.radians(centre[1]))) if in_degrees else 1.0

@@ -91,7 +91,7 @@ def _quantiles(groups: Groups, outcomes: Outcomes) -> Sheet:
         for name, (title, factor) in outcomes.items()
     ]
     frame = pd.DataFrame(rows, columns=["scenario", "outcome", "mean", "5 %", "median", "95 %"])
-    return Sheet("sample_quantiles", "The outcomes' spread", frame.iloc[:, len(groups) == 1 :])
+    return Sheet("sample_quantiles", "The outcomes' spread", frame.iloc[:, int(len(groups) == 1) :])
 
 
 def _scatter(table: RunTable, groups: Groups, outcomes: Outcomes) -> Picture:

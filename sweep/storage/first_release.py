@@ -61,7 +61,7 @@ def _read_whole(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
     ):
         raise DamagedError(store, f"its array {name} has a missing or altered file") from None
     new = {key: value for key, value in found.items() if key in _CORRECTED or key not in attributes}
-    return new | {"files": json.dumps(files)}
+    return new | {"stranded_vehicles": 0.0, "files": json.dumps(files)}
 
 
 def _read_array(store: Path, name: str, files: dict[str, list[int]]) -> Any:

@@ -45,7 +45,7 @@ class Packer:
         """Whether a solution has the steps and the roads of those before."""
         if (first := self._first) is None:
             return True
-        roads = ("node_ids", "tail", "head", "through", "coordinates")
+        roads = ("node_ids", "tail", "head", "through", "coordinates", "lengths", "link_names")
         if (first.ds, first.w.shape, first.pi.shape) != (
             solution.ds,
             solution.w.shape,

@@ -33,11 +33,10 @@ def plan_record(folder: Folder, runs: RunList, **facts: Any) -> tuple[Path, dict
     """Where to record a request for `labelled` runs, and what. The same one is stored once."""
     listed = runs.to_json()
     name = hashlib.sha256(json.dumps(listed, sort_keys=True).encode()).hexdigest()[:16]
-    return folder.plans / f"{name}.json", {
-        "format_version": FORMAT_VERSION,
-        **facts,
-        "list": listed,
-    }
+    path = folder.plans / f"{name}.json"
+    # Metrics that an earlier launch of the same runs asked for stay in the cube.
+    facts["metrics"] = (read_json(path) or {}).get("metrics", {}) | facts.get("metrics", {})
+    return path, {"format_version": FORMAT_VERSION, **facts, "list": listed}
 
 
 def read_plans(folder: Folder, first_only: bool = False) -> list[Asked]:

@@ -60,6 +60,12 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
     "to_node": (("link",), "1", "downstream node"),
     "node_x": (("node",), "as given", "x coordinate"),
     "node_y": (("node",), "as given", "y coordinate"),
+    "link_name": (("link",), "1", "name"),
+    "length": (("link",), "km", "length"),
+    "lanes": (("link",), "1", "lanes"),
+    "bend_ends": (("link",), "1", "where the link's bends end"),
+    "bend_x": (("bend",), "as given", "x coordinate"),
+    "bend_y": (("bend",), "as given", "y coordinate"),
 }
 COORDINATES = ("time", "node", "from_node", "to_node", "node_x", "node_y")
 
@@ -86,12 +92,21 @@ def shared_arrays(solution: Solution) -> dict[str, Any]:
     arrays |= {"from_node": ids[network.tail], "to_node": ids[network.head]}
     if network.coordinates is not None:
         arrays["node_x"], arrays["node_y"] = network.coordinates.T
-    return arrays
+    if network.shapes is not None:
+        (arrays["bend_x"], arrays["bend_y"]), arrays["bend_ends"] = (
+            network.shapes[0].T,
+            network.shapes[1],
+        )
+    details = {"link_name": network.link_names, "length": network.lengths, "lanes": network.lanes}
+    return arrays | {name: values for name, values in details.items() if values is not None}
 
 
 def own_attributes(solution: Solution) -> dict[str, Any]:
     """What says which problem was solved, and by whom."""
-    return {"origin": solution.network.origin, "ds": solution.ds, "solver": solution.solver}
+    network = solution.network
+    known = {"origin": network.origin, "crs": network.crs, "credit": network.credit}
+    known = {name: value for name, value in known.items() if value is not None}
+    return known | {"ds": solution.ds, "solver": solution.solver}
 
 
 def variable(name: str, values: Any, leading: tuple[str, ...] = ()) -> xr.Variable:
@@ -134,6 +149,7 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
     return Solution(
         network=network,
         **{name: run.attrs[name] for name in ("ds", "solver", "tolerance", "cpu_time")},
+        stranded_vehicles=run.attrs["stranded_vehicles"],
         **tensors,
         steps=table("step", STEP_FIELDS, run.sizes["time"]),
         trace=table("trace", TRACE_FIELDS, run.sizes.get("trace", 0)),

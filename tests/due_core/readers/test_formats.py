@@ -14,10 +14,10 @@ TNTP = """<NUMBER OF ZONES> 2
 <END OF METADATA>
 
 ~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tlanes\t;
-\t1\t3\t600\t9\t0\t2\t;
-\t3\t2\t600\t9\t2\t1\t;
-\t3\t2\t1200\t9\t3\t1\t;
-\t2\t7\t600\t9\t1\t1\t;
+\t1\t3\t600\t2\t0\t2\t;
+\t3\t2\t600\t2\t2\t1\t;
+\t3\t2\t1200\t2\t3\t1\t;
+\t2\t7\t600\t2\t1\t1\t;
 """
 TRIPS = "<END OF METADATA>\n\nOrigin 1\n 1 : 5.0; 2 :  100.0;\n 7 : 0.0;\nOrigin 2\n 1 : 9;\n"
 NODES = "node_id,x_coord,y_coord,zone_id\nA,0,0,10\nB,1,0,\nC,2,0,20\n"
@@ -100,7 +100,8 @@ def test_gmns(gmns, write):
     assert network.node_ids[network.head].tolist() == ["B", "C", "B"]
     assert network.free_flow_time == pytest.approx([2, 2, 2])
     assert network.capacity.tolist() == [20, 10, 10]
-    assert noted(network, "left out 3 links")
+    assert noted(network, "left out 2 links that are for walking")
+    assert noted(network, "left out 1 links that have capacity 0")
     assert noted(network, "length in mile, assumed")
     trips = write("city/demand.csv", "o_zone_id,d_zone_id,volume\n10,20,70\n20,10,1\n")
     demand = dc.read_trips(trips.parent, network)

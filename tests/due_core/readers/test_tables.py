@@ -77,7 +77,7 @@ def test_ways_of_saving(write, text):
         ("from,to,capacity\na,b,1\n", "no column free_flow_time"),
         ("from,to,time,capacity,Capacity\na,b,1,2,3\n", "more than one column is 'capacity'"),
         ("from,to,time (days),capacity\na,b,1,2\n", "set network.time_unit"),
-        (b"PK\x03\x04rest", "save the table as CSV"),
+        (b"PK\x03\x04rest", "damaged or cut"),
     ],
 )
 def test_refusals(write, content, message):

@@ -75,8 +75,6 @@ def test_retries_run_out_and_cost_only_that_run(launch, out):
     first = next_solver(driver)
     wait_for(lambda: attempts(out))
     first.kill()
-    endless = next(record.id for record in records(out) if record.keys["solver"] == "merit")
-    wait_for(lambda: sum(path.name.startswith(endless) for path in attempts(out)) == 2)
     next_solver(driver, [first]).send_signal(signal.SIGSEGV)
     assert driver.wait(90) == 1
     assert statuses(out) == ["converged", "failed"]

@@ -1,0 +1,5 @@
+defaults:
+  - /osm_network_schema@_here_
+  - _self_
+
+name: osm

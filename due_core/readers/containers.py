@@ -1,0 +1,176 @@
+"""Files as they are handed round: plain, gzipped, or in a zip archive.
+
+A file in an archive has a path as if the archive were a folder: ``town.zip/link.csv``.
+"""
+
+import contextlib
+import gzip
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from due_core.errors import InputError
+from due_core.model.limits import MAX_FILE_BYTES, MAX_LINKS
+
+TITLE_LINES = 50  # how far down a header is looked for
+
+GMNS_TABLES = ("config", "link", "node")
+GMNS_FURTHER = ("geometry", "use_definition", "use_group")
+
+_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".xlsx")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    RuntimeError,
+)
+
+
+def on_disk(path: Path) -> Path:
+    """The file or folder that holds a path: itself, or the archive that it is in."""
+    return path if path.exists() else next((p for p in path.parents if p.is_file()), path)
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a file is named as a spreadsheet's own."""
+    return path.name.lower().removesuffix(".gz").endswith(_WORKBOOKS)
+
+
+def is_archive(path: Path) -> bool:
+    """Whether a file is a zip archive, and no workbook."""
+    if not path.is_file() or is_workbook(path):
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == _ZIP
+
+
+def find_table(folder: Path, name: str) -> Path | None:
+    """The table of that name in a folder or an archive, in any letter case and container."""
+    with _explained(folder):
+        if folder.is_dir():
+            files = list(folder.iterdir())
+        else:
+            with zipfile.ZipFile(on_disk(folder)) as archive:
+                files = [on_disk(folder) / each.filename for each in _files(archive)]
+    for ending in _ENDINGS:
+        found = [
+            file for file in files if file.name.lower() == name + ending and folder in file.parents
+        ]
+        if len(found) > 1:
+            raise InputError(
+                f"{folder} has {len(found)} tables {name}; name one's folder, as {found[0].parent}"
+            )
+        if found:
+            return found[0]
+    return None
+
+
+def node_file_beside(path: Path) -> Path | None:
+    """The node file that belongs to a TNTP network by its name, if there is one."""
+    name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
+    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
+
+
+def check_size(path: Path) -> None:
+    """Refuse a file that is missing, or too large as it lies on the disk."""
+    if not (file := on_disk(path)).is_file():
+        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
+    if (size := file.stat().st_size) > MAX_FILE_BYTES:
+        raise InputError(f"{path} has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
+
+
+def check_table(path: Path) -> None:
+    """Refuse a table whose unpacked content is too large, without holding it in memory."""
+    check_size(path)
+    if has_more_rows(path, MAX_LINKS):
+        raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
+
+
+def has_more_rows(path: Path, most: int) -> bool:
+    """Whether more lines than that hold anything, beyond what a title and a header may take."""
+    left, size = most + TITLE_LINES, 0
+    with _opened(path) as (file, is_packed):
+        if is_workbook(path) or (not is_packed and path.stat().st_size <= 2 * left):
+            return False
+        while left >= 0 and (block := file.read(1 << 22)):
+            _check_unpacked(path, size := size + len(block))
+            codes = np.frombuffer(block.translate(None, b"\0 \t,;"), np.uint8)
+            ends = (codes == ord("\n")) | (codes == ord("\r"))
+            left -= int(np.count_nonzero(ends[1:] > ends[:-1]))
+    return left < 0
+
+
+def read_bytes(path: Path) -> bytes:
+    """A table's content, unpacked."""
+    with _explained(path):
+        check_table(path)
+    with _opened(path) as (file, _):
+        parts, size = [], 0
+        while block := file.read(1 << 24):
+            _check_unpacked(path, size := size + len(block))
+            parts.append(block)
+    return b"".join(parts)
+
+
+def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
+    """Refuse an archive, such as a workbook, that unpacks to too much."""
+    _check_unpacked(path, sum(each.file_size for each in archive.infolist()))
+
+
+def _check_unpacked(path: Path, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path} unpacks to more than {MAX_FILE_BYTES:,} bytes, which is the limit"
+        )
+
+
+def _files(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """Its files, without what macOS adds."""
+    listed = (each for each in archive.infolist() if not each.is_dir())
+    return [each for each in listed if not re.search(r"(^|/)(__MACOSX|\.)", each.filename)]
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
+    """Yield a file's unpacked content as a stream, and whether it was packed."""
+    with _explained(path), contextlib.ExitStack() as stack:
+        holder = on_disk(path)
+        file: Any = stack.enter_context(holder.open("rb"))
+        is_packed = file.peek(4)[:4] == _ZIP and not is_workbook(holder)
+        if is_packed:
+            archive = stack.enter_context(zipfile.ZipFile(file))
+            files = _files(archive)
+            if "[Content_Types].xml" in archive.namelist():
+                raise InputError(f"{path} is a workbook; give it the ending .xlsx")
+            found = [each for each in files if path in (holder, holder / each.filename)]
+            if len(found) != 1:
+                example = f"; name one, as {holder / files[0].filename}" if files else ""
+                raise InputError(f"{path}: the archive holds {len(files)} files{example}")
+            _check_unpacked(path, found[0].file_size)
+            file = stack.enter_context(archive.open(found[0]))
+        elif holder != path:
+            raise InputError(f"{path}: no such file")
+        if file.peek(2)[:2] == _GZIP:
+            file, is_packed = stack.enter_context(gzip.open(file)), True
+        yield file, is_packed
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError) as error:
+        raise InputError(f"{path} cannot be unpacked; it is damaged or cut ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None

@@ -1,0 +1,131 @@
+"""Trip tables as square matrices: in a table, or in an OMX file."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from due_core.errors import InputError
+from due_core.model.arrays import Floats, Ints, non_negative
+from due_core.model.ids import as_text, listing, spelling
+from due_core.model.limits import MAX_FILE_BYTES
+from due_core.readers.containers import read_bytes
+from due_core.readers.delimited import TableReader, first_rows
+
+_TOTALS = {"total", "totals", "sum", "all", "grand total", "σ"}
+
+
+class Trips(NamedTuple):
+    """The cells of a trip table that hold trips. Their ends are positions in `zones`."""
+
+    zones: list[str]
+    origin: Ints
+    destination: Ints
+    vehicles: Floats
+
+
+def from_matrix(origins: Sequence[str], destinations: Sequence[str], values: Floats) -> Trips:
+    """Pick the cells that hold trips."""
+    zones = list(dict.fromkeys(map(spelling, (*origins, *destinations))))
+    place = {zone: k for k, zone in enumerate(zones)}
+    rows, columns = (
+        np.array([place[spelling(z)] for z in each]) for each in (origins, destinations)
+    )
+    row, column = np.nonzero(values)
+    return Trips(zones, rows[row], columns[column], values[row, column])
+
+
+def matrix_header(text: str) -> tuple[int, str] | None:
+    """The line and the delimiter of a matrix's header: one whose zones also begin the rows."""
+    rows = [(top, mark, cells) for top, mark, cells in first_rows(text) if len(cells) > 1]
+    for top, mark, header in rows:
+        zones = {spelling(cell) for cell in header[1:]} - {""}
+        below = [spelling(cells[0]) for line, other, cells in rows if line > top and other == mark]
+        below = [name for name in below if name and name.casefold() not in _TOTALS]
+        is_cornered = not header[0].strip() or "\\" in header[0] or "/" in header[0]
+        if (
+            zones
+            and below
+            and (2 * len(zones & set(below)) > len(below) or (is_cornered and len(zones) > 1))
+        ):
+            return top, mark
+    return None
+
+
+def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableReader) -> Trips:
+    """Read a table with an origin in each row and a destination in each column."""
+
+    def match(header: list[str]) -> dict[str, list[int]]:
+        columns = {"origin": [0]}
+        for k, cell in list(enumerate(header))[1:]:
+            if cell.strip():
+                columns.setdefault(f"to {spelling(cell)}", []).append(k)
+        return columns
+
+    table = reader.table(path, text, top, delimiter, match)
+    names = [name for name in table.cells if name != "origin"]
+    table = replace(table, headers={name: f"the cell {name}" for name in names})
+    values = np.column_stack([table.amounts(name, default=0.0) for name in names])
+    origins, destinations = table.ids("origin").tolist(), [name[3:] for name in names]
+    if len(set(origins)) < len(origins):
+        raise InputError(f"{path}: an origin has two rows, as if there were several matrices")
+    is_row, is_column = (
+        np.array([z.casefold() not in _TOTALS for z in e]) for e in (origins, destinations)
+    )
+    body = values[is_row][:, is_column]
+    for stated, sums in (
+        (values[is_row][:, ~is_column].T, body.sum(1)),
+        (values[~is_row][:, is_column], body.sum(0)),
+    ):
+        if len(stated) and not np.allclose(stated[0], sums, rtol=1e-3, atol=1):
+            reader.notes.append(f"warning: the totals in {path.name} are not the sums of its cells")
+    reader.notes.append(f"{path.name}: read as a matrix, with an origin in each row")
+    return from_matrix(
+        np.array(origins)[is_row].tolist(), np.array(destinations)[is_column].tolist(), body
+    )
+
+
+def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str]) -> Trips:
+    """Read one matrix of an Open Matrix file, with the zones of one of its lookups."""
+    import h5py
+
+    def chosen(names: list[str], name: str | None, key: str) -> str:
+        if name in names or (name is None and len(names) == 1):
+            return name or names[0]
+        raise InputError(
+            f"{path} has {listing(names, 20) or 'none'} to choose from; set demand.{key}"
+        )
+
+    try:
+        with h5py.File(
+            io.BytesIO(read_bytes(path)) if path.suffix != ".omx" or not path.is_file() else path
+        ) as file:
+            data = file["data"][matrix := chosen(list(file["data"]), matrix, "matrix")]
+            if data.ndim != 2 or 8 * data.size > MAX_FILE_BYTES:
+                raise InputError(
+                    f"{path}: {matrix} has the shape {data.shape}; "
+                    f"the limit is {MAX_FILE_BYTES:,} bytes"
+                )
+            lookups = list(file.get("lookup", ()))
+            zones = list(range(1, max(data.shape) + 1))
+            if lookups or lookup:
+                zones = file["lookup"][chosen(lookups, lookup, "lookup")][:].tolist()
+            else:
+                notes.append(f"{path.name} has no lookup, so its zones are 1 to {len(zones):,}")
+            values = np.asarray(data, np.float64)
+    except InputError:
+        raise
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, AttributeError) as error:
+        raise InputError(f"{path} is no OMX file, or is damaged or cut ({error})") from None
+    if values.shape != (len(zones), len(zones)):
+        raise InputError(f"{path}: {matrix} has the shape {values.shape}, for {len(zones):,} zones")
+    names = [z.decode(errors="replace") if isinstance(z, bytes) else as_text(z) for z in zones]
+
+    def cell(k: int) -> str:
+        return f"{path}, from {names[k // len(names)]} to {names[k % len(names)]}"
+
+    non_negative(values.ravel(), str(matrix), values.size, cell)
+    return from_matrix(names, names, values)

@@ -1,0 +1,134 @@
+"""What the tags of an OpenStreetMap way say of the traffic on it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from due_core.errors import InputError
+from due_core.readers.delimited import TableReader
+from due_core.readers.links import capacity_factor
+from due_core.readers.units import unit_factor
+
+
+class RoadClass(NamedTuple):
+    """For roads whose tags do not say: km/h, veh/h per lane, and lanes each way."""
+
+    speed: float
+    capacity: float
+    lanes: float
+
+
+# Round planning values. Those of town roads allow for the time lost at junctions.
+ROAD_CLASSES = {
+    "motorway": RoadClass(110, 2000, 2),
+    "motorway_link": RoadClass(60, 1500, 1),
+    "trunk": RoadClass(80, 1800, 1),
+    "trunk_link": RoadClass(50, 1400, 1),
+    "primary": RoadClass(60, 1200, 1),
+    "primary_link": RoadClass(40, 1000, 1),
+    "secondary": RoadClass(50, 1000, 1),
+    "secondary_link": RoadClass(40, 900, 1),
+    "tertiary": RoadClass(40, 800, 1),
+    "tertiary_link": RoadClass(30, 700, 1),
+    "unclassified": RoadClass(40, 600, 1),
+    "road": RoadClass(30, 600, 1),
+    "residential": RoadClass(30, 600, 1),
+    "living_street": RoadClass(10, 300, 1),
+    "service": RoadClass(20, 300, 1),
+}
+MAIN_ROADS = re.compile(r"(motorway|trunk|primary|secondary|tertiary)(_link)?")
+
+_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the first that is there decides
+_ALLOWED = {"yes", "designated", "permissive", "destination", "customers", "official", "unknown"}
+_ALLOWED |= {"discouraged", "public"}
+_NO_THROUGH_SERVICE = {"parking_aisle", "driveway", "drive-through", "emergency_access"}
+_SPEED = re.compile(r"(?:\w\w:zone:?)?(\d+(?:[.,]\d+)?) ?(mph|knots|km/h|kmh|kph)?", re.IGNORECASE)
+_KM_H = {"mph": 1.609344, "knots": 1.852}
+_WORDS = {"walk": 6.0, "living_street": 10.0, "urban": 50.0}
+
+
+class Carriageway(NamedTuple):
+    """One direction of a way. `guessed` says which of speed and lanes are its class's."""
+
+    name: str
+    kind: str
+    speed: float
+    lanes: float
+    guessed: tuple[bool, bool]
+
+
+def read_road_classes(path: Path, reader: TableReader) -> dict[str, RoadClass]:
+    """Read a table with the columns highway, speed and capacity per lane, and perhaps lanes."""
+    columns = {"kind": "highway class road_class", "free_speed": "speed maxspeed", "capacity": ""}
+    table = reader.read(path, columns, {"lanes": ""})
+    to_km_h = 60 * unit_factor(
+        "speed", [], chosen=None, stated=table.units["free_speed"], default="km/h"
+    )
+    speed, lanes = table.amounts("free_speed") * to_km_h, table.amounts("lanes", default=1.0)
+    capacity = table.amounts("capacity") * 60 * capacity_factor(table, [], None)[0]
+    classes = {}
+    for row, name in enumerate(map(str.casefold, table.ids("kind"))):
+        if name in classes or not speed[row] * lanes[row]:
+            raise InputError(
+                f"{table.where(row)}: {name} must be listed once, with a speed and lanes above 0"
+            )
+        classes[name] = RoadClass(speed[row], capacity[row], lanes[row])
+    return classes
+
+
+def carriageways(
+    tags: Mapping[str, str], usual: RoadClass
+) -> tuple[Carriageway | None, Carriageway | None]:
+    """A way's forward and backward direction, each None if cars may not use it."""
+    if tags.get("area") == "yes" or tags.get("service") in _NO_THROUGH_SERVICE:
+        return None, None
+    kind = tags["highway"]
+    implied = kind == "motorway" or tags.get("junction") in ("roundabout", "circular")
+    keys = ("oneway:motorcar", "oneway:motor_vehicle", "oneway")
+    oneway = next((tags[key] for key in keys if key in tags), "yes" if implied else "no")
+    forward = oneway not in ("-1", "reverse", "reversible") and _is_allowed(tags, "forward")
+    backward = oneway not in ("yes", "true", "1", "reversible") and _is_allowed(tags, "backward")
+    is_two_way = oneway not in ("yes", "true", "1", "-1", "reverse")
+
+    def one(side: str, other: str) -> Carriageway:
+        speed = _speed(tags.get(f"maxspeed:{side}")) or _speed(tags.get("maxspeed"))
+        lanes, total = _count(tags.get(f"lanes:{side}")), _count(tags.get("lanes"))
+        if total and not lanes:
+            shared, opposite = (_count(tags.get(f"lanes:{key}")) for key in ("both_ways", other))
+            lanes = (
+                total - opposite - shared if opposite or not is_two_way else (total - shared) // 2
+            )
+            lanes = max(lanes, 1.0)
+        name = tags.get("name") or tags.get("ref", "")
+        return Carriageway(
+            name, kind, speed or usual.speed, lanes or usual.lanes, (not speed, not lanes)
+        )
+
+    return one("forward", "backward") if forward else None, one(
+        "backward", "forward"
+    ) if backward else None
+
+
+def _is_allowed(tags: Mapping[str, str], side: str) -> bool:
+    for key in (name for general in _ACCESS for name in (f"{general}:{side}", general)):
+        if key in tags:
+            return bool(_ALLOWED & {part.strip() for part in tags[key].split(";")})
+    return True
+
+
+def _speed(text: str | None) -> float:
+    """In km/h: the lowest of several, and 0 if there is none that can be read."""
+    speeds = []
+    for part in re.split(r"\s*[;|]\s*", text.strip()) if text else ():
+        if found := _SPEED.fullmatch(part):
+            speeds.append(
+                float(found[1].replace(",", ".")) * _KM_H.get((found[2] or "").lower(), 1.0)
+            )
+        elif (word := part.rpartition(":")[2]) in _WORDS:
+            speeds.append(_WORDS[word])
+    return min(speeds, default=0.0)
+
+
+def _count(text: str | None) -> float:
+    return min(map(float, re.findall(r"\d+(?:\.\d+)?", text or "")), default=0.0)

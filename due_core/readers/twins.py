@@ -1,0 +1,44 @@
+"""Ids that are spelled in two ways."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import replace
+
+from due_core.model.ids import spelling
+from due_core.readers.table import Table
+
+
+def with_twins_joined(links: Table, notes: list[str], known: Iterable[str] = ()) -> Table:
+    """Give a node one spelling at all links' ends, and warn of ids that may be one node.
+
+    `known` ids are distinct nodes, whose spellings win.
+    """
+    used = dict.fromkeys((*links.cells["from"], *links.cells["to"]))
+    known = dict.fromkeys(known)
+    if all(name.isdigit() and name.isascii() and (name[0] != "0" or name == "0") for name in used):
+        return links
+    first = {spelling(name): name for name in reversed([*known, *used])}
+    joined = {n: first[spelling(n)] for n in used if n not in known and first[spelling(n)] != n}
+    if joined:
+        name, other = next(iter(joined.items()))
+        notes.append(
+            f"took {len(joined):,} ids for others that they look like: {name!r} as {other!r}"
+        )
+        cells = {
+            end: [joined.get(name, name) for name in links.cells[end]] for end in ("from", "to")
+        }
+        links = replace(links, cells=links.cells | cells)
+    alike: dict[str, str] = {}
+    for name in (name for name in used if name not in joined and name not in known):
+        if (other := alike.setdefault(likeness(name), name)) != name:
+            notes.append(
+                f"warning: {links.path.name}: {other!r} and {name!r} are taken as two nodes; "
+                "if they are one, spell them alike"
+            )
+            break
+    return links
+
+
+def likeness(name: str) -> str:
+    """What is left of an id without its case, width, spaces and leading zeros."""
+    return "".join(unicodedata.normalize("NFKC", spelling(name)).casefold().split()).lstrip("0")
