@@ -56,3 +56,37 @@ def random_problem(seed, most_nodes=30):
     vehicles = scale * random.integers(1, 9, groups) * (end - start)
     demand = due_core.Demand.from_arrays(random.choice(places, groups), start, end, vehicles)
     return network, demand, float(random.choice([0.5, 1, 2])), 12.0
+
+
+def random_incidents(network, links, count, until, seed, endless=0.1):
+    """The network with timed changes on some of `links`, which start before minute `until`.
+
+    They close, narrow and widen links, overlap, and fall on whole minutes or between them. The
+    share `endless` of them has no end.
+    """
+    random, ids, changes = np.random.default_rng(seed), network.node_ids, []
+    digits = random.choice([0, 6])
+    for link in random.choice(links, count):
+        start = round(random.uniform(0, until), digits) * (random.random() > 0.1)
+        end = None if random.random() < endless else start + round(random.uniform(1, until), digits)
+        change = {"capacity_factor": random.choice([0, 0, 0.01, 0.5, 0.5, 2])}
+        if not network.capacity[link]:
+            change = {"capacity": 2.0}
+        ends = ids[network.tail[link]], ids[network.head[link]]
+        changes.append(due_core.LinkChange(*ends, start=start, end=end, **change))
+    return due_core.with_changes(network, changes)
+
+
+def random_problem_with_incidents(seed):
+    """As `random_problem`, with up to twelve incidents, most of them on links that are used."""
+    network, demand, ds, horizon = random_problem(seed)
+    used = np.flatnonzero(due_core.solve(network, demand, ds, horizon).y.any(axis=0))
+    links = np.r_[used, used, used, np.arange(network.n_links)]
+    network = random_incidents(network, links, 1 + seed % 12, 15, seed)
+    return network, demand.with_stranding(), ds, horizon
+
+
+def with_incidents(network, demand, count=100, seed=0, endless=0.0):
+    """A problem with incidents on links that it uses, in its first 45 minutes."""
+    used = np.flatnonzero(due_core.solve(network, demand).y.any(axis=0))
+    return random_incidents(network, used, count, 45, seed, endless), demand.with_stranding()

@@ -15,7 +15,12 @@ from pathlib import Path
 import numpy as np
 
 import due_core
-from benchmarks.instances import noisy_demand, random_problem
+from benchmarks.instances import (
+    noisy_demand,
+    random_problem,
+    random_problem_with_incidents,
+    with_incidents,
+)
 from sweep.console import say, show_table
 
 GRIDS = (1, 2, 3, 4, 8, 14, 17, 20, 22, 25)
@@ -29,7 +34,7 @@ def attempt(name, network, demand, ds=1.0, horizon=60.0, compare=False):
         solution = due_core.solve(network, demand, ds, horizon)
     except due_core.ConvergenceError as error:
         return {"miss": f"{name}: {error}"}
-    queued = solution.w.max(axis=0) > 1e-6
+    queued = ((solution.w > 1e-6) & (solution.y > 0)).any(axis=0)
     result = {
         "error": max(solution.gap, solution.steps["conservation_error"].max()),
         "queued": queued.mean(),
@@ -49,9 +54,12 @@ def attempt(name, network, demand, ds=1.0, horizon=60.0, compare=False):
     return result
 
 
-def both_demands(name, network, level, ds=1.0):
+def both_demands(name, network, level, ds=1.0, incidents=False):
     demands = due_core.builtin_demand(network, level), noisy_demand(network, level, gaps=GAPS)
-    return [attempt(f"{name} level={level} ds={ds}", network, demand, ds) for demand in demands]
+    problems = [(network, demand) for demand in demands]
+    if incidents:
+        problems = [with_incidents(*each, endless=0.1) for each in problems]
+    return [attempt(f"{name} level={level} ds={ds}", *each, ds) for each in problems]
 
 
 def grid_runs(m):
@@ -71,7 +79,7 @@ def saturation(network):
 
 def city_runs(task):
     """Five origins, chosen from 40 for the least binding links out of them; two are zones."""
-    path, capacity = task
+    path, capacity, incidents = task
     logging.disable()
     text = path.read_text()
     first = next(line.split()[0] for line in text.splitlines() if line.strip()[:1].isdigit())
@@ -92,13 +100,19 @@ def city_runs(task):
             placed, levels = due_core.with_dial_capacities(placed), (0.2, 1.0, 5.0)
         else:
             levels = np.array([1, 5, 50]) * saturation(placed)[1]
-        for level in levels:
-            runs += both_demands(f"{path.name} {capacity} origin={origin}", placed, level)
+        for level in levels[1:2] if incidents else levels:
+            runs += both_demands(
+                f"{path.name} {capacity} origin={origin}", placed, level, 1.0, incidents
+            )
     return runs
 
 
 def random_runs(seed):
     return [attempt(f"seed {seed}", *random_problem(seed), compare=True)]
+
+
+def random_incident_runs(seed):
+    return [attempt(f"seed {seed} with incidents", *random_problem_with_incidents(seed))]
 
 
 def main():
@@ -108,10 +122,13 @@ def main():
     parser.add_argument("--largest-grid", type=int, default=25)
     arguments = parser.parse_args()
     families = {"random networks": (random_runs, range(arguments.random))}
+    families["random, incidents"] = random_incident_runs, range(arguments.random)
     families["grids"] = grid_runs, [m for m in GRIDS if m <= arguments.largest_grid]
     for path in sorted(arguments.tntp.glob("*_net*.tntp")) if arguments.tntp else ():
         for capacity in ("file", "dial"):
-            families[f"{path.name.partition('_')[0]}, {capacity}"] = city_runs, [(path, capacity)]
+            name = f"{path.name.partition('_')[0]}, {capacity}"
+            families[name] = city_runs, [(path, capacity, False)]
+            families[f"{name}, incidents"] = city_runs, [(path, capacity, True)]
     due_core.compile_kernels()
     with ProcessPoolExecutor() as pool:
         started = {name: pool.map(*work) for name, work in families.items()}

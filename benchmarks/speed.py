@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import due_core
-from benchmarks.instances import noisy_demand
+from benchmarks.instances import noisy_demand, with_incidents
 from benchmarks.targets import Targets
 from due_core.solvers.lp import FEASIBILITY, highs
 from sweep.execution.provenance import peak_memory
@@ -123,6 +123,17 @@ def main():
         building = min(timed(build, path, 1)[0] for _ in range(REPEATS))
         solving, _ = floor_units(cities[0], due_core.builtin_demand(cities[0]))
         targets.add("Gold Coast, reading and Dial / solving", building / solving, at_most=1)
+        chicago = due_core.read_network(folder / "ChicagoSketch_net.tntp", origin=564)
+        for name, city, total in (
+            ("Chicago Sketch", chicago, 30_000),
+            ("Gold Coast", cities[0], None),
+        ):
+            plain = city, due_core.builtin_demand(city, vehicles=total)
+            ratios = [
+                floor_units(*with_incidents(*plain, seed=seed))[0] / floor_units(*plain)[0]
+                for seed in range(5)
+            ]
+            targets.add(f"{name}, 100 incidents / none", np.median(ratios), at_most=2)
         if (path := folder / "Philadelphia_net.tntp").exists():
             cities = [build(path, origin) for origin in (1, 7, 500)]
             units("Philadelphia, Dial, L, worst of 3", cities, due_core.builtin_demand, 6)

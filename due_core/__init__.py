@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from due_core.errors import ConvergenceError, InputError
     from due_core.model.changes import LinkChange, with_changes
     from due_core.model.demand import Demand
+    from due_core.model.exits import with_exits
     from due_core.model.levels import level_factor
     from due_core.model.limits import count_steps
     from due_core.model.network import Network
@@ -41,6 +42,7 @@ else:
             ".errors": "ConvergenceError InputError",
             ".model.changes": "LinkChange with_changes",
             ".model.demand": "Demand",
+            ".model.exits": "with_exits",
             ".model.levels": "level_factor",
             ".model.limits": "count_steps",
             ".model.network": "Network",
@@ -82,4 +84,5 @@ __all__ = [
     "solve",
     "with_changes",
     "with_dial_capacities",
+    "with_exits",
 ]

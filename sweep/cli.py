@@ -82,8 +82,6 @@ def _dispatch(arguments: list[str]) -> int:
         show_config(given, overrides)
         return 0
 
-    from sweep.commands.inspect import inspect
-    from sweep.launch.launch import launch
     from sweep.planning.expand import expand
     from sweep.planning.plan import make_plan
 
@@ -93,7 +91,13 @@ def _dispatch(arguments: list[str]) -> int:
         config_dirs=given.config_dir,
         config_name=given.config_name,
     )
-    return (inspect if inspecting else launch)(make_plan(expansion))
+    if inspecting:
+        from sweep.commands.inspect import inspect
+
+        return inspect(make_plan(expansion))
+    from sweep.launch.launch import launch
+
+    return launch(make_plan(expansion))
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:

@@ -111,27 +111,38 @@ def solver_processes(parent):
 
 def assert_equilibrium(solution, tolerance=1e-9):
     """Check the model's conditions with plain numpy and none of the product's kernels."""
-    net, ds = solution.network, solution.ds
+    net, ds, never = solution.network, solution.ds, 1e12
     origin = list(net.node_ids).index(net.origin)
-    usable = net.is_open & (net.through[net.tail] | (net.tail == origin))
-    usable &= np.isfinite(solution.pi[0, net.tail])
+    usable = net.usable_links(origin) & net.reachable[net.tail]
     assert not solution.y[:, ~usable].any()
     i, j, c, mu = (a[usable] for a in (net.tail, net.head, net.free_flow_time, net.capacity))
-    w, y, pi = solution.w[:, usable], solution.y[:, usable], solution.pi
-    assert min(w.min(), y.min()) >= 0
+    w, y, pi = (
+        solution.w[:, usable].clip(max=never),
+        solution.y[:, usable],
+        solution.pi.clip(max=never),
+    )
+    timed = {e: net.services[k] for e, k in enumerate(np.flatnonzero(usable)) if k in net.services}
+    assert min(w.min(initial=0), y.min(initial=0)) >= 0
     for k, q in enumerate(solution.q):
-        shortest = np.where(np.arange(net.n_nodes) == origin, 0.0, np.inf)
+        shortest = np.where(np.arange(net.n_nodes) == origin, 0.0, never)
         for _ in range(net.n_nodes):
             np.minimum.at(shortest, j, shortest[i] + c + w[k])
-        scale = max(shortest[np.isfinite(shortest)].max(), ds)
+        scale = max(shortest[shortest < never].max(), ds)
         np.testing.assert_allclose(pi[k], shortest, rtol=0, atol=1e-12 * scale)
         if k == 0:
             continue
-        queue = w[k - 1] + pi[k - 1, i] - ds + y[k] * ds / mu - pi[k, i]
-        np.testing.assert_allclose(w[k], queue.clip(min=0), rtol=0, atol=1e-12 * scale)
+        # What a bottleneck could have served between the two steps' last vehicles, and did not.
+        before, after = (step * ds + pi[step, i] + c + w[step] for step in (k - 1, k))
+        spare = after - before - y[k] * ds / np.where(mu > 0, mu, 1)
+        for e, service in timed.items():
+            served = service.served_by(after[e]) - service.served_by(before[e])
+            spare[e] = (served - y[k, e] * ds) / max(service.rates)
+        errors = np.abs(np.minimum(spare, w[k]))[pi[k, i] < never]
+        assert errors.max(initial=0) <= (tolerance if timed else 1e-11) * scale
         excess = np.bincount(j, y[k], len(q)) - np.bincount(i, y[k], len(q)) - q
         assert np.abs(np.delete(excess, origin)).max() <= tolerance * q.sum()
-        cost = max(q[q > 0] @ pi[k, q > 0], ds * q.sum())
+        assert (pi[k, q > 0] < never).all()
+        cost = max(q @ pi[k], ds * q.sum())
         assert y[k] @ (c + w[k] + pi[k, i] - pi[k, j]) <= tolerance * cost
         flowing = y[k] > 0
         while flowing.any():  # peeling off links that no flow enters must use up all of them

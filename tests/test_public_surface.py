@@ -23,7 +23,7 @@ PUBLIC = {
         builtin_demand
         check_solver compile_kernels count_steps five_node_network grid_network level_factor
         read_changes read_demand read_network read_trips recheck solve with_changes
-        with_dial_capacities""",
+        with_dial_capacities with_exits""",
     "sweep": "InputError open_cube open_run open_table open_tensors open_tree run sensitivity",
     "sweep.accessor": "DueAccessor",
     "sweep.plots": """plot_convergence plot_cumulative plot_queues

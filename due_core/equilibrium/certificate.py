@@ -62,6 +62,11 @@ def _measure(terms: Terms, trial: Trial, room: Room) -> bool:
         excess[i] -= y
         excess[j] += y
         backwards |= room.rank[i] > room.rank[j]
+    for piece in terms.pieces:  # it serves nobody after its end
+        e = piece.link
+        if trial.inflow[e] != 0:
+            w = trial.queue_delay[e]
+            queueing -= w * graph.capacity[e] * max(w + pi[graph.tail[e]] - piece.until, 0.0) / ds
     total = cost = imbalance = worst = 0.0
     for j in range(ORIGIN + 1, len(pi)):
         total += demand[j]

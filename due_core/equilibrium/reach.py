@@ -6,20 +6,25 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from due_core.equilibrium.graph import Graph, build_graph
+from due_core.equilibrium.pieces import split_links
 from due_core.equilibrium.relabel import free_flow_labels
-from due_core.model.arrays import Ints
+from due_core.equilibrium.terms import Records
+from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network
 
 
 class Reach(NamedTuple):
     """A graph whose nodes are numbered by free-flow time, so that the origin is 0.
 
-    `nodes` and `links` give their positions in the network.
+    `nodes` and `links` give their positions in the network. A link with incidents is there once
+    for each of its `pieces`. `free_flow` is each of the network's nodes' time without queues.
     """
 
     graph: Graph
     nodes: Ints
     links: Ints
+    pieces: Records
+    free_flow: Floats
 
 
 _known: "WeakKeyDictionary[Network, Reach]" = WeakKeyDictionary()
@@ -31,9 +36,11 @@ def reach_of(network: Network) -> Reach:
     if network not in _known:
         others = [other() for other in _known.keyrefs()[-_MOST_COMPARED:]]
         twin = next((o for o in others if o and _differs_only_in_capacity(network, o)), None)
-        reach = _known[twin] if twin else reach_from(network, network.origin_position)
-        graph = reach.graph._replace(capacity=network.capacity[reach.links])
-        _known[network] = reach._replace(graph=graph)
+        if twin:
+            graph = _known[twin].graph._replace(capacity=network.capacity[_known[twin].links])
+            _known[network] = _known[twin]._replace(graph=graph)
+        else:
+            _known[network] = reach_from(network, network.origin_position)
     return _known[network]
 
 
@@ -42,22 +49,28 @@ def _differs_only_in_capacity(one: Network, other: Network) -> bool:
     return (
         all(getattr(one, name) is getattr(other, name) for name in shared)
         and one.origin == other.origin
+        and one.incidents is other.incidents is None
         and np.array_equal(one.capacity > 0, other.capacity > 0)
     )
 
 
 def reach_from(network: Network, origin: int) -> Reach:
     """The reach of the node at a position."""
-    links = np.flatnonzero(network.usable_links(origin))
+    links: Ints = np.flatnonzero(network.usable_links(origin))
 
-    def graph_of(links: Ints, number: Ints, size: int) -> tuple[Graph, Ints]:
+    def graph_of(links: Ints, capacity: Floats, number: Ints, size: int) -> tuple[Graph, Ints]:
         ends = number[network.tail[links]], number[network.head[links]]
-        return build_graph(size, *ends, network.free_flow_time[links], network.capacity[links])
+        return build_graph(size, *ends, network.free_flow_time[links], capacity)
 
-    whole, _ = graph_of(links, np.arange(network.n_nodes), network.n_nodes)
-    nodes = free_flow_labels(whole, origin).order.astype(np.intp)
-    number = np.full(network.n_nodes, -1)
+    whole, _ = graph_of(links, np.ones(len(links)), np.arange(network.n_nodes), network.n_nodes)
+    labels, number = free_flow_labels(whole, origin), np.full(network.n_nodes, -1)
+    nodes = labels.order.astype(np.intp)
     number[nodes] = np.arange(len(nodes))
     links = links[number[network.tail[links]] >= 0]
-    graph, positions = graph_of(links, number, len(nodes))
-    return Reach(graph, nodes, links[positions])
+    links, capacity, pieces = split_links(links, network.capacity, network.services)
+    graph, positions = graph_of(links, capacity, number, len(nodes))
+    if len(pieces):
+        place = np.empty_like(positions)
+        place[positions] = np.arange(len(positions))
+        pieces["link"] = place[pieces["link"]]
+    return Reach(graph, nodes, links[positions], pieces, labels.travel_time)

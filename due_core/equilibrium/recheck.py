@@ -6,11 +6,14 @@ import numpy as np
 
 from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
+from due_core.model.arrays import Floats
 from due_core.model.network import Network
 
 
 def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> float:
     """Measure how far given tensors are from an equilibrium, trusting only `y` and `q`.
+
+    `pi` counts too where a link is used up just as it closes, which leaves its delay open.
 
     Parameters
     ----------
@@ -27,33 +30,32 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
         differences of `w`, `y` and `pi` from what relabelling `y` gives. Infinite if a value is
         missing, or traffic is where none can be.
     """
-    reach, unreachable, worst = reach_of(network), ~network.reachable, 0.0
-    # One row of tensors serves all steps.
+    reach, worst = reach_of(network), 0.0
     march = March.start(reach, ds, np.zeros((1, network.n_nodes)), network.n_links)
-    nodes, links, state = reach.nodes, reach.links, march.now
+    ours, is_first = march.tensors, np.diff(reach.links, prepend=-1) != 0  # of a link's pieces
     for index in range(len(pi)):
         delay, inflow, time, demand = (np.array(a[index], np.float64) for a in (w, y, pi, q))
         if index:
-            march.tensors.q[0] = demand
-            begin_step(march, 0)
-            march.weigh(inflow[links])
+            ours.q[0], ours.w[0], ours.y[0] = demand, 0.0, 0.0
+            begin_step(march, index)
+            march.weigh(np.where(is_first, inflow[reach.links], 0.0), time[reach.nodes])
             end_step(march, 0)
-        delay[links] -= state.queue_delay
-        inflow[links] -= state.inflow
-        scale = max(state.travel_time.max(), ds)
+        is_reached = np.isfinite(ours.pi[0])
+        scale = max(ours.pi[0, is_reached].max(), ds)
         errors = np.array(
             [
-                *state.errors[:2],
-                np.abs(time[nodes] - state.travel_time).max() / scale,
-                np.abs(delay).max() / scale,
-                np.abs(inflow).max() / (demand.sum() or 1.0),
+                *march.now.errors[:2],
+                _difference(time, ours.pi[0]) / scale,
+                _difference(delay, ours.w[0]) / scale,
+                _difference(inflow, ours.y[0]) / (demand.sum() or 1.0),
             ]
         )
-        if (
-            np.isnan(errors).any()
-            or demand[unreachable].any()
-            or (time[unreachable] < np.inf).any()
-        ):
+        if np.isnan(errors).any() or demand[~is_reached].any():
             return np.inf
         worst = max(worst, float(errors.max()))
     return worst
+
+
+def _difference(one: Floats, other: Floats) -> float:
+    differs = one != other  # infinite times may agree
+    return float(np.abs(one[differs] - other[differs]).max(initial=0.0))

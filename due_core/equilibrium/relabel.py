@@ -7,6 +7,7 @@ algorithm (section 4(2)).
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
+from due_core.equilibrium.pieces import fill_pieces
 from due_core.equilibrium.terms import Room, Terms, Trial, new_room, new_terms, new_trial
 from due_core.jit import kernel, subkernel
 
@@ -28,6 +29,8 @@ def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> i
     graph, pi, wait = terms.graph, trial.travel_time, trial.queue_delay
     for e in range(len(wait)):  # apart from the search, so that it is vectorised
         wait[e] = terms.backlog[e] + trial.inflow[e] * terms.ds / graph.capacity[e]
+    if len(terms.pieces):
+        fill_pieces(terms, trial)
     pi[:] = np.inf
     pi[origin] = 0.0
     size = _push(room, 0, 0.0, origin)

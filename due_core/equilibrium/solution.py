@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from due_core.equilibrium.certificate import Certificate
 from due_core.model.arrays import Floats
+from due_core.model.ids import NodeId
 from due_core.model.network import Network
 
 STEP_FIELDS = np.dtype(
@@ -34,7 +35,8 @@ class Solution:
     tolerance : float
         What the gap and the conservation error of every step are within.
     w, y : ndarray
-        Queue delay (min) and inflow (veh/min) by step and link.
+        Queue delay (min) and inflow (veh/min) by step and link. The delay is infinite behind a
+        closure without an end.
     pi, q : ndarray
         Travel time (min; infinite where unreachable) and demand (veh/min) by step and node.
     steps : structured ndarray
@@ -71,6 +73,18 @@ class Solution:
     def gap(self) -> float:
         """The largest relative gap of any step."""
         return float(self.steps["gap"].max())
+
+    @property
+    def exit_vehicles(self) -> dict[NodeId, float]:
+        """How many vehicles left by each exit, if the network has exits."""
+        network = self.network
+        if network.outside is None:
+            return {}
+        links = np.flatnonzero(network.head == network.n_nodes - 1)
+        counts = self.ds * self.y[..., links].reshape(-1, len(links)).sum(axis=0)
+        return dict(
+            zip(network.node_ids[network.tail[links]].tolist(), counts.tolist(), strict=True)
+        )
 
     def __repr__(self) -> str:
         return f"Solution({self.network!r}, {len(self.pi) - 1} steps, gap={self.gap:.1e})"

@@ -23,12 +23,16 @@ class Answer(NamedTuple):
     iterations : int, optional
     remark : str, optional
         Why the solver gave up, if it did.
+    travel_time : ndarray, optional
+        The solver's own π by node. It counts only for a link that the inflows use up just as it
+        closes, whose delay they leave open.
     """
 
     inflow: Floats
     method: str = ""
     iterations: int = 0
     remark: str = ""
+    travel_time: Floats | None = None
 
 
 class Solver(ABC):
@@ -40,11 +44,14 @@ class Solver(ABC):
     ----------
     tolerance : float
         What every step's certificate is held to: 1e-9 by default, and at most 1e-4.
+    supports_incidents : bool
+        Whether it may be given timed changes; by default not.
     trace : sequence of tuple
         Rows for `Solution.trace`.
     """
 
     tolerance: ClassVar[float] = 1e-9
+    supports_incidents: ClassVar[bool] = False
     trace: Sequence[tuple[int, int, float, float, float]] = ()
 
     @abstractmethod

@@ -49,22 +49,30 @@ class Step:
     backlog : ndarray
         The paper's β: when each link's bottleneck has served all earlier traffic, counted from
         this step's departure time and less the link's free-flow time.
+    limit : ndarray
+        The most inflow that each link can take, which is finite only under incidents. A link
+        whose capacity varies is then there once for each period in which it is open, and a period
+        that is over has an infinite backlog. Only the sum of their inflows counts.
     previous
         What `evaluate` made of the last step's answer.
     """
 
     def __init__(self, terms: Terms, index: int, previous: State):
-        self.graph, self.backlog, self.demand, self.ds = terms
+        self.graph, self.backlog, self.demand, self.ds, self._pieces = terms
+        self.limit = np.full(self.graph.n_links, np.inf)
+        self.limit[terms.pieces["link"]] = terms.pieces["limit"]
         self.index, self.previous = index, previous
         self._room = new_room(self.graph)
 
-    def evaluate(self, inflow: Floats) -> State:
+    def evaluate(self, inflow: Floats, travel_time: Floats | None = None) -> State:
         """Remove circulating flow, relabel and certify, as the time loop will.
 
         Parameters
         ----------
         inflow : array_like
             Vehicles per minute, by link.
+        travel_time : array_like, optional
+            As in `Answer`.
 
         Returns
         -------
@@ -74,14 +82,19 @@ class Step:
             ``conservation_error`` and ``passes(tolerance)``.
         """
         trial = new_trial(self.graph)
-        trial.inflow[:] = checked_inflow(inflow, self.graph.n_links)
-        judge(Terms(self.graph, self.backlog, self.demand, self.ds), trial, self._room)
+        load(trial, inflow, travel_time)
+        judge(terms_of(self), trial, self._room)
         return State.of(trial)
 
 
-def checked_inflow(inflow: Floats, n_links: int) -> Floats:
-    """Refuse inflows that are not one number per link."""
+def terms_of(step: Step) -> Terms:
+    """A step as the kernels take it."""
+    return Terms(step.graph, step.backlog, step.demand, step.ds, step._pieces)  # noqa: SLF001
+
+
+def load(trial: Trial, inflow: Floats, travel_time: Floats | None) -> None:
+    """Put a solver's answer into a trial. Refuse inflows that are not one number per link."""
     inflow = np.asarray(inflow, np.float64)
-    if inflow.shape != (n_links,):
-        raise ValueError(f"inflow has shape {inflow.shape}, for {n_links} links")
-    return inflow
+    if inflow.shape != trial.inflow.shape:
+        raise ValueError(f"inflow has shape {inflow.shape}, for {len(trial.inflow)} links")
+    trial.inflow[:], trial.travel_time[:] = inflow, 0.0 if travel_time is None else travel_time

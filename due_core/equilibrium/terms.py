@@ -1,12 +1,27 @@
 """A step as the kernels see it: its terms, inflows on trial, and room to judge them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
+
+Records: TypeAlias = Any  # a structured array; compiled code reads its fields as attributes
+
+# A period in which a link of varying capacity is open; see pieces.py.
+PIECE = np.dtype(
+    [
+        ("link", np.int64),  # in the graph
+        ("after", np.int64),  # where the next link's pieces begin
+        ("start", np.float64),  # clock times
+        ("end", np.float64),
+        ("until", np.float64),  # its end, counted as β is
+        ("limit", np.float64),  # the most inflow that it can take in this step
+    ]
+)
+NO_PIECES = np.zeros(0, PIECE)
 
 
 class Terms(NamedTuple):
@@ -16,6 +31,7 @@ class Terms(NamedTuple):
     backlog: Floats
     demand: Floats
     ds: float
+    pieces: Records
 
 
 class Trial(NamedTuple):
@@ -42,9 +58,9 @@ class Room(NamedTuple):
     excess: Floats
 
 
-def new_terms(graph: Graph, ds: float) -> Terms:
+def new_terms(graph: Graph, ds: float, pieces: Records = NO_PIECES) -> Terms:
     """The terms of an empty network without demand."""
-    return Terms(graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds))
+    return Terms(graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds), pieces.copy())
 
 
 def new_trial(graph: Graph) -> Trial:

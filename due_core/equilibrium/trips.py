@@ -12,10 +12,25 @@ from due_core.model.arrays import Floats
 CONGESTED = 1e-6
 
 
-def outcomes(ds: float, w: Floats, pi: Floats, q: Floats) -> dict[str, float]:
-    """Sum up a run's traffic. Means and arrival times are left out if nobody travels."""
+def outcomes(
+    ds: float, w: Floats, pi: Floats, q: Floats, y: Floats | None = None, free: Floats | None = None
+) -> dict[str, float]:
+    """Sum up a run's traffic. Means and arrival times are left out if nobody travels.
+
+    Under incidents a link may have a wait and no queue, and step 0 has waits too. Then `y` and
+    the `free` travel times must be given.
+    """
+    if pi.ndim == 2:
+        w, pi, q, y, free = (a if a is None else a[None] for a in (w, pi, q, y, free))  # type: ignore[assignment]
     vehicles, travel, delay, half, most, last, longest, congested = _sum_up(
-        float(ds), w, pi, q, np.empty((3, np.count_nonzero(q))), np.zeros(w.shape[1])
+        float(ds),
+        w,
+        w if y is None else y,
+        pi,
+        q,
+        pi[:, 0].copy() if free is None else free,
+        np.empty((3, np.count_nonzero(q))),
+        np.zeros(w.shape[2]),
     )
     found = {
         "vehicles": vehicles,
@@ -32,25 +47,34 @@ def outcomes(ds: float, w: Floats, pi: Floats, q: Floats) -> dict[str, float]:
 
 @kernel
 def _sum_up(
-    ds: float, w: Floats, pi: Floats, q: Floats, arrivals: Floats, longest_wait: Floats
+    ds: float,
+    w: Floats,
+    y: Floats,
+    pi: Floats,
+    q: Floats,
+    free: Floats,
+    arrivals: Floats,
+    longest_wait: Floats,
 ) -> tuple[float, ...]:
-    """`arrivals` gets each group's first and last arrival and its size, by step and node."""
+    """`arrivals` gets each group's first and last arrival and its size, by origin, step, node."""
     vehicles = travel = delay = last = longest = 0.0
     count = 0
-    for k in range(len(q)):
-        for e in range(w.shape[1]):
-            longest_wait[e] = max(longest_wait[e], w[k, e])
-        for j in range(q.shape[1]):
-            longest = max(longest, pi[k, j] if pi[k, j] < np.inf else 0.0)
-            if q[k, j] != 0:
-                size, trip = q[k, j] * ds, (pi[k - 1, j] + pi[k, j]) / 2
-                vehicles += size
-                travel += size * trip
-                delay += size * (trip - pi[0, j])
-                arrivals[0, count] = (k - 1) * ds + pi[k - 1, j]
-                arrivals[1, count], arrivals[2, count] = k * ds + pi[k, j], size
-                last = max(last, arrivals[1, count])
-                count += 1
+    for o in range(len(q)):
+        for k in range(q.shape[1]):
+            for e in range(w.shape[2]):
+                longest_wait[e] = max(longest_wait[e], w[o, k, e] if y[o, k, e] > 0 else 0.0)
+            now, before = pi[o, k], pi[o, k - 1]
+            for j in range(q.shape[2]):
+                longest = max(longest, now[j] if now[j] < np.inf else 0.0)
+                if q[o, k, j] != 0:
+                    size, trip = q[o, k, j] * ds, (before[j] + now[j]) / 2
+                    vehicles += size
+                    travel += size * trip
+                    delay += size * (trip - free[o, j])
+                    arrivals[0, count] = (k - 1) * ds + before[j]
+                    arrivals[1, count], arrivals[2, count] = k * ds + now[j], size
+                    last = max(last, arrivals[1, count])
+                    count += 1
     congested = 0
     for wait in longest_wait:
         congested += wait > CONGESTED

@@ -18,7 +18,11 @@ from due_core.model.network import Network
 if TYPE_CHECKING:
     import pandas as pd
 
-SHAPES = ("uniform", "triangular")
+SHAPES = ("uniform", "triangular", "rayleigh", "logistic")
+
+# The share of the two unbounded curves that lies beyond each open end of the window. It is shared
+# out within the window, so that the total is kept.
+_TAIL = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,12 +40,14 @@ class Demand:
         Minutes.
     vehicles : ndarray
         The size of each group.
-    shape : {"uniform", "triangular"}
+    shape : {"uniform", "triangular", "rayleigh", "logistic"}
         How each group is spread between its two times.
     notes : tuple of str
         What was assumed or set aside.
     unreachable : {None, "strand"}
         With ``strand``, vehicles that cannot get there are left out and counted, and no error.
+    clock_zero : str or None
+        The time of day that is minute 0, if it was read from clock times.
     """
 
     destination: Ids
@@ -51,6 +57,7 @@ class Demand:
     shape: str = "uniform"
     notes: tuple[str, ...] = ()
     unreachable: str | None = None
+    clock_zero: str | None = None
 
     @classmethod
     def from_arrays(
@@ -72,8 +79,8 @@ class Demand:
             When each group starts and stops leaving, in minutes.
         vehicles : array_like or float
             The size of each group.
-        shape : {"uniform", "triangular"}, optional
-            A constant rate, or one that peaks half-way.
+        shape : {"uniform", "triangular", "rayleigh", "logistic"}, optional
+            A constant rate, a peak half-way, an early peak with a long tail, or an S-curve.
 
         Returns
         -------
@@ -85,7 +92,7 @@ class Demand:
         Demand(350 vehicles to 2 destinations)
         """
         if shape not in SHAPES:
-            raise InputError(f"demand.shape must be uniform or triangular, not {shape!r}")
+            raise InputError(f"demand.shape must be one of {', '.join(SHAPES)}, not {shape!r}")
         ids = as_ids(destination, "destination")
 
         def group(row: int) -> str:
@@ -110,7 +117,7 @@ class Demand:
         groups : pandas.DataFrame
             Columns ``destination``, ``start``, ``end`` and ``vehicles``, or the synonyms that
             a demand CSV may use.
-        shape : {"uniform", "triangular"}, optional
+        shape : str, optional
             As for `from_arrays`.
 
         Returns
@@ -163,6 +170,22 @@ class Demand:
         """
         return replace(self, unreachable="strand")
 
+    def to_exits(self, network: Network) -> "Demand":
+        """Return the same departures, all bound for whichever exit is quickest.
+
+        Parameters
+        ----------
+        network : Network
+            As `with_exits` returns it.
+
+        Returns
+        -------
+        Demand
+        """
+        if network.outside is None:
+            raise InputError("the network has no exits; add them with with_exits")
+        return replace(self, destination=network.node_ids[-1:].repeat(len(self.vehicles)))
+
     def stranded(self, network: Network) -> float:
         """Count the vehicles whose destination cannot be reached.
 
@@ -205,9 +228,11 @@ class Demand:
         if network.origin_position in nodes:
             raise InputError(f"destination {network.origin} is the origin itself")
         if (cut_off := nodes[~network.reachable[nodes]]).size and not self.unreachable:
+            lost = f"destination {listing(network.node_ids[cut_off])} cannot"
+            lost = "no exit can" if network.outside in network.node_ids[cut_off] else lost
             raise InputError(
-                f"destination {listing(network.node_ids[cut_off])} cannot be reached "
-                f"from origin {network.origin}; demand.unreachable=strand leaves such vehicles out"
+                f"{lost} be reached from origin {network.origin}; demand.unreachable=strand "
+                "leaves such vehicles out"
             )
         last = self.end[travelling].max(initial=0)
         if last > horizon * (1 + GRID_ROUNDING):
@@ -233,8 +258,8 @@ class Demand:
         steps = count_steps(ds, horizon, network.n_links)
         nodes = self._checked_nodes(network, horizon)
         rates = np.zeros((steps + 1, network.n_nodes))
-        triangular = self.shape == "triangular"
-        _spread(nodes, self.start, self.end, self.vehicles, float(ds), triangular, rates)
+        shape = SHAPES.index(self.shape)
+        _spread(nodes, self.start, self.end, self.vehicles, float(ds), shape, rates)
         if self.unreachable:
             rates[:, ~network.reachable] = 0.0
         return rates
@@ -247,7 +272,7 @@ def _spread(
     end: Floats,
     vehicles: Floats,
     ds: float,
-    triangular: bool,
+    shape: int,
     rates: Floats,
 ) -> None:
     """Add to each step the rate at which each group's vehicles leave in it."""
@@ -258,8 +283,8 @@ def _spread(
         )
         last, before = max(int(np.ceil(ends)), 1), 0.0
         for step in range(min(int(begins) + 1, last), last + 1):
-            elapsed = 1.0 if step == last else (step - begins) / (ends - begins)
-            gone = _triangle_share(elapsed) if triangular else elapsed
+            elapsed = (step - begins) / (ends - begins)
+            gone = 1.0 if step == last else _share_gone(shape, elapsed)
             rates[step, nodes[group]] += vehicles[group] / ds * (gone - before)
             before = gone
 
@@ -273,6 +298,12 @@ def _in_steps(minutes: float, ds: float, steps: int) -> float:
 
 
 @subkernel
-def _triangle_share(elapsed: float) -> float:
-    """The area of a unit triangle to the left of `elapsed`."""
-    return 2 * elapsed**2 if elapsed < 0.5 else 1 - 2 * (1 - elapsed) ** 2
+def _share_gone(shape: int, elapsed: float) -> float:
+    """The share that has left when a share of the window has `elapsed`, for one of `SHAPES`."""
+    if shape == 1:
+        return 2 * elapsed**2 if elapsed < 0.5 else 1 - 2 * (1 - elapsed) ** 2
+    if shape == 2:
+        return (1 - _TAIL ** (elapsed**2)) / (1 - _TAIL)
+    if shape == 3:
+        return (1 / (1 + (1 / _TAIL - 1) ** (1 - 2 * elapsed)) - _TAIL) / (1 - 2 * _TAIL)
+    return elapsed

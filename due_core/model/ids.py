@@ -65,12 +65,13 @@ def number_nodes(*columns: Ids) -> tuple[Ids, list[Ints]]:
         seen: dict[str, int] = {}
         spelled = (str(value) for column in columns for value in column.tolist())
         codes = np.array([seen.setdefault(value, len(seen)) for value in spelled])
-        ids, rank = np.unique(_integers_if_lossless(list(seen)), return_inverse=True)
+        ids, rank = np.unique(integers_if_lossless(list(seen)), return_inverse=True)
         codes = rank[codes]
     return ids, np.split(codes, np.cumsum([len(column) for column in columns])[:-1])
 
 
-def _integers_if_lossless(texts: list[str]) -> Ids:
+def integers_if_lossless(texts: list[str]) -> Ids:
+    """Ids as integers, unless that would change the spelling of any."""
     try:
         numbers = np.array([int(text) for text in texts], dtype=np.int64)
     except (ValueError, OverflowError):
@@ -89,7 +90,7 @@ def locate(ids: Ids, wanted: Ids | Sequence[NodeId], role: str) -> Ints:
     if ids.dtype.kind != "i":
         asked = asked.astype(str).astype(object)
     elif asked.dtype.kind != "i":
-        asked = _integers_if_lossless(asked.tolist())
+        asked = integers_if_lossless(asked.tolist())
         if asked.dtype.kind != "i":
             ids = ids.astype(str).astype(object)
     order = np.argsort(ids, kind="stable")

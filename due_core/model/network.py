@@ -12,6 +12,7 @@ from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
 from due_core.model.columns import LINK_COLUMNS, frame_columns
 from due_core.model.ids import Ids, NodeId, as_ids, locate, number_nodes
+from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
 from due_core.model.search import reached_from
 
@@ -29,7 +30,7 @@ class Network:
     Attributes
     ----------
     node_ids : ndarray
-        The user's ids, sorted: integers or text.
+        The user's ids, sorted: integers or text. Any `outside` comes last.
     tail, head : ndarray
         Each link's ends, as positions in `node_ids`.
     free_flow_time, capacity : ndarray
@@ -56,6 +57,14 @@ class Network:
         The coordinate system, such as ``EPSG:4326``, and whom to credit on a map.
     edge_nodes : ndarray or None
         The ids of the nodes at which main roads leave an extract of a map.
+    incidents : tuple of ndarray or None
+        For each timed change: its ``link`` as a position, its ``start`` and ``end`` in minutes,
+        and the ``capacity`` meanwhile.
+    outside : int or str or None
+        The id of the node that `with_exits` added.
+    jam_density : float or None
+        Vehicles per km and lane in a standing queue, by default 150. It changes no result, and
+        only tells which queues would not fit on their roads.
     """
 
     node_ids: Ids
@@ -77,6 +86,9 @@ class Network:
     crs: str | None = None
     credit: str | None = None
     edge_nodes: Ids | None = None
+    incidents: Incidents | None = None
+    outside: NodeId | None = None
+    jam_density: float | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.
@@ -193,8 +205,16 @@ class Network:
 
     @property
     def is_open(self) -> Flags:
-        """For each link, whether it has some capacity and a finite time."""
-        return (self.capacity > 0) & np.isfinite(self.free_flow_time)
+        """For each link, whether it has a finite time, and some capacity at some time."""
+        is_open = self.capacity > 0
+        for link, service in self.services.items():
+            is_open[link] = any(service.rates)
+        return is_open & np.isfinite(self.free_flow_time)
+
+    @cached_property
+    def services(self) -> Mapping[int, Service]:
+        """By the position of each link with incidents, its ``rates`` from some ``times`` on."""
+        return services_of(self.capacity, self.incidents)
 
     @cached_property
     def origin_position(self) -> int:
@@ -244,7 +264,10 @@ class Network:
         """
         if positive(factor, "network.capacity_scale") == 1:
             return self
-        scaled = replace(self, capacity=self.capacity * factor)
+        timed = self.incidents and self.incidents._replace(
+            capacity=self.incidents.capacity * factor
+        )
+        scaled = replace(self, capacity=self.capacity * factor, incidents=timed)
         if self.origin is not None and np.array_equal(scaled.capacity > 0, self.capacity > 0):
             vars(scaled).update(origin_position=self.origin_position, _reachable=self._reachable)
         return scaled

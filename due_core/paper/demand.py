@@ -8,7 +8,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from due_core.equilibrium.reach import reach_of
-from due_core.equilibrium.relabel import free_flow_labels
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, positive
 from due_core.model.demand import Demand
@@ -42,12 +41,13 @@ def builtin_demand(
     level : str or float, optional
         ``S``, ``M``, ``L`` or a factor. It scales `vehicles` too.
     destinations : sequence, optional
-        By default the network's zones. Those that cannot be reached are left out and noted.
+        By default the network's `outside`, or else its zones. Those that cannot be reached are
+        left out and noted.
     vehicles : float, optional
         The total at level L, shared in the same proportions.
     start, duration : float, optional
         The departure window in minutes. Its length does not change the total.
-    shape : {"triangular", "uniform"}, optional
+    shape : {"triangular", "uniform", "rayleigh", "logistic"}, optional
 
     Returns
     -------
@@ -86,17 +86,21 @@ def choose_destinations(
     """Return the positions of the reachable destinations, and a note on the others."""
     if destinations is not None:
         nodes = np.unique(locate(network.node_ids, destinations, "destination"))
+    elif network.outside is not None:
+        nodes = np.array([network.n_nodes - 1])
     elif network.zones is not None:
         nodes = np.flatnonzero(network.zones)
     else:
         raise InputError(
             "the network does not tell which nodes are zones; name the destinations, as in "
-            f"demand.destinations=[{network.node_ids[-2]},{network.node_ids[-1]}]"
+            f"demand.destinations=[{network.node_ids[-2]},{network.node_ids[-1]}], or set "
+            f"demand.exits{'' if network.edge_nodes is None else '=edge'}"
         )
     nodes = nodes[nodes != network.origin_position]
     reached = network.reachable[nodes]
     if not reached.any():
-        raise InputError(f"no destination can be reached from origin {network.origin}")
+        what = "destination" if network.outside is None else "exit"
+        raise InputError(f"no {what} can be reached from origin {network.origin}")
     lost = network.node_ids[nodes[~reached]]
     note = f"left out {len(lost):,} destinations that cannot be reached: {listing(lost)}"
     return nodes[reached], (note,) if len(lost) else ()
@@ -104,8 +108,6 @@ def choose_destinations(
 
 def reference_rates(network: Network, nodes: Ints) -> Floats:
     """The paper's q̂ (III.5) for the reachable `nodes`, in veh/min."""
-    reach = reach_of(network)
-    time = np.empty(network.n_nodes)
-    time[reach.nodes] = free_flow_labels(reach.graph).travel_time
+    time = reach_of(network).free_flow
     weight = np.exp(-DISTANCE_DECAY * (time[nodes] - time[nodes].min()))
     return MEAN_RATE * len(nodes) * weight / weight.sum()

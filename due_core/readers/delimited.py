@@ -28,7 +28,7 @@ _NO_UNIT = re.compile(
     re.I,
 )
 _HAS_UNIT = {"free_flow_time", "capacity", "length", "free_speed"}
-_HAS_UNIT |= {"start", "end", "vehicles", "x", "y"}
+_HAS_UNIT |= {"start", "end", "duration", "vehicles", "x", "y"}
 
 # Columns that would change the result, if they were read.
 _WEIGHTY = re.compile(

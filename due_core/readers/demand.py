@@ -29,6 +29,7 @@ def read_demand(
     decimal: str | None = None,
     sheet: str | None = None,
     origin: NodeId | None = None,
+    destination: NodeId | None = None,
 ) -> Demand:
     """Read a table with the columns destination, start, end and vehicles, and perhaps origin.
 
@@ -45,6 +46,8 @@ def read_demand(
         Needed only if several sheets of a workbook have those columns.
     origin : int or str, optional
         Whose rows to read, if the table has several origins.
+    destination : int or str, optional
+        Where all vehicles go, so that the table need not say.
 
     Returns
     -------
@@ -52,20 +55,22 @@ def read_demand(
     """
     notes: list[str] = []
     reader = TableReader(notes, "demand", encoding, decimal, sheet)
-    table = reader.read(Path(path), DEMAND_COLUMNS, _ORIGIN)
+    needed = {k: v for k, v in DEMAND_COLUMNS.items() if k != "destination" or destination is None}
+    table = reader.read(Path(path), needed, _ORIGIN)
     if "origin" in table.cells:
         table = _rows_from(table, origin, notes)
     if is_timed_by_clock(table):
-        start, end = minutes_from(table, clock_zero, "demand.clock_zero", notes)
-    elif clock_zero is not None:
-        raise InputError(f"demand.clock_zero is set, but the times in {path} are not hh:mm")
+        start, end, clock_zero = minutes_from(table, clock_zero, notes)
     else:
         start, end = table.minutes("start"), table.minutes("end")
+        if clock_zero is not None:
+            notes.append(f"the times in {table.path.name} are minutes after {clock_zero}")
     if (end <= start).any():
         raise InputError(f"{table.where(int((end <= start).argmax()))}: end is not after start")
     vehicles = table.amounts("vehicles") * per_count(table, end - start, notes)
-    demand = Demand.from_arrays(table.ids("destination"), start, end, vehicles)
-    return replace(demand, notes=logged(table.path, notes))
+    bound = table.ids("destination") if destination is None else [destination] * len(table)
+    demand = Demand.from_arrays(bound, start, end, vehicles)
+    return replace(demand, notes=logged(table.path, notes), clock_zero=clock_zero)
 
 
 def per_count(table: Table, minutes: Floats | float, notes: list[str]) -> Floats | float:

@@ -59,7 +59,7 @@ def read_trips(
         Gives the origin, and the nodes of each zone.
     start, duration : float, optional
         The departure window, in minutes.
-    shape : {"triangular", "uniform"}, optional
+    shape : {"triangular", "uniform", "rayleigh", "logistic"}, optional
     encoding, decimal, sheet : str, optional
         As for `read_demand`.
     period : str, optional

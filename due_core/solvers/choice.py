@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from due_core import plugins
 from due_core.equilibrium.solver import LOOSEST_TOLERANCE, Solver
 from due_core.errors import InputError
+from due_core.model.network import Network
 
 SolverLike: TypeAlias = str | Solver | type[Solver]
 
@@ -29,6 +30,15 @@ def check_solver(solver: SolverLike, **options: Any) -> None:
         If not.
     """
     make_solver(solver, options)
+
+
+def check_support(method: Solver, name: str, network: Network) -> None:
+    """Refuse a network that a solver does not say it can take."""
+    if network.incidents is not None and not method.supports_incidents:
+        raise InputError(
+            f"solver {name} does not support timed changes; use solver=fast, or leave those runs "
+            "out with plan.exclude"
+        )
 
 
 def name_of(solver: SolverLike) -> str:

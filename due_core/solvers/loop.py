@@ -11,11 +11,12 @@ from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
 from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
 from due_core.equilibrium.solver import Answer, Solver
+from due_core.equilibrium.stranding import ATTEMPTS, count_stranded, strand
 from due_core.errors import ConvergenceError
 from due_core.model.arrays import Floats
 from due_core.model.demand import Demand
 from due_core.model.network import Network
-from due_core.solvers.choice import SolverLike, make_solver, name_of
+from due_core.solvers.choice import SolverLike, check_support, make_solver, name_of
 from due_core.solvers.fast.ladder import RUNGS, Log, new_log
 from due_core.solvers.fast.solver import FastSolver
 from due_core.solvers.warmup import compile_kernels
@@ -70,7 +71,9 @@ def solve(
     compile_kernels()
     method = make_solver(solver, options)
     name, tolerance, started = name_of(solver), method.tolerance, process_time()
+    check_support(method, name, network)
     q = demand.rates(network, ds, horizon)
+    wanted = q.copy() if network.incidents else None
     march, log = March.start(reach_of(network), ds, q, network.n_links), new_log(len(q))
     others: dict[int, str] = {}
     done = reported = 0
@@ -100,27 +103,36 @@ def solve(
         steps=_steps(log, others, march.tensors.errors),
         trace=np.array(list(method.trace), TRACE_FIELDS),
         cpu_time=process_time() - started,
-        stranded_vehicles=demand.stranded(network) if demand.unreachable else 0.0,
+        stranded_vehicles=count_stranded(network, demand, ds, wanted, q),
     )
 
 
 def _settle(march: March, index: int, method: Solver, name: str, tolerance: float) -> Answer:
     """Get one step's inflows, and refuse them unless they pass the certificate."""
-    if begin_step(march, index):
-        answer = method.solve(march.step(index))
-    else:
-        answer = Answer(np.zeros(march.terms.graph.n_links), "clearing")
+    has_demand = begin_step(march, index)
+    for attempt in range(ATTEMPTS + 1):
+        if has_demand:
+            answer = method.solve(march.step(index))
+        else:
+            answer = Answer(np.zeros(march.terms.graph.n_links), "clearing")
+        _certify(march, answer, index, name, tolerance)
+        if not strand(march, index, attempt):
+            break
+        has_demand = bool(march.terms.demand.any())
+    end_step(march, index)
+    return answer
+
+
+def _certify(march: March, answer: Answer, index: int, name: str, tolerance: float) -> None:
     if not isinstance(answer, Answer):
         raise TypeError(f"solver {name} must return a due_core.Answer, not {type(answer).__name__}")
-    if not march.weigh(answer.inflow) <= tolerance:
+    if not march.weigh(answer.inflow, answer.travel_time) <= tolerance:
         gap, conservation_error = march.now.errors[:2]
         raise ConvergenceError(
             f"solver {name} missed the certificate at step {index} after "
             f"{answer.iterations:,} iterations ({answer.remark or 'no reason given'}): "
             f"gap {gap:.1e}, conservation error {conservation_error:.1e}, tolerance {tolerance:.0e}"
         )
-    end_step(march, index)
-    return answer
 
 
 def _steps(log: Log, others: dict[int, str], errors: Floats) -> Any:

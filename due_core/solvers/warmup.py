@@ -9,6 +9,7 @@ import filelock
 from due_core.cache import CACHE_FOLDER, COMPILED_MARK, is_compiled
 from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.stranding import strand
 from due_core.equilibrium.trips import outcomes
 from due_core.paper.demand import builtin_demand
 from due_core.paper.dial import with_dial_capacities
@@ -46,6 +47,7 @@ def _call_every_kernel() -> None:
     begin_step(march, 1)
     solver.solve(march.step(1))
     end_step(march, 0)
+    strand(march, 1, 0)
     march.weigh(march.now.inflow)
     solver.advance(march, new_log(len(q)), 0)
     outcomes(15.0, march.tensors.w, march.tensors.pi, q)

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sweep.analysis.clock import Traffic, counts_at, destination_curves, link_curves
+from sweep.analysis.clock import Traffic, count_by, link_counts
+from sweep.analysis.overflow import overflows
 from sweep.analysis.routes import busiest_routes, route_share, route_time
 from sweep.errors import SweepError
 
@@ -91,8 +92,9 @@ class DueAccessor:
         positions = np.arange(self._run.sizes["link"])
         if links is not None:
             positions = np.concatenate([traffic.links_between(*ends) for ends in links])
-        joining, leaving, count = link_curves(traffic, positions)
-        arrivals, departures = counts_at(times, joining, count), counts_at(times, leaving, count)
+        arrivals, departures = np.zeros((2, len(times), len(positions)))
+        for k in np.flatnonzero(traffic.vehicles[positions]):
+            arrivals[:, k], departures[:, k] = link_counts(traffic, int(positions[k]), times)
         elapsed = np.diff(times, prepend=0.0)[:, None]
         per_minute = 1 / np.where(elapsed > 0, elapsed, np.inf)
         variables = {
@@ -120,16 +122,21 @@ class DueAccessor:
         xarray.Dataset
             Cumulative ``departures`` and ``arrivals`` by ``clock`` and destination ``node``.
         """
-        times = self._clock(clock)
-        nodes, leaving, arriving, count = destination_curves(self.traffic)
+        traffic, times = self.traffic, self._clock(clock)
+        nodes = np.flatnonzero(traffic.q.any(axis=(0, 1)))
+        left, arrived = np.zeros((2, len(times), len(nodes)))
+        for k, node in enumerate(nodes):
+            volume = traffic.ds * traffic.q[:, :, node]
+            left[:, k] = count_by(times, traffic.time[None], volume.sum(axis=0)[None])
+            arrived[:, k] = count_by(times, traffic.time + traffic.pi[:, :, node], volume)
         variables = {
-            "departures": (counts_at(times, leaving, count), "veh", "cumulative departures"),
-            "arrivals": (counts_at(times, arriving, count), "veh", "cumulative arrivals"),
+            "departures": (left, "veh", "cumulative departures"),
+            "arrivals": (arrived, "veh", "cumulative arrivals"),
         }
         ids = {"node": self._run["node"].to_numpy()[nodes]}
         return _dataset(("clock", "node"), variables, _clock_axis(times) | ids)
 
-    def routes(self, destination: int | str, most: int = 6) -> xr.Dataset:
+    def routes(self, destination: int | str | None = None, most: int = 6) -> xr.Dataset:
         """Find the busiest routes in use to a destination, without listing all routes.
 
         An equilibrium fixes link flows only. They are split into routes by letting the traffic
@@ -137,7 +144,8 @@ class DueAccessor:
 
         Parameters
         ----------
-        destination : int or str
+        destination : int or str, optional
+            By default any exit, if the run has exits.
         most : int, optional
             How many routes to return at most.
 
@@ -148,21 +156,62 @@ class DueAccessor:
             driver who takes the route, in use or not. Each route is labelled by its nodes.
         """
         traffic = self.traffic
-        node = traffic.node(destination)
+        if destination is None and traffic.outside < 0:
+            raise SweepError("the run has no exits, so name a destination")
+        node = traffic.outside if destination is None else traffic.node(destination)
         routes = busiest_routes(traffic, node, most)
         if not routes:
             raise SweepError(f"no traffic goes to node {destination}")
-        flow = np.column_stack([route_share(traffic, r) * traffic.q[:, node] for r in routes])
-        time = np.column_stack([route_time(traffic, route) for route in routes])
+        flow = np.column_stack(
+            [route_share(traffic, o, r) * traffic.q[o, :, node] for o, r in routes]
+        )
+        time = np.column_stack([route_time(traffic, route) for _, route in routes])
         variables = {
             "flow": (flow, "veh/min", "route flow"),
             "travel_time": (time, "min", "route time"),
         }
-        names = [" > ".join(traffic.ids[[traffic.origin, *traffic.head[list(r)]]]) for r in routes]
+        passed = ([traffic.origins[o], *traffic.head[list(r)]] for o, r in routes)
+        names = [
+            " > ".join(traffic.ids[j] for j in each if j != traffic.outside) for each in passed
+        ]
         # Routes over parallel links pass the same nodes.
         names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
         labels = {"time": self._run["time"].variable, "route": np.array(names, dtype=object)}
         return _dataset(("time", "route"), variables, labels)
+
+    def exits(self, clock: ArrayLike | None = None) -> xr.DataArray:
+        """Count the vehicles that have left by each exit.
+
+        Parameters
+        ----------
+        clock : array_like, optional
+            As for `curves`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Cumulative vehicles by ``clock`` and ``exit``.
+        """
+        traffic = self.traffic
+        if traffic.outside < 0:
+            raise SweepError("the run has no exits; see demand.exits")
+        nodes = traffic.ids[traffic.tail[traffic.head == traffic.outside]]
+        left = self.curves([(node, traffic.ids[-1]) for node in nodes], clock)["arrivals"]
+        labels = {"clock": left["clock"], "exit": left["from_node"].to_numpy()}
+        meaning = {"units": "veh", "long_name": "vehicles that have left"}
+        return xr.DataArray(left.to_numpy(), labels, ("clock", "exit"), "vehicles", meaning)
+
+    def overflows(self) -> pd.DataFrame:
+        """List the links whose queue would not fit on the road, and so would block others.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each one's position ``link``, its ends and ``name``, the vehicles that it has ``room``
+            for, its ``peak_queue``, and the ``first`` and ``last`` clock time at which the queue
+            is too long, to within a step.
+        """
+        return overflows(self._run, self.traffic)
 
     def link_frame(self) -> pd.DataFrame:
         """Tabulate the links, with one row per departure time and link.
@@ -172,8 +221,9 @@ class DueAccessor:
         pandas.DataFrame
             ``time``, ``link``, ``from_node``, ``to_node``, ``w`` and ``y``.
         """
-        frame = self._run[["w", "y"]].to_dataframe(["time", "link"]).reset_index()
-        return frame[["time", "link", "from_node", "to_node", "w", "y"]]
+        dims = [*self._run["w"].transpose(..., "time", "link").dims]
+        frame = self._run[["w", "y"]].to_dataframe(dims).reset_index()
+        return frame[[*dims, "from_node", "to_node", "w", "y"]]
 
     def node_frame(self) -> pd.DataFrame:
         """Tabulate the nodes, with one row per departure time and node.
@@ -183,8 +233,8 @@ class DueAccessor:
         pandas.DataFrame
             ``time``, ``node``, ``pi`` and ``q``.
         """
-        frame = self._run[["pi", "q"]].to_dataframe(["time", "node"]).reset_index()
-        return frame[["time", "node", "pi", "q"]]
+        dims = [*self._run["q"].transpose(..., "time", "node").dims]
+        return self._run[["pi", "q"]].to_dataframe(dims).reset_index()[[*dims, "pi", "q"]]
 
     def _clock(self, clock: ArrayLike | None) -> Any:
         if clock is not None:
@@ -192,7 +242,7 @@ class DueAccessor:
             if times.ndim != 1 or not (np.diff(times) > 0).all():
                 raise SweepError("clock times must be increasing")
             return times
-        ds, end = self.traffic.ds, self._run.attrs.get("last_arrival_time", 0.0)
+        ds, end = self.traffic.ds, self.traffic.end
         spacing = ds * max(np.ceil(end / ds / _MOST_CLOCK_POINTS), 1)
         return spacing * np.arange(np.ceil(end / spacing) + 1)
 

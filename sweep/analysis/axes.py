@@ -26,7 +26,7 @@ _ORDER = (DESIGN, SAMPLE, "network", "demand", "ds", "horizon", "solver", "repea
 _FIRST_VALUES = ("default", "none")
 # Names that xarray's `sel` or the results' own variables use.
 _RESERVED = {"method", "tolerance", "drop", "vehicles", "name", "time", "node", "link", "status"}
-_RESERVED |= {"gap", "nodes", "links", "iterations", "id", "cause"}
+_RESERVED |= {"gap", "nodes", "links", "iterations", "id", "cause", "exit"}
 
 
 @dataclass(frozen=True)

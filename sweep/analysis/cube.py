@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from due_core.model.ids import integers_if_lossless
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import Array
 from sweep.storage.figures import VARIABLES
@@ -69,7 +70,13 @@ def cube_of(selection: Selection) -> xr.Dataset:
         variables[name] = laid_out(values, np.nan, long_name=name)
     if "demand_vehicles" in dims:
         variables["vehicles"][2]["comment"] = "demand.vehicles is the dimension demand_vehicles"
-    return xr.Dataset(variables, selection.coordinates(), {"format_version": FIRST_FORMAT})
+    labels = selection.coordinates()
+    if exits := catalog.exits:
+        counts = np.stack([laid_out(values, np.nan)[1] for values in exits.values()], axis=-1)
+        meaning = {"units": "veh", "long_name": "vehicles that left by each exit"}
+        variables["exit_vehicles"] = (*dims, "exit"), counts, meaning
+        labels["exit"] = integers_if_lossless(list(exits))
+    return xr.Dataset(variables, labels, {"format_version": FIRST_FORMAT})
 
 
 def warn_of_damage(selection: Selection) -> None:

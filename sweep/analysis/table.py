@@ -42,6 +42,7 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
         "status": catalog.status.array(),
         "run_id": spelled_ids(catalog.names.ids),
         **{name: np.where(done, catalog.figures[name], np.nan) for name in VARIABLES},
+        **{f"exit {name}": counts for name, counts in catalog.exits.items()},
         **named_metrics(chosen),
         "cause": catalog.cause.array(""),
     }
@@ -80,7 +81,8 @@ class RunTable:
             "cpu_model": catalog.attribute("cpu_model").array(""),
             "versions": versions.map(lambda v: ", ".join(map(" ".join, v.items()))).array(""),
         }
-        columns = texts | catalog.figures | metrics | rest
+        exits = {f"exit {name}": counts for name, counts in catalog.exits.items()}
+        columns = texts | catalog.figures | exits | metrics | rest
         frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})
         return cls(frame.iloc[axes.order()], axes, list(metrics))
 

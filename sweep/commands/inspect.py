@@ -1,8 +1,11 @@
 """``due-sweep inspect KEY=VALUE ...``: what the inputs hold."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from due_core import InputError, count_steps
+from due_core import InputError, Network, count_steps
+from due_core.model.ids import listing
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
 from sweep.config.problem import Problem, build_problem
@@ -32,16 +35,28 @@ def inspect(plan: Plan) -> int:
         problem.demand.check(problem.unchanged, spec.horizon)
         try:
             problem.demand.check(problem.network, spec.horizon)
+            _tell_of_endless_closures(problem)
         except InputError as error:
             cut_off = True
             say(f"This run would fail: {error}", "red")
     return 1 if cut_off else 0
 
 
+def _tell_of_endless_closures(problem: Problem) -> None:
+    network, demand = problem.network, problem.demand
+    if closed := [link for link, service in network.services.items() if not service.rates[-1]]:
+        time = network.free_flow_time.copy()
+        time[closed] = np.inf
+        if demand.stranded(replace(network, free_flow_time=time)) > demand.stranded(network):
+            fate = "are stranded" if demand.unreachable else "fail the run (demand.unreachable)"
+            say(f"A closure without an end cuts off destinations. Late vehicles {fate}.", "yellow")
+
+
 def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     network, demand = problem.network, problem.demand
     zones = "unknown" if network.zones is None else f"{int(network.zones.sum()):,}"
     is_open = network.is_open
+    is_road = is_open & (network.node_ids[network.head] != network.outside)
     lost = network.node_ids[~network.reachable]
     named = ", ".join(map(str, lost[:_MOST_NAMED])) + (", ..." if len(lost) > _MOST_NAMED else "")
     total, first, last = demand.vehicles.sum(), demand.start.min(), demand.end.max()
@@ -51,8 +66,8 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     lines = [
         ("Network", f"{network.n_nodes:,} nodes, {network.n_links:,} links, {zones} zones"),
         ("Closed", f"{int((~is_open).sum()):,} links"),
-        ("Times", _spread(network.free_flow_time[is_open], "min")),
-        ("Capacities", _spread(60 * network.capacity[is_open], "veh/h")),
+        ("Times", _spread(network.free_flow_time[is_road], "min")),
+        ("Capacities", _spread(60 * network.capacity[is_road], "veh/h")),
         ("Unreachable", f"{len(lost):,} nodes" + (f": {named}" if named else "")),
         (
             "Demand",
@@ -68,9 +83,31 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
     ]
+    if network.outside is not None:
+        exits = network.tail[network.head == network.n_nodes - 1]
+        reached = f"{int(network.reachable[exits].sum()):,} of {len(exits):,} can be reached"
+        lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
+    lines += [("Incident", text) for text in _incidents(network)]
     if demand.unreachable:
         lines.append(("Stranded", f"{figure(demand.stranded(network), 5)} vehicles"))
     return lines + [("Note", note) for note in problem.notes]
+
+
+def _incidents(network: Network) -> list[str]:
+    ids, found = network.node_ids, []
+    for link, service in network.services.items():
+        name, usual = (
+            f"{ids[network.tail[link]]} -> {ids[network.head[link]]}",
+            network.capacity[link],
+        )
+        for start, end, rate in service.upsets(usual):
+            state = f"has {figure(60 * rate)} veh/h" if rate else "is closed"
+            until = f"to {end:g}" if end < np.inf else "on, without an end"
+            found.append(
+                f"{name} {state} from minute {start:g} {until}; else {figure(60 * usual)} veh/h"
+            )
+    more = [f"and {len(found) - _MOST_NAMED:,} more"] * (len(found) > _MOST_NAMED)
+    return found[:_MOST_NAMED] + more
 
 
 def _spread(values: np.ndarray, unit: str) -> str:

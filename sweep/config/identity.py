@@ -11,13 +11,13 @@ import numpy as np
 
 from due_core.model.levels import level_factor
 from sweep.config.columns import Array, Column, RunList, columns_of
-from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE
+from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, exits_of
 
 # These label a run and are not hashed. The chosen changes are, whatever table they are from.
 NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
 
 # The defaults of later keys that are not null. They are left out of the hash as null is.
-_UNSET = {"demand.unreachable": "error"}
+_UNSET = {"demand.unreachable": "error", "network.changes_shift": 0, "network.jam_density": 150}
 
 _AT_ONCE = 100_000
 
@@ -25,11 +25,15 @@ _AT_ONCE = 100_000
 def labelled(runs: RunList) -> RunList:
     """The runs with only the keys that label them: none on how to run, and none without effect."""
     keys = {key: column for key, column in runs.keys.items() if not key.startswith("run.")}
-    if (dial := runs.key("network.capacity").where(lambda value: value == "dial")).any():
-        unchanged = runs.key(CHANGES).where(lambda value: value == "none", absent=True)
-        for key, idle in (("capacity_per_lane", dial), ("capacity_unit", dial & unchanged)):
-            if column := keys.get(f"network.{key}"):
-                keys[f"network.{key}"] = Column(column.values, np.where(idle, -1, column.codes))
+    dial = runs.key("network.capacity").where(lambda value: value == "dial")
+    unchanged = runs.key(CHANGES).where(lambda value: value == "none", absent=True)
+    idle = {"network.capacity_per_lane": dial, "network.capacity_unit": dial & unchanged}
+    for key in TIMING:
+        if any(value != _UNSET.get(key) for value in runs.key(key).values):
+            idle[key] = unchanged
+    for key, rows in idle.items():
+        if key in keys and rows.any():
+            keys[key] = Column(keys[key].values, np.where(rows, -1, keys[key].codes))
     return replace(runs, keys=keys)
 
 
@@ -40,6 +44,8 @@ def run_ids(runs: RunList) -> Array:
     """
     hashed = {key: column for key, column in runs.keys.items() if key not in NAMING}
     hashed["demand.level"] = runs.keys["demand.level"].map(level_factor)
+    if exits := hashed.get("demand.exits"):
+        hashed["demand.exits"] = exits.map(exits_of)
     for key in _UNSET.keys() & hashed.keys():
         hashed[key] = Column(
             [None if v == _UNSET[key] else v for v in hashed[key].values], hashed[key].codes

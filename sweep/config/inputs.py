@@ -24,6 +24,7 @@ from sweep.config.keys import CHANGES, CHANGES_PATH, Keys, names_a_file
 
 if TYPE_CHECKING:
     from due_core import LinkChange
+    from due_core.readers.changes import ChangeSets
 
 _FORMATS = ("csv", "gmns", "osm", "tntp", "trips")
 _FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal", "changes_sheet")
@@ -43,7 +44,11 @@ def input_hashes(keys: Mapping[str, Any], alone: bool = False) -> dict[str, str]
 def digest(key: str, keys: Mapping[str, Any], alone: bool = False) -> str:
     """Hash one input. `alone` leaves out the files beside it that release 0.1 did not hash."""
     if key == "network.changes":  # the chosen rows count, and not the rest of their table
-        return hash_json([dataclasses.astuple(item) for item in Changes.of(keys).chosen()])
+        changes = Changes.of(keys)
+        rows = [dataclasses.astuple(item) for item in changes.chosen()]
+        # Release 0.1 had the first four fields only.
+        rows = [row[:4] if row[4:] == (None,) * 3 else row for row in rows]
+        return hash_json([*rows, "hh:mm"] if changes.by_clock() else rows)
     files = files_of(key, keys, alone)
     try:
         hashes = [_hash_file(*stamp(on_disk(file))) for file in files]
@@ -93,13 +98,17 @@ class Changes:
 
     def sets(self) -> "dict[str, list[LinkChange]]":
         """All sets in the table."""
-        return self._read()[0]
+        return self._read().sets
 
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside in reading the table, if it is used."""
-        return () if self.name == "none" else self._read()[1]
+        return () if self.name == "none" else self._read().notes
 
-    def _read(self) -> "tuple[dict[str, list[LinkChange]], tuple[str, ...]]":
+    def by_clock(self) -> bool:
+        """Whether the chosen changes have times of day."""
+        return any(change.is_timed for change in self.chosen()) and self._read().by_clock
+
+    def _read(self) -> "ChangeSets":
         if self.path is None:
             raise InputError(f"{CHANGES}={self.name} needs {CHANGES_PATH}, the table of changes")
         (file,) = files_of(CHANGES_PATH, {CHANGES_PATH: Path(self.path).expanduser()})
@@ -138,8 +147,9 @@ def _hash_file(path: Path, *_version: int) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _change_sets(path: Path, _version: object, *options: Any) -> Any:
-    from due_core.readers.changes import read_noted_changes
+def _change_sets(path: Path, _version: object, *options: Any) -> "ChangeSets":
+    from due_core.readers.changes import read_sets
 
-    sets, notes = read_noted_changes(path, *options)
-    return sets, tuple(note for note in notes if note.startswith(("warning", path.name)))
+    found = read_sets(path, *options)
+    notes = tuple(note for note in found.notes if note.startswith(("warning", path.name)))
+    return found._replace(notes=notes)

@@ -8,6 +8,7 @@ from due_core.model.levels import LEVELS
 
 GROUPS = ("network", "demand", "solver", "cluster")
 CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
+TIMING = ("network.changes_shift", "network.changes_duration")
 
 # Labels of sampled runs: the number of the sample, and the name of its design.
 SAMPLE, DESIGN = "sample", "design"
@@ -71,6 +72,13 @@ def names_a_file(key: str) -> bool:
     """Whether a key is the path of an input whose whole content counts."""
     is_path = key.endswith((".path", "_path")) and key.startswith(GROUPS[:3])
     return is_path and key != CHANGES_PATH
+
+
+def exits_of(value: Any) -> tuple[str, ...] | str | None:
+    """The key demand.exits as ids, whether they were given as numbers or as text."""
+    if value is None or value == "edge":
+        return value
+    return tuple(map(str, value if isinstance(value, list) else [value]))
 
 
 def show(value: Any) -> str:

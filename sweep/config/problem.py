@@ -9,11 +9,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import due_core
-from sweep.config.spec import RunSpec, Source
+from due_core.model.queues import JAM_DENSITY
+from sweep.config.spec import DemandSpec, NetworkSpec, RunSpec, Source
 from sweep.config.supplied import arguments_for, searching
 
 if TYPE_CHECKING:  # numba is imported only once a problem is built
-    from due_core import Demand, Network, Solution
+    from due_core import Demand, LinkChange, Network, Solution
 
 _GENERATORS = ("grid", "five_node")
 
@@ -38,10 +39,14 @@ def build_problem(spec: RunSpec) -> Problem:
     Dial capacities and built-in demand are those of the unchanged network, so that a closure
     changes only what it names.
     """
-    unchanged, demand = _unchanged(spec.network.source, spec.network.dial, spec.demand.source)
-    changes = spec.network.changes.chosen()
+    roads, trips = spec.network, spec.demand
+    unchanged = _roads(
+        roads.source, roads.dial and _dial_targets(trips), trips.exits, roads.jam_density
+    )
+    demand = _demand(unchanged, trips.source, trips.clock_zero)
+    changes = _changes(roads, trips.clock_zero or demand.clock_zero)
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
-    network = network.with_capacity_scale(spec.network.capacity_scale)
+    network = network.with_capacity_scale(roads.capacity_scale)
     level, demand = spec.demand.level, demand.with_stranding() if spec.demand.strands else demand
     return Problem(
         network,
@@ -73,22 +78,40 @@ def solver_options(source: Source) -> dict[str, Any]:
 
 def forget_problems() -> None:
     """Drop what is kept for reuse, because a file was not the version it was taken for."""
-    _unchanged.cache_clear()
+    _demand.cache_clear()
+    _roads.cache_clear()
     read_source.cache_clear()
 
 
+def _changes(roads: NetworkSpec, clock_zero: str | None) -> list[LinkChange]:
+    if not (changes := roads.changes.chosen()):
+        return changes
+    from due_core.model.changes import retimed
+    from due_core.readers.changes import since
+
+    if roads.changes.by_clock():
+        changes = since(clock_zero, changes, roads.changes.path)
+    return retimed(changes, roads.shift, roads.duration)
+
+
+def _dial_targets(trips: DemandSpec) -> Any:
+    """Where Dial's traffic goes if the network has no zones; True if the demand does not say."""
+    return tuple(trips.source.options.get("destinations") or ()) or True
+
+
 @functools.lru_cache(maxsize=1)
-def _unchanged(roads: Source, dial: bool, trips: Source) -> tuple[Network, Demand]:
-    network = read_source(roads)
+def _roads(source: Source, dial: Any, exits: Any, jam_density: float) -> Network:
+    """The network before any change. `dial` is false, or as `_dial_targets` gives it."""
+    network = read_source(source)
     if dial:
-        fallback = trips.options.get("destinations") if network.zones is None else None
-        network = _dialled(network, fallback and tuple(fallback))
-    return network, _demand(network, trips)
-
-
-@functools.lru_cache(maxsize=1)
-def _dialled(network: Network, destinations: tuple[str, ...] | None) -> Network:
-    return due_core.with_dial_capacities(network, destinations)
+        targets = dial if network.zones is None and dial is not True else None
+        if network.zones is None and exits:
+            wide = due_core.with_exits(network, exits)
+            targets = wide.node_ids[wide.tail[network.n_links :]].tolist()
+        network = due_core.with_dial_capacities(network, targets)
+    if exits is not None:
+        network = due_core.with_exits(network, exits)
+    return network if jam_density == JAM_DENSITY else replace(network, jam_density=jam_density)
 
 
 @functools.lru_cache(maxsize=1)
@@ -125,16 +148,20 @@ def _made(source: Source, options: dict[str, Any]) -> Network:
         return read_with(read, source.name, arguments_for(read, options))
 
 
-def _demand(network: Network, source: Source) -> Demand:
+@functools.lru_cache(maxsize=1)
+def _demand(network: Network, source: Source, clock_zero: str | None) -> Demand:
     options = dict(source.options)
     if source.name == "triangular":
         return due_core.builtin_demand(network, **options)
     if source.name == "trips":
-        return due_core.read_trips(network=network, **options)
-    duration = options.pop("duration")
-    demand = (
-        source.supplied.load()
-        if source.supplied
-        else due_core.read_demand(**options, origin=network.origin)
-    )
-    return demand if duration is None else demand.with_duration(duration)
+        demand = due_core.read_trips(network=network, **options)
+    else:
+        duration = options.pop("duration")
+        options |= {"origin": network.origin, "destination": network.outside}
+        theirs = source.supplied
+        demand = theirs.load() if theirs else due_core.read_demand(**options, clock_zero=clock_zero)
+        demand = demand if duration is None else demand.with_duration(duration)
+    if network.outside is None:
+        return demand
+    note = "all vehicles go to the quickest exit, whatever their destination (demand.exits)"
+    return replace(demand.to_exits(network), notes=(*demand.notes, note))

@@ -21,6 +21,9 @@ class _Network:
     changes: str = "none"
     changes_path: str | None = None
     changes_sheet: str | None = None
+    changes_shift: float = 0.0
+    changes_duration: float | None = None
+    jam_density: float = 150.0
 
 
 @dataclass
@@ -75,6 +78,8 @@ class _Demand:
     name: str = MISSING
     level: Any = "L"
     unreachable: str = "error"
+    exits: Any = None
+    clock_zero: str | None = None
 
 
 @dataclass
@@ -100,7 +105,6 @@ class _DemandFile(_Demand):
 
 @dataclass
 class _DemandCsv(_DemandFile):
-    clock_zero: str | None = None
     duration: float | None = None
 
 

@@ -9,8 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from due_core.errors import InputError
+from due_core.model.arrays import positive
+from due_core.model.queues import JAM_DENSITY
 from sweep.config.inputs import Changes
-from sweep.config.keys import CHANGES_PATH, DESIGN, GROUPS, SAMPLE, Keys, names_a_file, nested
+from sweep.config.keys import (
+    CHANGES_PATH,
+    DESIGN,
+    GROUPS,
+    SAMPLE,
+    Keys,
+    exits_of,
+    names_a_file,
+    nested,
+)
 from sweep.config.schema import MISSING, defaults_of, schema_of
 from sweep.config.supplied import Supplied
 
@@ -34,16 +45,21 @@ class NetworkSpec:
     source: Source
     dial: bool
     changes: Changes
+    shift: float
+    duration: float | None
     capacity_scale: float
+    jam_density: float
 
 
 @dataclass(frozen=True)
 class DemandSpec:
-    """Demand as it is read or made, its level, and whether it `strands` those it cannot take."""
+    """Demand as it is read or made, and what is then done to it."""
 
     source: Source
     level: str | float
     strands: bool
+    exits: tuple[str, ...] | str | None
+    clock_zero: str | None
 
 
 @dataclass(frozen=True)
@@ -71,15 +87,27 @@ class RunSpec:
         capacity, scale = network.pop("capacity", "file"), network.pop("capacity_scale", 1.0)
         if capacity not in ("file", "dial"):
             raise InputError(f"network.capacity must be file or dial, not {capacity!r}")
+        timing = network.get("changes_shift", 0.0), network.get("changes_duration")
+        density = positive(network.pop("jam_density", JAM_DENSITY), "network.jam_density")
         network = {key: value for key, value in network.items() if not key.startswith("changes")}
+        exits, zero = exits_of(demand.pop("exits", None)), demand.pop("clock_zero", None)
+        if exits is not None and demand.get("destinations") is not None:
+            raise InputError("give either demand.exits or demand.destinations")
         level, unreachable = demand.pop("level"), demand.pop("unreachable", "error")
         if unreachable not in ("error", "strand"):
             raise InputError(f"demand.unreachable must be error or strand, not {unreachable!r}")
         if capacity == "dial" and network.get("default_capacity", 0) is None:
             network["default_capacity"] = 1.0  # it is replaced, so the file need not have one
         return cls(
-            NetworkSpec(source("network", network), capacity == "dial", Changes.of(keys), scale),
-            DemandSpec(source("demand", demand), level, unreachable == "strand"),
+            NetworkSpec(
+                source("network", network),
+                capacity == "dial",
+                Changes.of(keys),
+                *timing,
+                scale,
+                density,
+            ),
+            DemandSpec(source("demand", demand), level, unreachable == "strand", exits, zero),
             source("solver", solver),
             keys["ds"],
             keys["horizon"],

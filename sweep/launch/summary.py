@@ -34,6 +34,8 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     columns = {title: catalog.figures[name] for name, title in _COLUMNS.items()}
     if np.nansum(catalog.figures["stranded_vehicles"]):
         columns["stranded"] = catalog.figures["stranded_vehicles"]
+    if np.nansum(catalog.figures["overflowing_links"]):
+        columns["overflowing links"] = catalog.figures["overflowing_links"]
     columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
     (_show_rows if len(catalog) <= _MOST_ROWS else _show_spread)(catalog, axes, columns)
     _show_causes(catalog, axes)

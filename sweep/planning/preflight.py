@@ -2,13 +2,14 @@
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 import due_core
 from sweep.config.columns import Array, Column, RunList, groups, members
-from sweep.config.keys import CHANGES, DESIGN, SAMPLE, number
+from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, number
 from sweep.config.problem import build_problem, solver_options
 from sweep.config.spec import RunSpec, Source
 from sweep.planning.plan import Plan
@@ -23,7 +24,7 @@ _BFGS_MATRICES = 7  # dense ones, alive at once in SciPy's update
 
 # These scale or shift what is built, so their extremes stand for all their values.
 _SCALING = {"demand.level", "demand.vehicles", "demand.start", "demand.duration", "repeat"}
-_SCALING |= {"network.capacity_scale", SAMPLE, DESIGN}
+_SCALING |= {"network.capacity_scale", "network.jam_density", *TIMING, SAMPLE, DESIGN}
 _MANY = 32  # a key with more fractional values than this is treated the same way
 
 
@@ -40,6 +41,10 @@ class Sized(NamedTuple):
 
 def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     """Read and check some runs' inputs. Return them, largest first, and the readers' notes."""
+    if not len(rows):  # a finished sweep can spare numba
+        return [], []
+    from due_core.solvers.choice import check_support
+
     runs, notes, kinds = plan.runs, dict[str, None](), defaultdict(list)
     scaling = [
         key for key, column in runs.keys.items() if key in _SCALING or _is_continuous(column)
@@ -56,22 +61,43 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
         ends = {pick(values[part]) for values in amounts for pick in (np.argmin, np.argmax)}
         for row in part[np.unique([0, *ends])]:
             spec = plan.spec(row)
-            _check_solver(spec.solver)
+            method = _solver(spec.solver)
             problem = build_problem(spec)
+            check_support(method, spec.solver.name, problem.network)
             # A closure that cuts off a destination is a finding of its run, not bad input.
             problem.demand.check(problem.unchanged, spec.horizon)
             notes |= dict.fromkeys((*problem.notes, *_untraceable(spec)))
         kinds[
             spec.solver.name, _size(spec, problem.network.n_nodes, problem.network.n_links)
         ].append(part)
-    _check_solver.cache_clear()
+    _solver.cache_clear()
+    if len(rows) == len(plan.distinct):
+        notes |= dict.fromkeys(_idle_keys(plan))
     sized = [Sized(np.concatenate(parts), *size) for (_, size), parts in kinds.items()]
     return sorted(sized, key=lambda item: -item.effort), list(notes)
 
 
 @functools.cache
-def _check_solver(solver: Source) -> None:
-    due_core.check_solver(**solver_options(solver))
+def _solver(source: Source) -> "due_core.Solver":
+    from due_core.solvers.choice import make_solver
+
+    options = solver_options(source)
+    return make_solver(options.pop("solver"), options)
+
+
+def _idle_keys(plan: Plan) -> Iterator[str]:
+    """Warn of keys that are set, and that nothing in the sweep gives a meaning."""
+    runs = plan.runs
+    if not (given := [k for k in (*TIMING, "demand.clock_zero") if any(runs.key(k).values)]):
+        return
+    rows = runs.alike(lambda key: key in (CHANGES, CHANGES_PATH))[0]
+    chosen = [plan.spec(row).network.changes for row in rows]
+    for key in given:
+        if key in TIMING and not any(c.is_timed for each in chosen for c in each.chosen()):
+            yield f"warning: {key} has no effect, as no chosen change has a start or an end"
+        is_read = "csv" in runs.keys["demand.name"].values or any(c.by_clock() for c in chosen)
+        if key not in TIMING and not is_read:
+            yield f"warning: {key} has no effect, as no table has clock times"
 
 
 def _is_continuous(column: Column) -> bool:

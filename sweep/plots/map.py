@@ -26,7 +26,7 @@ def plot_queues(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the queues at one clock time. The origin is a star.
+    """Map the queues at one clock time. Origins are stars, exits squares and incidents crosses.
 
     Parameters
     ----------
@@ -61,7 +61,12 @@ def plot_queues(
     )
     queues.set(linewidth=2.2 * width + 0.35, rasterized=raster, capstyle="round")
     ax.add_collection(queues)
-    ax.plot(*points[traffic.origin], "*", color="#0072B2", mec="white", mew=0.6, markersize=11)
+    size = 11 if len(traffic.origins) <= 10 else 4
+    ax.plot(*points[traffic.origins].T, "*", color="#0072B2", mec="white", mew=0.4, markersize=size)
+    ax.plot(*points[traffic.tail[traffic.head == traffic.outside]].T, "s", color="#009E73", ms=4)
+    upset = [e for e in traffic.services if any(a <= clock < b for a, b, _ in traffic.upsets(e))]
+    if upset:
+        ax.plot(*np.array([segments[e][-2:].mean(axis=0) for e in upset]).T, "x", color="k", ms=6)
     if in_degrees(points, run.attrs.get("crs")):  # undo the stretch of longitude
         ax.set_aspect(1 / np.cos(np.radians(np.nanmean(points[:, 1]))))
     else:

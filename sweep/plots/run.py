@@ -1,5 +1,7 @@
 """Plots of one run against time."""
 
+import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,21 @@ from matplotlib.axes import Axes
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
 from sweep.errors import SweepError
-from sweep.plots.style import COLOURS, PLAIN_NUMBERS, axes_or_new, literal, series
+from sweep.plots.style import COLOURS, PLAIN_NUMBERS, Windows, axes_or_new, literal, series, shade
 
 _POINTS = 600  # enough that the corners of a curve look sharp
+_CURVES: dict[str, Any] = {
+    "arrivals": {"color": COLOURS[0]},
+    "departures": {"color": COLOURS[1], "linestyle": "--"},
+}
 
 
 def plot_cumulative(
     run: xr.Dataset, from_node: int | str, to_node: int | str, *, ax: Axes | None = None
 ) -> Axes:
     """Draw cumulative arrivals and departures at a link's bottleneck (the paper's Figures 2, 9).
+
+    Its incidents are shaded.
 
     Parameters
     ----------
@@ -30,7 +38,8 @@ def plot_cumulative(
     matplotlib.axes.Axes
     """
     curves = run.due.curves([(from_node, to_node)], _clock(run)).sum("link")
-    ax = _two_curves(ax, curves["arrivals"], curves["departures"], "queue")
+    links = run.due.traffic.links_between(from_node, to_node)
+    ax = _two_curves(ax, curves["arrivals"], curves["departures"], "queue", _windows(run, links))
     ax.set_title(f"Link {literal(from_node, 20)} → {literal(to_node, 20)}")
     return ax
 
@@ -47,38 +56,46 @@ def plot_trips(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    trips = run.due.trips(_clock(run)).sum("node")
-    ax = _two_curves(ax, trips["departures"], trips["arrivals"], "on the way")
+    trips, windows = run.due.trips(_clock(run)).sum("node"), _windows(run, run.due.traffic.services)
+    ax = _two_curves(ax, trips["departures"], trips["arrivals"], "on the way", windows)
     ax.set_title("All trips")
     return ax
 
 
 def _clock(run: xr.Dataset) -> Any:
-    return np.linspace(0, 1.03 * run.attrs.get("last_arrival_time", run.attrs["ds"]), _POINTS)
+    return np.linspace(0, 1.03 * (run.due.traffic.end or run.attrs["ds"]), _POINTS)
 
 
-def _two_curves(ax: Axes | None, upper: xr.DataArray, lower: xr.DataArray, between: str) -> Axes:
+def _windows(run: xr.Dataset, links: Iterable[int]) -> Windows:
+    return [upset[:2] for link in links for upset in run.due.traffic.upsets(link)]
+
+
+def _two_curves(
+    ax: Axes | None, upper: xr.DataArray, lower: xr.DataArray, between: str, windows: Windows
+) -> Axes:
     ax, clock = axes_or_new(ax), upper["clock"]
-    ax.plot(clock, upper, color=COLOURS[0], label=upper.name)
-    ax.plot(clock, lower, "--", color=COLOURS[1], label=lower.name)
+    for curve in (upper, lower):
+        ax.plot(clock, curve, label=curve.name, **_CURVES[str(curve.name)])
     ax.fill_between(clock, lower, upper, color="0.88", linewidth=0, label=between)
     over = float(clock[int(np.argmax(lower.to_numpy() >= (1 - 1e-9) * float(lower[-1])))])
     end = min(1.15 * over or np.inf, float(clock[-1]))
     ax.set(xlabel="clock time (min)", ylabel="cumulative vehicles (veh)", xlim=(0, end))
     ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
+    shade(ax, windows, "incident")
     ax.legend(loc="best")
     return ax
 
 
 def plot_routes(
-    run: xr.Dataset, destination: int | str, *, most: int = 5, ax: Axes | None = None
+    run: xr.Dataset, destination: int | str | None = None, *, most: int = 5, ax: Axes | None = None
 ) -> Axes:
     """Draw route times, over bands that show when each route is in use (Figures 3, 4).
 
     Parameters
     ----------
     run : xarray.Dataset
-    destination : int or str
+    destination : int or str, optional
+        By default any exit.
     most : int, optional
         How many of the busiest routes to draw.
     ax : matplotlib.axes.Axes, optional
@@ -89,6 +106,7 @@ def plot_routes(
     """
     ax, routes = axes_or_new(ax), run.due.routes(destination, most)
     time, ds = routes["time"].to_numpy(), run.attrs["ds"]
+    routes["travel_time"] = routes["travel_time"].where(np.isfinite(routes["travel_time"]))
     low, high = float(routes["travel_time"].min()), float(routes["travel_time"].max())
     span = (high - low) or max(high, 1.0) / 10
     names = _short_names(routes["route"].to_numpy().tolist())
@@ -104,20 +122,46 @@ def plot_routes(
     floor, ceiling = ax.get_ylim()
     ax.set_yticks([tick for tick in ax.get_yticks() if low - 0.07 * span <= tick <= ceiling])
     ax.set_ylim(floor, ceiling)
-    ax.set_title(f"Routes to {literal(destination, 30)}")
+    is_exit = destination is None or destination == run.attrs.get("outside")
+    ax.set_title(f"Routes to {'any exit' if is_exit else literal(destination, 30)}")
+    shade(ax, _meeting(run, routes["route"].to_numpy()), "departures that reach an incident")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")
     return ax
 
 
+def _meeting(run: xr.Dataset, routes: Iterable[str]) -> Windows:
+    """The departure times of those who come to a link of some routes during its incidents."""
+    traffic, windows = run.due.traffic, []
+    for route, link in itertools.product(routes, traffic.services):
+        if (
+            f" > {traffic.ids[traffic.tail[link]]} > {traffic.ids[traffic.head[link]]} "
+            in f" > {route} "
+        ):
+            o = next(
+                k for k, j in enumerate(traffic.origins) if route.startswith(f"{traffic.ids[j]} > ")
+            )
+            joining = traffic.joining(link)[o].clip(max=1e9)
+            windows += [tuple(np.interp(w, joining, traffic.time)) for w in _windows(run, [link])]
+    return windows
+
+
 def _short_names(routes: list[str]) -> list[str]:
-    """Spell short routes out, and name a long one by a node that no busier route passes."""
-    names, seen = [], set[str]()
-    for rank, route in enumerate(routes, 1):
-        nodes = route.split(" > ")
-        own = [node for node in nodes[1:-1] if node not in seen] or nodes
-        seen.update(nodes)
-        long = f"route {rank}: {len(nodes) - 1} links, via {own[len(own) // 2]}"
-        names.append(literal(" → ".join(nodes) if len(route) <= 56 else long))
+    """Spell short routes out, and name a long one by the nodes that tell it from the others."""
+    paths, names = [route.split(" > ") for route in routes], []
+    for rank, nodes in enumerate(paths):
+        inner, others = nodes[1:-1] or nodes, [set(p) for p in paths if p is not nodes]
+        via: list[str] = []
+        while not via or (others and len(via) < 3):
+            fewest = min(counts := [sum(node in p for p in others) for node in inner])
+            if via and fewest == len(others):
+                break
+            rare = [node for node, count in zip(inner, counts, strict=True) if count == fewest]
+            via.append(rare[len(rare) // 2])
+            others = [p for p in others if via[-1] in p]
+        ends = [f"from {nodes[0]}"] * any(p[0] != nodes[0] for p in paths)
+        ends += [f"to {nodes[-1]}"] * any(p[-1] != nodes[-1] for p in paths)
+        long = " ".join([f"{rank + 1}:", *ends, "via", ", ".join(sorted(via, key=inner.index))])
+        names.append(literal(" → ".join(nodes) if len(routes[rank]) <= 56 else long, 70))
     return names
 
 

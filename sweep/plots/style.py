@@ -12,6 +12,8 @@ MARKERS = "os^Dv<>"
 PLAIN_NUMBERS = "{x:,.10g}"
 DASHES = ("-", "--", ":", "-.")
 
+Windows = Sequence[tuple[float, ...]]
+
 
 def series(index: int) -> dict[str, Any]:
     """The colour and marker of a line."""
@@ -33,6 +35,19 @@ def axes_or_new(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
+
+
+def shade(ax: Axes, windows: Windows, label: str) -> None:
+    """Shade those parts of some ranges of x that are in view."""
+    (left, right), merged = ax.get_xlim(), list[list[float]]()
+    for start, end in sorted((max(a, left), min(b, right)) for a, b in windows):
+        if merged and start <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], end)
+        elif start < end:
+            merged.append([start, end])
+    for k, (start, end) in enumerate(merged):
+        ax.axvspan(start, end, color=COLOURS[4], alpha=0.18, lw=0, zorder=0, label="_" * k + label)
+    ax.set_xlim(left, right)
 
 
 def log_axis(ax: Axes, which: str) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from sweep import plots
+from sweep.analysis.overflow import has_room
 from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
 from sweep.analysis.tensors import whole_runs
 from sweep.config.columns import ids_from
 from sweep.errors import SweepError
 from sweep.plots.style import evenly, literal
-from sweep.report.parts import Picture, Section, panels
+from sweep.report.parts import Picture, Section, Sheet, panels
 from sweep.storage.folder import RUN_ID
 from sweep.storage.outcome import Status
 
@@ -82,7 +83,31 @@ def detail(selection: Selection, row: int, links: Sequence[Sequence[str]]) -> Se
     if run.attrs["vehicles"]:
         name = f"run_{selection.catalog.names.id(row)}"
         section.parts += _pictures(run, name, links, section.warnings)
+        section.parts += _tables(run, name)
     return section
+
+
+def _tables(run: xr.Dataset, name: str) -> Iterator[Sheet]:
+    if run.due.traffic.outside >= 0:
+        left = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
+        frame = left.sort_values("vehicles", ascending=False, kind="stable").reset_index()
+        yield Sheet(f"{name}_exits", "Vehicles by exit", frame, frame.astype({"exit": str}))
+    if has_room(run) and len(found := run.due.overflows()):
+        caption = (
+            "Queues that would not fit on their roads. They would block other traffic, which the "
+            "model leaves out, so the real delay may be greater"
+        )
+        shown = found.drop(columns="link").astype({"from_node": str, "to_node": str})
+        shown.columns = [
+            "from",
+            "to",
+            "name",
+            "room (veh)",
+            "peak queue (veh)",
+            "from min",
+            "to min",
+        ]
+        yield Sheet(f"{name}_overflows", caption, found, shown)
 
 
 def _pictures(
@@ -99,12 +124,13 @@ def _pictures(
     which = "the chosen links" if links else "the links with the most delay"
     yield Picture.of(f"{name}_curves", f"Cumulative curves at the bottlenecks of {which}.", drawing)
 
-    bound = np.flatnonzero(traffic.q.any(axis=0))
-    delay = (traffic.q[:, bound] * (traffic.pi[:, bound] - traffic.pi[0, bound])).sum(axis=0)
+    bound = np.flatnonzero(traffic.q.any(axis=(0, 1)))
+    q, pi = traffic.q[:, :, bound], traffic.pi[:, :, bound].clip(max=1e9)
+    delay = (q * (pi - pi.min(axis=1, keepdims=True))).sum(axis=(0, 1))
     destinations = np.sort(bound[np.argsort(-delay, kind="stable")[:2]])
     drawing, axes = panels(len(destinations), taller=0.7)
     for ax, node in zip(axes, destinations, strict=True):
-        plots.plot_routes(run, traffic.ids[node], ax=ax)
+        plots.plot_routes(run, None if node == traffic.outside else traffic.ids[node], ax=ax)
     caption = (
         "The busiest routes to the destinations with the most delay. A band shows when its route "
         "is in use, which is only while no route is quicker."
@@ -127,8 +153,8 @@ def _links_to_draw(
             warnings.append(f"Not drawn: {error}.")
     if pairs:
         return pairs
-    delay, flow = np.einsum("tl,tl->l", traffic.w, traffic.y), traffic.y.sum(axis=0)
-    used = np.flatnonzero(flow)
+    delay, flow = traffic.delay, traffic.vehicles
+    used = np.flatnonzero(flow * (traffic.head != traffic.outside))
     count = len(used) if len(used) <= _MOST_LINKS else _MOST_LINKS - 1
     worst = np.sort(used[np.lexsort((-flow[used], -delay[used]))[:count]])
     return list(
@@ -140,7 +166,7 @@ def _links_to_draw(
 
 def _maps(run: xr.Dataset, name: str) -> Iterator[Picture]:
     """Four times that divide up the time spent queueing."""
-    clock = np.linspace(0, run.attrs["last_arrival_time"], 80)[1:]
+    clock = np.linspace(0, run.due.traffic.end, 80)[1:]
     queue = run.due.curves(clock=clock)["queue"].to_numpy()
     waited = queue.sum(axis=1).cumsum()
     if not waited[-1]:

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sweep.analysis.table import RunTable
-from sweep.config.keys import show
+from sweep.config.keys import TIMING, show
 from sweep.plots.style import PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, panels
 
@@ -16,7 +16,7 @@ OUTCOMES = {
     "last_arrival_time": ("last arrival (min)", 1.0),
     "congested_share": ("links that queue (%)", 100.0),
 }
-KEY_UNITS = dict.fromkeys(("ds", "horizon", "demand.duration", "demand.start"), "min")
+KEY_UNITS = dict.fromkeys(("ds", "horizon", "demand.duration", "demand.start", *TIMING), "min")
 KEY_UNITS |= {"demand.vehicles": "veh"}
 _MOST_LINES = 6
 _MOST_TICKS = 12

@@ -1,16 +1,18 @@
 """What is known of each run in a folder. No tensor is read."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
 from sweep.config.columns import ABSENT, Array, Column, RunList, find, members
 from sweep.errors import DamagedError
 from sweep.storage.failures import read_failures
-from sweep.storage.figures import FIGURES
+from sweep.storage.figures import EXIT, FIGURES
 from sweep.storage.folder import Folder
 from sweep.storage.holdings import Holdings
 from sweep.storage.metrics import read_metrics
@@ -29,7 +31,8 @@ _OF_FAILURES = ("nodes", "links", "steps_done", "cpu_time_at_least")
 class Catalog:
     """One row per name of a run. `source` is the position of its store in the holdings, or -1.
 
-    `report` and `designs` are as the latest launches gave them.
+    `exits` has the vehicles that left by each. `report` and `designs` are as the latest
+    launches gave them.
     """
 
     folder: Folder
@@ -39,6 +42,7 @@ class Catalog:
     cause: Column
     source: Array
     figures: dict[str, Array]
+    exits: dict[str, Array]
     metrics: dict[str, Array]
     report: Mapping[str, Any]
     designs: Mapping[str, Any]
@@ -59,6 +63,7 @@ class Catalog:
             cause=self.cause.take(rows),
             source=self.source[rows],
             figures={name: values[rows] for name, values in self.figures.items()},
+            exits={name: values[rows] for name, values in self.exits.items()},
             metrics={name: values[rows] for name, values in self.metrics.items()},
         )
 
@@ -103,7 +108,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
         status[failed] = told["status"].map(STATUSES.index).array(0, np.int64)[failed]
         causes[failed] = told["cause"].array()[failed]
 
-    table = np.full((len(FIGURES), len(names)), np.nan)
+    figures: dict[str, Array] = defaultdict(lambda: np.full(len(names), np.nan))
     for stored, rows in zip(
         holdings.stores, members(source + 1, len(holdings.stores) + 1)[1:], strict=True
     ):
@@ -111,11 +116,14 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
             if stored.cause:
                 raise DamagedError(stored.path, stored.cause)
             if len(rows):
-                table[:, rows] = stored.figures()[position[rows]].T
+                for name, values in stored.figures().items():
+                    if not np.isnan(values).all():
+                        figures[name][rows] = values[position[rows]]
                 status[rows] = STATUSES.index(Status.CONVERGED)
         except DamagedError as error:
             status[rows], causes[rows] = STATUSES.index(Status.DAMAGED), error.cause
-    figures = dict(zip(FIGURES, table, strict=True))
+    exits = {unquote(k[len(EXIT) :]): x for k, x in figures.items() if k.startswith(EXIT)}
+    figures = {name: figures.get(name, np.broadcast_to(np.nan, len(names))) for name in FIGURES}
     for name in _OF_FAILURES:
         known = figures.get(name, np.broadcast_to(np.nan, len(names)))
         figures[name] = np.fmax(known, told[name].array(np.nan, float)) if name in told else known
@@ -136,6 +144,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
         Column.of(causes[rows]).spread(place),
         source,
         figures,
+        exits,
         metrics,
         plans[-1].report if plans else {},
         {name: design for plan in plans for name, design in plan.designs.items()},

@@ -1,6 +1,7 @@
 """The figures that sum up a run."""
 
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 if TYPE_CHECKING:
     from due_core import Solution
@@ -32,6 +33,7 @@ VARIABLES = {
     "total_travel_time": ("veh min", "total travel time"),
     "total_delay": ("veh min", "total delay"),
     "congested_share": ("1", "congested share of links"),
+    "overflowing_links": ("1", "links whose queue would not fit"),
     "arrival_time_50": ("min", "time by which 50 % have arrived"),
     "arrival_time_90": ("min", "time by which 90 % have arrived"),
     "last_arrival_time": ("min", "last arrival time"),
@@ -41,10 +43,13 @@ VARIABLES = {
 # A pack has these of each run too.
 FIGURES = (*VARIABLES, "tolerance")
 
+# A run with exits also has a figure for each: this, and the exit's id as a URL would spell it.
+EXIT = "exit:"
+
 
 def figures(solution: "Solution") -> dict[str, float]:
     """All that a cube shows of a run, except its wall time and memory."""
-    from due_core.equilibrium.trips import outcomes  # numba, which reading a cube can spare
+    from due_core.equilibrium.summary import traffic_figures  # numba, which a cube can spare
 
     steps = solution.steps
     return {
@@ -55,5 +60,6 @@ def figures(solution: "Solution") -> dict[str, float]:
         "stranded_vehicles": solution.stranded_vehicles,
         "iterations": int(steps["iterations"].sum()),
         **{name: float(steps[name].max()) for name in CERTIFICATE},
-        **outcomes(solution.ds, solution.w, solution.pi, solution.q),
+        **traffic_figures(solution),
+        **{EXIT + quote(str(name)): count for name, count in solution.exit_vehicles.items()},
     }

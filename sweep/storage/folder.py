@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 from sweep.errors import SweepError
 
-# A file states the lowest version that reads it rightly. Version 2 added packs and columns.
+# A file states the lowest version that reads it rightly. Version 2 added packs, columns,
+# incidents and several origins.
 FORMAT_VERSION, FIRST_FORMAT = 2, 1
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 

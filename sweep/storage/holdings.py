@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.config.columns import Array, find, ids_from
 from sweep.errors import DamagedError
-from sweep.storage.figures import FIGURES
+from sweep.storage.figures import EXIT, FIGURES
 from sweep.storage.folder import Folder, named_by_hash, read_json
 from sweep.storage.integrity import read_attributes
 
@@ -35,19 +35,22 @@ class Stored:
         """Whether it is whole, and has more than figures."""
         return self.cause is None and self.attributes.get("keep") != "figures"
 
-    def figures(self) -> Array:
-        """By run, the values of `FIGURES`."""
+    def figures(self) -> dict[str, Array]:
+        """Those of `FIGURES` and of the exits' that it has, each by run."""
         if not self.is_pack:
-            return np.array([[self.attributes.get(name, np.nan) for name in FIGURES]], np.float64)
+            return {k: np.array([x]) for k, x in self.attributes.items() if _is_figure(k)}
         import zarr
 
         from sweep.storage.checked import checked_store
 
         store = checked_store(self.path, self.attributes)
         table = np.asarray(zarr.open_array(store, path="figures", mode="r", zarr_format=3)[:])
-        names = self.attributes["figures"].split()  # a later release may have others
-        blank = np.full(len(table), np.nan)
-        return np.column_stack([table[:, names.index(n)] if n in names else blank for n in FIGURES])
+        columns = zip(self.attributes["figures"].split(), table.T, strict=True)
+        return {name: values for name, values in columns if _is_figure(name)}
+
+
+def _is_figure(name: str) -> bool:
+    return name in FIGURES or name.startswith(EXIT)
 
 
 class Holdings:

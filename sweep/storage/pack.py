@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
     from due_core import Solution
 
 # Runs differ in the length of these dimensions, so their arrays are put end to end.
-_RAGGED = ("trace",)
-_COUNTS = ("nodes", "links", "iterations", "peak_memory")
+_RAGGED = ("trace", "incident")
+_COUNTS = ("nodes", "links", "iterations", "peak_memory", "overflowing_links")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
 
@@ -79,7 +80,8 @@ class Packer:
         extra["notes"] = extra["notes"].map(json.dumps)
         runs = replace(runs.take(np.array(self.positions)), extra=extra)
         described = {"runs": runs.to_json(), "cwd": str(context.cwd), "config": {**context.config}}
-        table = np.array([[each.get(name, np.nan) for name in FIGURES] for each in self._figures])
+        names = [*dict.fromkeys(itertools.chain(FIGURES, *self._figures))]
+        table = np.array([[each.get(name, np.nan) for name in names] for each in self._figures])
         table[:, FIGURES.index("peak_memory")] = origin["peak_memory"]
         variables = {
             "figures": xr.Variable(("run", "figure"), table, {"long_name": "the cube's figures"}),
@@ -91,7 +93,7 @@ class Packer:
             "figures_version": FIGURES_VERSION,
             "keep": "tensors" if self._first else "figures",
             "runs": ids_as_text(runs.ids),
-            "figures": " ".join(FIGURES),
+            "figures": " ".join(names),
             "notes": json.dumps(list(notes)),
             **origin,
         }

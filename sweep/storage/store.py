@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from due_core.model.ids import as_ids, locate
+from due_core.model.incidents import Incidents
 from sweep.storage.checked import checked_store
 from sweep.storage.checksums import checksum
 from sweep.storage.figures import FIGURES_VERSION, figures
-from sweep.storage.folder import FIRST_FORMAT
+from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
 from sweep.storage.integrity import read_attributes, seal
 
 if TYPE_CHECKING:
@@ -51,6 +53,10 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
     "q": (_BY_NODE, "veh/min", "demand rate"),
     "capacity": (("link",), "veh/min", "bottleneck capacity"),
     "free_flow_time": (("link",), "min", "free-flow time"),
+    "incident_link": (("incident",), "1", "position of the link"),
+    "incident_start": (("incident",), "min", "clock time at which it starts"),
+    "incident_end": (("incident",), "min", "clock time at which it ends"),
+    "incident_capacity": (("incident",), "veh/min", "capacity meanwhile"),
     "through": (("node",), "1", "traffic may pass through"),
     **{f"step_{name}": (("time",), *meaning) for name, meaning in _STEP_VARIABLES.items()},
     **{f"trace_{name}": (("trace",), *meaning) for name, meaning in _TRACE_VARIABLES.items()},
@@ -69,6 +75,8 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
 }
 COORDINATES = ("time", "node", "from_node", "to_node", "node_x", "node_y")
 
+_OF_NETWORKS = ("origin", "crs", "credit", "outside", "jam_density")
+
 # Runs that agree in these arrays can be stacked.
 SHAPING = ("time", "node", "from_node", "to_node")
 
@@ -76,12 +84,14 @@ SHAPING = ("time", "node", "from_node", "to_node")
 def own_arrays(solution: Solution) -> dict[str, Any]:
     """The arrays in which runs on the same roads may differ."""
     network, trace = solution.network, solution.trace
+    incidents = network.incidents._asdict() if network.incidents else {}
     return {
         **{name: getattr(solution, name) for name in ("w", "y", "pi", "q")},
         "capacity": network.capacity,
         "free_flow_time": network.free_flow_time,
         **{f"step_{name}": solution.steps[name] for name in _STEP_VARIABLES},
         **{f"trace_{name}": trace[name] for name in (_TRACE_VARIABLES if len(trace) else ())},
+        **{f"incident_{name}": values for name, values in incidents.items()},
     }
 
 
@@ -104,8 +114,7 @@ def shared_arrays(solution: Solution) -> dict[str, Any]:
 def own_attributes(solution: Solution) -> dict[str, Any]:
     """What says which problem was solved, and by whom."""
     network = solution.network
-    known = {"origin": network.origin, "crs": network.crs, "credit": network.credit}
-    known = {name: value for name, value in known.items() if value is not None}
+    known = {name: value for name in _OF_NETWORKS if (value := getattr(network, name)) is not None}
     return known | {"ds": solution.ds, "solver": solution.solver}
 
 
@@ -127,12 +136,42 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
     """Lay out a solution, adding `attributes` to its own."""
     arrays = own_arrays(solution) | shared_arrays(solution)
     own = {
-        "format_version": FIRST_FORMAT,
+        "format_version": FORMAT_VERSION if "incident_link" in arrays else FIRST_FORMAT,
         "figures_version": FIGURES_VERSION,
         "status": "converged",
     }
     own |= own_attributes(solution) | figures(solution)
     return dataset({name: variable(name, a) for name, a in arrays.items()}, {**own, **attributes})
+
+
+def incidents_of(run: xr.Dataset) -> Incidents | None:
+    """A stored run's incidents, if it has any."""
+    if "incident_link" not in run:
+        return None
+    return Incidents(*(run[f"incident_{name}"].to_numpy() for name in Incidents._fields))
+
+
+def to_network(run: xr.Dataset) -> Network:
+    """As much of a stored run's network as its result and its figures depend on."""
+    from due_core import Network
+
+    def values(name: str) -> Any:
+        return run[name].to_numpy().copy() if name in run else None
+
+    def ids(name: str) -> Any:
+        return as_ids(values(name), name)
+
+    attributes: dict[str, Any] = {name: run.attrs.get(name) for name in _OF_NETWORKS}
+    return Network(
+        node_ids=ids("node"),
+        tail=locate(ids("node"), ids("from_node"), "link's end"),
+        head=locate(ids("node"), ids("to_node"), "link's end"),
+        **{name: values(name) for name in ("free_flow_time", "capacity", "through", "lanes")},
+        **attributes,
+        zones=None,
+        lengths=values("length"),
+        incidents=incidents_of(run),
+    )
 
 
 def to_solution(run: xr.Dataset, network: Network) -> Solution:

@@ -4,7 +4,6 @@ import json
 import math
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 import due_core
@@ -12,7 +11,7 @@ from sweep.errors import DamagedError
 from sweep.storage.checksums import checksum
 from sweep.storage.figures import figures
 from sweep.storage.pack import Pack
-from sweep.storage.store import open_store, to_solution
+from sweep.storage.store import open_store, to_network, to_solution
 
 
 def find_damage(path: Path) -> str | None:
@@ -48,7 +47,7 @@ def _run_damage(run: xr.Dataset) -> str | None:
     for name, expected in json.loads(run.attrs["checksums"]).items():
         if name not in run.variables or checksum(run.variables[name].to_numpy()) != expected:
             return f"its array {name} has a missing or altered file"
-    found = to_solution(run, _network(run))
+    found = to_solution(run, to_network(run))
     error = due_core.recheck(found.network, found.ds, w=found.w, y=found.y, pi=found.pi, q=found.q)
     if not error <= found.tolerance:
         return f"it misses the certificate ({error:.1e})"
@@ -56,12 +55,3 @@ def _run_damage(run: xr.Dataset) -> str | None:
         if not math.isclose(run.attrs.get(name, math.nan), value, abs_tol=1e-300):
             return f"its {name} is {run.attrs.get(name)}, but its arrays give {value}"
     return None
-
-
-def _network(run: xr.Dataset) -> due_core.Network:
-    ids = np.array(run["node"].to_numpy().tolist(), dtype=object)
-    return due_core.Network.from_arrays(
-        *(run[name].to_numpy() for name in ("from_node", "to_node", "free_flow_time", "capacity")),
-        origin=run.attrs["origin"],
-        no_through=ids[~run["through"].to_numpy()].tolist(),
-    )

@@ -17,6 +17,7 @@ from due_core.solvers.fast.rates import cluster_rates
 from due_core.solvers.fast.ratio import Rounding, first_block
 from due_core.solvers.fast.workspace import (
     FREE,
+    FULL,
     HELD,
     NONE,
     OFF,
@@ -64,6 +65,8 @@ def balance(terms: Terms, trial: Trial, work: Workspace) -> int:
                 break
     for e in range(len(work.links)):
         trial.inflow[e] = work.links[e].flow
+    for v in range(len(work.nodes) if len(work.pieces) else 0):
+        trial.travel_time[v] = work.nodes[v].label  # for the links that are FULL
     return pivots
 
 
@@ -79,6 +82,8 @@ def _start(work: Workspace, terms: Terms, trial: Trial) -> None:
         node.cluster = node.parent = NONE
         node.rate = node.supply = 0.0
         node.ties = node.feeds = 0
+    for k in range(len(work.pieces)):
+        work.pieces[k].until, work.pieces[k].limit = terms.pieces[k].until, terms.pieces[k].limit
     for e in range(len(work.links)):
         link = work.links[e]
         link.time, link.alpha = graph.free_flow_time[e], graph.capacity[e] / ds
@@ -91,6 +96,12 @@ def _start(work: Workspace, terms: Terms, trial: Trial) -> None:
         if link.backlog + link.flow / link.alpha > t + noise:
             link.flow = max(link.alpha * (t - link.backlog), 0.0)
         link.state = QUEUED if t > tail.label + noise else FREE
+        if (
+            link.piece != NONE
+            and link.state == QUEUED
+            and t > work.pieces[link.piece].until + noise
+        ):
+            link.state, link.flow = FULL, work.pieces[link.piece].limit
         enlist(work, e)
         tail.excess -= link.flow
         head.excess += link.flow
@@ -117,7 +128,8 @@ def _move(work: Workspace, root: int, size: int, count: int, rounding: Rounding)
     """
     node = work.nodes[root]
     sign = 1.0 if node.excess < 0 else -1.0
-    gain = cluster_rates(work, count, sign > 0) if count else 1.0
+    least = -1.0 if sign > 0 else rounding.flow if len(work.pieces) else np.inf
+    gain = cluster_rates(work, count, least) if count else 1.0
     draws = work.clusters[count].first_draw
     node.supply = -sign * gain
     _set_direction(work, size, draws, sign)
@@ -135,6 +147,8 @@ def _move(work: Workspace, root: int, size: int, count: int, rounding: Rounding)
     enlist(work, block.link)
     if block.state == OFF:
         link.flow = 0.0
+    elif block.state == FULL:
+        link.flow = work.pieces[link.piece].limit
     return True
 
 

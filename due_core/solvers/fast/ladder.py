@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.certificate import judge
-from due_core.equilibrium.graph import Graph
 from due_core.equilibrium.march import March, begin_step, end_step
+from due_core.equilibrium.stranding import ATTEMPTS, strand
 from due_core.equilibrium.terms import Room, Terms, Trial, assign
 from due_core.jit import CPU_CLOCK, WALL_CLOCK, kernel, seconds, subkernel
 from due_core.model.arrays import Flags, Floats, Ints
@@ -51,9 +51,11 @@ class Log(NamedTuple):
     clock: Ints
 
 
-def new_ladder(graph: Graph) -> Ladder:
-    """Make the ladder for a graph."""
-    return Ladder(allocate(graph), new_forest(graph), np.empty(graph.n_links), np.zeros(1, bool))
+def new_ladder(terms: Terms) -> Ladder:
+    """Make the ladder for a run's steps."""
+    graph = terms.graph
+    work = allocate(graph, terms.pieces)
+    return Ladder(work, new_forest(graph), np.empty(graph.n_links), np.zeros(1, bool))
 
 
 def new_log(steps: int) -> Log:
@@ -71,8 +73,8 @@ def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, boo
     while done + 1 < len(log.rung) and before - started < _SECONDS:
         rung, pivots = CLEARING, 0
         if begin_step(march, done + 1):
-            rung, pivots = climb(terms, last, now, room, ladder)
-        elif not _is_at_rest(last):
+            rung, pivots = settle(march, ladder, done + 1)
+        elif len(terms.pieces) or not _is_at_rest(last):
             now.inflow[:] = 0.0
             judge(terms, now, room)
         if rung == FAILED:
@@ -84,6 +86,18 @@ def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, boo
         log.rung[done], log.iterations[done], log.cpu_time[done] = rung, pivots, max(spent, 0.0)
         before, cpu = after, cpu + spent
     return done, False
+
+
+@subkernel
+def settle(march: March, ladder: Ladder, index: int) -> tuple[int, int]:
+    """As `climb`, for the vehicles that can get there."""
+    rung = pivots = 0
+    for attempt in range(ATTEMPTS + 1):
+        rung, count = climb(march.terms, march.last, march.now, march.room, ladder)
+        pivots += count
+        if rung == FAILED or not strand(march, index, attempt):
+            break
+    return rung, pivots
 
 
 @subkernel
@@ -100,11 +114,11 @@ def climb(terms: Terms, last: Trial, now: Trial, room: Room, ladder: Ladder) -> 
     """Leave a certified equilibrium in `now`. Return its rung, or FAILED, and the pivots."""
     if not ladder.is_uneven[0]:
         predict(terms, last, now.inflow, room)
-        if judge(terms, now, room) <= TARGET:
+        if _judge_guess(terms, now, room) <= TARGET:
             return PREDICT, 0
     extrapolate(terms, last, now.inflow, ladder.forest)
     ladder.is_uneven[0] = True
-    if judge(terms, now, room) <= TARGET:
+    if _judge_guess(terms, now, room) <= TARGET:
         return PREDICT, 0
     pivots = 0
     for rung in (PIVOT, RESTART):
@@ -115,6 +129,14 @@ def climb(terms: Terms, last: Trial, now: Trial, room: Room, ladder: Ladder) -> 
         now.inflow[:] = 0.0
         judge(terms, now, room)
     return FAILED, pivots
+
+
+@subkernel
+def _judge_guess(terms: Terms, now: Trial, room: Room) -> float:
+    """Judge inflows that come with no labels of their own."""
+    if len(terms.pieces):
+        now.travel_time[:] = 0.0
+    return judge(terms, now, room)
 
 
 @subkernel

@@ -6,6 +6,8 @@ form a small M-matrix system. It is solved without any subtraction (Grassmann, T
 1985), so capacities of very different sizes cost no accuracy.
 """
 
+import numpy as np
+
 from due_core.jit import subkernel
 from due_core.solvers.fast.workspace import HELD, MAX_TEARS, NONE, Workspace
 
@@ -13,10 +15,10 @@ _UNSEEN, _OPEN, _CLOSED = 0, 1, 2
 
 
 @subkernel
-def cluster_rates(work: Workspace, count: int, rising: bool) -> float:
+def cluster_rates(work: Workspace, count: int, least: float) -> float:
     """Set each cluster's rate, at least 0, and return the flow the root gains per unit.
 
-    Returns -1 if the system has no room in the workspace.
+    Returns -1 if the system has no room in the workspace. `least` is as for `_solve_tears`.
     """
     if count == 1:
         work.clusters[0].rate = 1.0
@@ -34,7 +36,7 @@ def cluster_rates(work: Workspace, count: int, rising: bool) -> float:
         work.matrix[k * (tears + 1) + tears] = _substitute(work, count)
         for i in range(tears):
             work.matrix[k * (tears + 1) + i] = work.clusters[work.tears[i]].drawn
-    _solve_tears(work, tears, rising)
+    _solve_tears(work, tears, count, least)
     return _substitute(work, count)
 
 
@@ -96,11 +98,12 @@ def _substitute(work: Workspace, count: int) -> float:
 
 
 @subkernel
-def _solve_tears(work: Workspace, tears: int, rising: bool) -> None:
+def _solve_tears(work: Workspace, tears: int, count: int, least: float) -> None:
     """Eliminate the tears from the last to the second, then set their rates.
 
-    A tear with a zero pivot is fed by nothing. If it is asked for flow, it alone rises until a
-    link opens. If flow is returned to it, there was none to return and it stays.
+    A tear with a zero pivot cannot change what it gets. If it is asked for flow, it alone rises
+    until a link opens. If flow is returned to it, it alone falls, provided that it has any, which
+    then comes through FULL links. So it moves if it passes on more than the `least` flow.
     """
     matrix, width = work.matrix, tears + 1
     leader = 0
@@ -109,7 +112,7 @@ def _solve_tears(work: Workspace, tears: int, rising: bool) -> None:
         for i in range(k):
             pivot += matrix[k * width + i]
         matrix[k * width + k] = pivot
-        if pivot == 0 and rising:
+        if pivot == 0 and _passes_on(work, work.tears[k], count, least):
             leader = k
             break
         for j in range(k):
@@ -125,3 +128,14 @@ def _solve_tears(work: Workspace, tears: int, rising: bool) -> None:
                 rate += matrix[j * width + k] * work.clusters[work.tears[j]].rate
             rate /= matrix[k * width + k]
         work.clusters[work.tears[k]].rate = rate
+
+
+@subkernel
+def _passes_on(work: Workspace, cluster: int, count: int, least: float) -> bool:
+    """Whether another cluster of the group draws more than the `least` flow on this one."""
+    if least < 0 or least == np.inf:
+        return least < 0
+    for draw in work.draws[: work.clusters[count].first_draw]:
+        if draw.source == cluster and work.links[draw.link].flow > least:
+            return True
+    return False

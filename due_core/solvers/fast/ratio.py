@@ -11,6 +11,7 @@ import numpy as np
 from due_core.jit import subkernel
 from due_core.solvers.fast.workspace import (
     FREE,
+    FULL,
     HELD,
     NONE,
     OFF,
@@ -56,7 +57,7 @@ def first_block(work: Workspace, size: int, whole: float, rounding: Rounding) ->
             head = nodes[link.head]
             wait = head.label - link.time - nodes[v].label
             later = wait - nodes[v].rate * min(best.overrun, _FAR)
-            ends = ((link.state == QUEUED) & (later < 0)) | (
+            ends = ((link.state >= QUEUED) & (later < 0)) | (
                 (link.state == OFF) & (max(wait, later) > 0)
             )
             if ends & (head.cluster < 0):
@@ -80,7 +81,8 @@ def _may_block(work: Workspace, e: int, length: float) -> bool:
     queued = (wait_later < 0) | (link.flow + link.alpha * head.rate * length < 0)
     free = (link.flow + passed < 0) | (link.flow + passed > link.alpha * past_later)
     state = link.state
-    return ((state == OFF) & off) | ((state == QUEUED) & queued) | ((state == FREE) & free)
+    ends = ((state == OFF) & off) | ((state == QUEUED) & queued) | ((state == FREE) & free)
+    return ends | (link.piece != NONE)
 
 
 @subkernel
@@ -91,15 +93,20 @@ def _test_link(work: Workspace, e: int, rounding: Rounding, best: Block) -> Bloc
     t = head.label - link.time
     wait, wait_rate = t - tail.label, head.rate - tail.rate
     noise = TIME_ROUNDING * (abs(head.label) + rounding.ds)
+    if link.state == FULL:
+        best = _earlier(best, wait, -wait_rate, noise, e, FREE)
+        return _earlier(best, t - work.pieces[link.piece].until, -head.rate, noise, e, QUEUED)
     if link.state == QUEUED:
         # With no flow and a falling head there is no room for FREE: it would bounce back.
         emptied = head.rate < 0 and link.flow <= rounding.flow
         best = _earlier(best, wait, -wait_rate, noise, e, OFF if emptied else FREE)
         least = min(rounding.flow, noise * link.alpha)
+        best = _filled(work, e, link.alpha * head.rate, least, best)
         return _earlier(best, link.flow, -link.alpha * head.rate, least, e, OFF)
     if link.state == FREE:
         flow_rate = -head.supply if head.parent == e else tail.supply if tail.parent == e else 0.0
         best = _earlier(best, link.flow, -flow_rate, rounding.flow, e, OFF)
+        best = _filled(work, e, flow_rate, rounding.flow, best)
         room = link.alpha * (t - link.backlog) - link.flow
         filling = flow_rate - link.alpha * head.rate
         return _earlier(best, room, filling, noise * link.alpha, e, QUEUED)
@@ -115,6 +122,15 @@ def _test_link(work: Workspace, e: int, rounding: Rounding, best: Block) -> Bloc
     if past_tail >= past_backlog:
         return _earlier(best, -wait, wait_rate, noise, e, FREE)
     return _earlier(best, link.backlog - t, head.rate, noise, e, QUEUED)
+
+
+@subkernel
+def _filled(work: Workspace, e: int, rate: float, noise: float, best: Block) -> Block:
+    """Return the earlier of `best` and the point at which a capped link's flow is at its limit."""
+    link = work.links[e]
+    if link.piece == NONE:
+        return best
+    return _earlier(best, work.pieces[link.piece].limit - link.flow, rate, noise, e, FULL)
 
 
 @subkernel

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from due_core.equilibrium.graph import Graph
 from due_core.equilibrium.march import March
 from due_core.equilibrium.solver import Answer, Solver
-from due_core.equilibrium.step import Step
+from due_core.equilibrium.step import Step, terms_of
 from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
 from due_core.solvers.fast.ladder import (
     FAILED,
@@ -23,6 +22,7 @@ class FastSolver(Solver):
     """Prediction, then pivoting, then pivoting from no flow at all, then Frank-Wolfe."""
 
     tolerance = TOLERANCE
+    supports_incidents = True
 
     def __init__(self) -> None:
         self._ladder: Ladder | None = None
@@ -32,20 +32,22 @@ class FastSolver(Solver):
 
         Returns the last one settled, and whether the next is beyond the compiled rungs.
         """
-        return advance(march, self._ladder_for(march.terms.graph), log, done)
+        return advance(march, self._ladder_for(march.terms), log, done)
 
     def solve(self, step: Step) -> Answer:
         """Settle one step by the first method that is certified."""
         graph, (inflow, labels, certificate) = step.graph, step.previous
-        terms, now = Terms(graph, step.backlog, step.demand, step.ds), new_trial(graph)
+        terms, now = terms_of(step), new_trial(graph)
         last = Trial(inflow, *labels, np.array(certificate))
-        rung, pivots = climb(terms, last, now, new_room(graph), self._ladder_for(graph))
+        rung, pivots = climb(terms, last, now, new_room(graph), self._ladder_for(terms))
         if rung != FAILED:
-            return Answer(now.inflow, RUNGS[rung], pivots)
+            return Answer(now.inflow, RUNGS[rung], pivots, travel_time=now.travel_time)
+        if len(terms.pieces):
+            return Answer(now.inflow, "", pivots, "pivoting failed, and fw takes no incidents")
         from due_core.solvers.fw import FrankWolfe
 
         return FrankWolfe().iterate(step, self.tolerance)
 
-    def _ladder_for(self, graph: Graph) -> Ladder:
-        self._ladder = self._ladder or new_ladder(graph)
+    def _ladder_for(self, terms: Terms) -> Ladder:
+        self._ladder = self._ladder or new_ladder(terms)
         return self._ladder

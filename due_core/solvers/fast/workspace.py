@@ -9,20 +9,22 @@ FREE    t = a                0 ≤ y ≤ α(t - b)
 QUEUED  t ≥ max(a, b)        y = α(t - b)
 ======  ===================  ======================
 
+A piece of a link with incidents is *capped*: its flow has a limit, which it reaches when t is its
+end u. Beyond that it is FULL, with t ≥ max(a, u) and y at the limit.
+
 Nodes joined by FREE links form a *cluster*, whose travel times move together.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
+from due_core.equilibrium.terms import Records
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
 
-Records: TypeAlias = Any  # a structured array; compiled code reads its fields as attributes
-
-OFF, FREE, QUEUED = 0, 1, 2
+OFF, FREE, QUEUED, FULL = 0, 1, 2, 3
 
 NONE = -1  # no link, or a node outside the group
 HELD = -2  # a node of the group whose travel time stays as it is
@@ -38,6 +40,7 @@ LINK = np.dtype(
         ("tail", np.uint32),
         ("head", np.uint32),
         ("state", np.uint8),
+        ("piece", np.int32),  # its position among the pieces, if it is capped
         ("time", np.float64),  # c
         ("backlog", np.float64),  # β
         ("alpha", np.float64),
@@ -88,6 +91,7 @@ class Workspace(NamedTuple):
     ties: Records  # each node's FREE links, from first_in + first_out on
     feeds: Ints  # each node's QUEUED links, from first_in on
     links: Records
+    pieces: Records
     nodes: Records
     order: Ints  # the nodes by rank
     members: Ints  # the group's nodes, each after its parent
@@ -99,10 +103,12 @@ class Workspace(NamedTuple):
     matrix: Floats
 
 
-def allocate(graph: Graph) -> Workspace:
+def allocate(graph: Graph, pieces: Records) -> Workspace:
     """Make the workspace for a graph."""
     links = np.zeros(graph.n_links, LINK)
     links["tail"], links["head"] = graph.tail, graph.head
+    links["piece"], capped = NONE, np.flatnonzero(pieces["end"] < np.inf)
+    links["piece"][pieces["link"][capped]] = capped
     size = graph.n_nodes + 1
     order, members, stack, sequence, tears = np.zeros((5, size), np.uint32)
     return Workspace(
@@ -112,6 +118,7 @@ def allocate(graph: Graph) -> Workspace:
         ties=np.empty(2 * graph.n_links, TIE),
         feeds=np.empty(graph.n_links, np.uint32),
         links=links,
+        pieces=pieces.copy(),
         nodes=np.zeros(graph.n_nodes, NODE),
         order=order,
         members=members,

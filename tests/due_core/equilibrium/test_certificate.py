@@ -9,7 +9,7 @@ from due_core.equilibrium.reach import Reach, reach_of
 
 
 def first_step(graph, demand):
-    reach = Reach(graph, np.arange(graph.n_nodes), np.arange(graph.n_links))
+    reach = Reach(graph, np.arange(graph.n_nodes), np.arange(graph.n_links), NO_PIECES, None)
     march = March.start(reach, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links)
     begin_step(march, 1)
     return march.step(1)

@@ -73,7 +73,8 @@ def test_chains_are_merged_where_nothing_changes(read):
 def test_a_way_is_cut_where_the_extract_lacks_its_nodes(read):
     network = read(([1, 2, 91, 3, 4, 92], "oneway=yes"))
     assert set(links(network)) == {(1, 2), (3, 4)}
-    assert network.edge_nodes.tolist() == [2, 4]
+    exits = dc.with_exits(network, "edge")
+    assert exits.node_ids[exits.tail[-2:]].tolist() == network.edge_nodes.tolist() == [2, 4]
 
 
 def test_the_table_of_road_classes_can_be_replaced(read, write):

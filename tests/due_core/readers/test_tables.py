@@ -137,10 +137,36 @@ def test_demand_refusals(write, rows, zero, message):
         dc.read_demand(write("d.csv", DEMAND + rows), clock_zero=zero)
 
 
-@pytest.mark.parametrize("column", ["start", "End Time", "capacity_factor"])
-def test_a_change_is_not_made_permanent_in_silence(write, column):
-    with pytest.raises(dc.InputError, match=r"line 2: the column \w+ is not supported"):
-        dc.read_changes(write("c.csv", f"name,from,to,closed,{column}\nx,a,b,yes,20\n"))
+@pytest.mark.parametrize(
+    ("columns", "cells", "expected"),
+    [
+        ("start,end", "20,40", (20, 40)),
+        ("start (h),End Time", "0.5,", (30, None)),
+        ("start,end", ",0:10", (None, 25)),
+        ("start,end", "23:55,00:15", (10, 30)),
+        ("start,end", "22:45,23:50", (-60, 5)),
+        ("start,duration", "23:50,25", (5, 30)),
+        ("start (mm:ss),end (mm:ss)", "01:30,10:00", (1.5, 10)),
+    ],
+)
+def test_timed_changes(write, columns, cells, expected):
+    path = write("c.csv", f"name,from,to,capacity_factor,{columns}\nx,a,b,0.5,{cells}\n")
+    (change,) = dc.read_changes(path, clock_zero="23:45")["x"]
+    assert change == dc.LinkChange("a", "b", None, None, 0.5, *expected)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (",9,5,10", "free_flow_time cannot be timed"),
+        ("yes,,10,5", "end is not after start"),
+        ("yes,,17:30,17:10", "end is not after start"),
+        ("yes,,17:30,40", "all times as hh:mm"),
+    ],
+)
+def test_timed_changes_that_are_refused(write, row, message):
+    with pytest.raises(dc.InputError, match=f"line 2: .*{message}"):
+        dc.read_changes(write("c.csv", f"name,from,to,closed,time,start,end\nx,a,b,{row}\n"))
 
 
 def test_changes(write):
@@ -149,5 +175,5 @@ def test_changes(write):
         "works": [dc.LinkChange("a", "b", capacity=0), dc.LinkChange("b", "c", capacity=10)],
         "slow": [dc.LinkChange("a", "b", free_flow_time=9)],
     }
-    with pytest.raises(dc.InputError, match="line 2: give closed, capacity or free_flow_time"):
+    with pytest.raises(dc.InputError, match="line 2: give closed, capacity, capacity_factor or"):
         dc.read_changes(write("c.csv", "name,from,to\nworks,a,b\n"))

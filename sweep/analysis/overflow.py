@@ -1,0 +1,37 @@
+"""Where the model stops being true: queues that would not fit on their roads."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from due_core.model.queues import queue_met, room_for_queues
+from sweep.analysis.clock import Traffic
+from sweep.errors import SweepError
+
+_COLUMNS = ["link", "from_node", "to_node", "name", "room", "peak_queue", "first", "last"]
+
+
+def has_room(run: xr.Dataset) -> bool:
+    """Whether a run knows how much room its roads have."""
+    return "length" in run and "lanes" in run
+
+
+def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
+    """One row per link whose queue exceeds its room, by the most first."""
+    if not has_room(run):
+        raise SweepError("the run's network has no lengths and lanes, so its room is unknown")
+    lengths, lanes = run["length"].to_numpy(), run["lanes"].to_numpy()
+    room = room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
+    names = run["link_name"].to_numpy() if "link_name" in run else np.full(len(room), "")
+    ends, peak, rows = run["node"].to_numpy(), traffic.peak_queue, []
+    links = np.flatnonzero(peak > room)
+    for link in links[np.argsort((room - peak)[links], kind="stable")].tolist():
+        joining = traffic.joining(link)
+        queue = queue_met(joining, traffic.w[:, :, link], service := traffic.service(link))
+        over = queue >= min(room[link], queue.max())
+        # It lasts at least until those who found it too long have moved up onto the road.
+        ahead = service.served_by(joining[over]) + queue[over] - room[link]
+        times = joining[over].min(), float(service.time_to_serve(ahead.max()))
+        nodes = ends[traffic.tail[link]], ends[traffic.head[link]]
+        rows.append((link, *nodes, names[link], room[link], peak[link], *times))
+    return pd.DataFrame(rows, columns=_COLUMNS)
