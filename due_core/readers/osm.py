@@ -46,12 +46,16 @@ class Stretch(NamedTuple):
 
 @dataclass
 class Roads:
-    """What a file holds. `touched` counts the ways at each node, closed ones too."""
+    """What a file holds. `touched` counts the ways at each node, closed ones too.
+
+    Ways are cut at the `clipped` nodes, and at those in `leaving` a main road's traffic goes on.
+    """
 
     stretches: list[Stretch] = field(default_factory=list)
     places: dict[int, tuple[float, float]] = field(default_factory=dict)
     touched: Counter[int] = field(default_factory=Counter)
     clipped: set[int] = field(default_factory=set)
+    leaving: set[int] = field(default_factory=set)
     closed: int = 0
     other: int = 0
 
@@ -65,6 +69,7 @@ def read(
         classes = read_road_classes(Path(classes_path), TableReader(notes, "network"))
     roads = _read_roads(path, classes)
     kept = {int(origin)} if str(origin).lstrip("-").isdecimal() else set()  # type: ignore[arg-type]
+    kept |= roads.leaving
     stretches = list(_merged(list(_cut_at_junctions(roads.stretches, kept)), kept))
     links = [
         s
@@ -82,7 +87,7 @@ def read(
     along[sizes.cumsum() - sizes] = 0.0
     lengths, lanes = (
         np.add.reduceat(along, sizes.cumsum() - sizes),
-        np.array([way.lanes for way in ways]),
+        np.array([way.lanes for way in ways], np.float64),
     )
     network = Network.from_arrays(
         np.array([link.nodes[0] for link in links]),
@@ -142,9 +147,13 @@ def _read_roads(path: Path, classes: dict[str, RoadClass]) -> Roads:
         roads.closed += not any(sides)
         ids = [node for node, _ in itertools.groupby(ids)] if any(sides) else []
         for is_known, part in itertools.groupby(ids, roads.places.__contains__):
-            if is_known and len(run := list(part)) > 1:
+            if len(run := list(part)) > 1 and is_known:
                 roads.stretches.append(Stretch(run, *sides))
-                roads.clipped |= {run[end] for end in (0, -1) if run[end] != ids[end]}
+            for end, side in zip((-1, 0), sides, strict=True) if is_known else ():
+                if run[end] != ids[end]:
+                    roads.clipped.add(run[end])
+                    if side and MAIN_ROADS.fullmatch(side.kind):
+                        roads.leaving.add(run[end])
     return roads
 
 
@@ -212,10 +221,6 @@ def _edge_nodes(network: Network, ways: list[Carriageway], roads: Roads) -> Any:
     neighbours = np.bincount(pairs.ravel(), minlength=network.n_nodes)
     low, high = np.quantile(network.coordinates, [0.01, 0.99], axis=0)
     is_outer = (np.abs(2 * network.coordinates - low - high) >= _MIDDLE * (high - low)).any(axis=1)
-    leaving = [
-        name
-        for node, name in zip(ends, network.node_ids[ends].tolist(), strict=True)
-        if name in roads.clipped
-        or (neighbours[node] == roads.touched[name] == 1 and is_outer[node])
-    ]
-    return np.array(leaving, np.int64)
+    is_alone = (neighbours[ends] == 1) & is_outer[ends]
+    dead_ends = [name for name in network.node_ids[ends[is_alone]] if roads.touched[name] == 1]
+    return np.intersect1d(network.node_ids, [*roads.leaving, *dead_ends]).astype(np.int64)

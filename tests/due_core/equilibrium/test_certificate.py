@@ -6,6 +6,7 @@ import pytest
 import due_core as dc
 from due_core.equilibrium.march import March, begin_step
 from due_core.equilibrium.reach import Reach, reach_of
+from due_core.equilibrium.terms import NO_PIECES
 
 
 def first_step(graph, demand):

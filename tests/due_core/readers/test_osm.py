@@ -77,6 +77,11 @@ def test_a_way_is_cut_where_the_extract_lacks_its_nodes(read):
     assert exits.node_ids[exits.tail[-2:]].tolist() == network.edge_nodes.tolist() == [2, 4]
 
 
+def test_a_road_leaves_where_only_its_first_node_is_left(read):
+    ways = ([1, 2, 3], ""), ([3, 91], ""), ([2, 92], "oneway=yes"), ([93, 1], "oneway=yes")
+    assert read(*ways).edge_nodes.tolist() == [2, 3]
+
+
 def test_the_table_of_road_classes_can_be_replaced(read, write):
     classes = write("classes.csv", "highway,speed (mph),capacity,lanes\ntrack,10,120,2\n")
     network = read(([1, 2], "highway=track,oneway=yes"), ([2, 3], ""), classes_path=classes)
