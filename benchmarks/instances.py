@@ -90,3 +90,35 @@ def with_incidents(network, demand, count=100, seed=0, endless=0.0):
     """A problem with incidents on links that it uses, in its first 45 minutes."""
     used = np.flatnonzero(due_core.solve(network, demand).y.any(axis=0))
     return random_incidents(network, used, count, 45, seed, endless), demand.with_stranding()
+
+
+def random_city(seed, hostile=False):
+    """A network, demand from 2 to 10 origins, ds and horizon. Every third one has incidents.
+
+    Networks are rings with random chords, loaded to queues of some minutes or tens of minutes.
+    `hostile` ones are those of `random_problem`, whose queues may last for days.
+    """
+    random = np.random.default_rng([seed, 1])
+    if hostile:
+        network, _, ds, horizon = random_problem(seed)
+        scale = 10 ** random.uniform(-1, 3) if network.capacity.max() > 10 else 1
+    else:
+        n = random.integers(6, 31)
+        tail = np.r_[np.arange(n), random.integers(0, n, 2 * n)]
+        head = np.r_[(np.arange(n) + 1) % n, random.integers(0, n, 2 * n)]
+        time = random.uniform(0.5, 5, 3 * n) if seed % 2 else random.integers(0, 5, 3 * n)
+        network = due_core.Network.from_arrays(tail, head, time, random.uniform(2, 20, 3 * n))
+        ds, horizon, scale = float(random.choice([0.5, 1, 2])), 20, random.uniform(0.5, 3)
+    if seed % 3 == 0:
+        network = random_incidents(network, np.arange(network.n_links), 1 + seed % 7, 15, seed)
+    groups = []
+    for origin in random.permutation(network.n_nodes)[: random.integers(2, 11)]:
+        places = np.setdiff1d(np.flatnonzero(network.reachable_from(origin)), origin)
+        for place in random.choice(places, random.integers(1, 7)) if len(places) else [origin]:
+            start, length = random.integers(0, horizon // 2), random.integers(1, horizon // 2)
+            vehicles = scale * random.integers(1, 9) * length * (place != origin)
+            groups.append((origin, place, start, start + length, vehicles))
+    origins, places, *rest = map(list, zip(*groups, strict=True))
+    ids = network.node_ids
+    demand = due_core.Demand.from_arrays(ids[places], *rest, origin=ids[origins])
+    return network, demand.with_stranding(), ds, horizon

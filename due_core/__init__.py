@@ -1,4 +1,4 @@
-"""Dynamic user equilibrium from one origin to many destinations, with point queues.
+"""Dynamic user equilibrium with point queues, from one origin or from several.
 
 Times are in minutes and flows in vehicles per minute. The model is that of M. Wakui, T. Sakai and
 T. Akamatsu (2023), Efficient algorithm for solving dynamic user equilibrium traffic assignment,
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from due_core.readers.network import read_network
     from due_core.readers.trips import read_trips
     from due_core.solvers.choice import check_solver
-    from due_core.solvers.loop import solve
+    from due_core.solvers.solve import solve
     from due_core.solvers.warmup import compile_kernels
 else:
     __getattr__, __dir__ = on_demand(
@@ -54,7 +54,7 @@ else:
             ".readers.network": "read_network",
             ".readers.trips": "read_trips",
             ".solvers.choice": "check_solver",
-            ".solvers.loop": "solve",
+            ".solvers.solve": "solve",
             ".solvers.warmup": "compile_kernels",
         },
     )

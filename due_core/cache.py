@@ -38,9 +38,13 @@ def _cache_folder() -> Path:
 
 
 CACHE_FOLDER = _cache_folder()
-COMPILED_MARK = CACHE_FOLDER / "compiled"
 
 
-def is_compiled() -> bool:
-    """Whether all kernels can be loaded from disk."""
-    return COMPILED_MARK.exists()
+def compiled_mark(several_origins: bool) -> Path:
+    """The file that says that the kernels for one origin, or those for several, are there."""
+    return CACHE_FOLDER / ("compiled-origins" if several_origins else "compiled")
+
+
+def is_compiled(several_origins: bool = False) -> bool:
+    """Whether those kernels can be loaded from disk."""
+    return compiled_mark(several_origins).exists()

@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 
 from due_core.equilibrium.march import March, begin_step, end_step
-from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.reach import reach_from, reach_of
+from due_core.equilibrium.shared_certificate import certify
 from due_core.model.arrays import Floats
+from due_core.model.ids import locate
 from due_core.model.network import Network
 
 
-def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> float:
+def recheck(
+    network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any, origins: Any = None
+) -> float:
     """Measure how far given tensors are from an equilibrium, trusting only `y` and `q`.
 
     `pi` counts too where a link is used up just as it closes, which leaves its delay open.
@@ -22,6 +26,9 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
         The time step, in minutes.
     w, y, pi, q : array_like
         As in `Solution`. They are read one step at a time.
+    origins : array_like, optional
+        The origins' ids, if there are several. The tensors are then read whole and `pi` is trusted
+        too, and the timing error counts as a tenth.
 
     Returns
     -------
@@ -30,6 +37,10 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
         differences of `w`, `y` and `pi` from what relabelling `y` gives. Infinite if a value is
         missing, or traffic is where none can be.
     """
+    if origins is not None:
+        return _recheck_shared(
+            network, ds, origins, *(np.asarray(a, np.float64) for a in (w, y, pi, q))
+        )
     reach, worst = reach_of(network), 0.0
     march = March.start(reach, ds, np.zeros((1, network.n_nodes)), network.n_links)
     ours, is_first = march.tensors, np.diff(reach.links, prepend=-1) != 0  # of a link's pieces
@@ -54,6 +65,17 @@ def recheck(network: Network, ds: float, *, w: Any, y: Any, pi: Any, q: Any) -> 
             return np.inf
         worst = max(worst, float(errors.max()))
     return worst
+
+
+def _recheck_shared(
+    network: Network, ds: float, origins: Any, w: Floats, y: Floats, pi: Floats, q: Floats
+) -> float:
+    if any(np.isnan(tensor.sum()) for tensor in (w, y, pi, q)):
+        return np.inf
+    reaches = [reach_from(network, o) for o in locate(network.node_ids, origins, "origin").tolist()]
+    y, pi, q = map(np.ascontiguousarray, (y, pi, q))
+    error = certify(network, reaches, ds, y, pi, q, delays := np.empty(w.shape)).error
+    return max(error, _difference(w, delays) / max(pi[np.isfinite(pi)].max(), ds))
 
 
 def _difference(one: Floats, other: Floats) -> float:

@@ -33,11 +33,11 @@ def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> i
         fill_pieces(terms, trial)
     pi[:] = np.inf
     pi[origin] = 0.0
-    size = _push(room, 0, 0.0, origin)
+    size = push(room, 0, 0.0, origin)
     reached = 0
     while size:
         time, i = room.key[0], room.node[0]
-        size = _pop(room, size)
+        size = pop(room, size)
         if time > pi[i]:
             continue
         trial.order[reached], room.rank[i] = i, reached
@@ -48,12 +48,12 @@ def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> i
             arrival, j = served + graph.free_flow_time[e], graph.head[e]
             if arrival < pi[j]:
                 pi[j] = arrival
-                size = _push(room, size, arrival, j)
+                size = push(room, size, arrival, j)
     return reached
 
 
 @subkernel
-def _push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
+def push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
     """Add an entry and return the new size."""
     slot = size
     while slot and heap.key[(slot - 1) >> 1] > key:
@@ -65,7 +65,7 @@ def _push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
 
 
 @subkernel
-def _pop(heap: Room, size: int) -> int:
+def pop(heap: Room, size: int) -> int:
     """Remove the least entry and return the new size."""
     size -= 1
     key, node = heap.key[size], heap.node[size]

@@ -1,13 +1,13 @@
 """The result of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from due_core.equilibrium.certificate import Certificate
 from due_core.model.arrays import Floats
-from due_core.model.ids import NodeId
+from due_core.model.ids import Ids, NodeId
 from due_core.model.network import Network
 
 STEP_FIELDS = np.dtype(
@@ -18,13 +18,17 @@ TRACE_FIELDS = np.dtype(
     [("step", np.int64), ("iteration", np.int64)]
     + [(name, np.float64) for name in ("cpu_time", "z", "error")]
 )
+SWEEP_FIELDS = np.dtype(
+    [("number", np.int64)] + [(name, np.float64) for name in ("cpu_time", "gap", "timing_error")]
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """An equilibrium in which every step passed the certificate.
 
-    All arrays are indexed first by departure step, not by clock time.
+    Tensors are indexed by departure step, not by clock time. With several origins they are indexed
+    by origin before that, and the certificate is of the whole run, so every step shows the same.
 
     Attributes
     ----------
@@ -49,6 +53,15 @@ class Solution:
         Seconds for the solve, without compilation.
     stranded_vehicles : float
         Those that could not get there and are not in `q`, if the demand allows that.
+    origins : ndarray or None
+        The ids of the origins, if there are several.
+    sweeps : structured ndarray
+        With several origins: the ``number``, ``cpu_time``, ``gap`` and ``timing_error`` of each
+        sweep over them that was measured. The last is the result's.
+    q_background : ndarray or None
+        The part of `q` that is background traffic.
+    background_stranded_vehicles : float
+        As `stranded_vehicles`, which counts the event's only.
     """
 
     network: Network
@@ -63,11 +76,15 @@ class Solution:
     trace: NDArray[np.void]
     cpu_time: float
     stranded_vehicles: float = 0.0
+    origins: Ids | None = None
+    sweeps: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, SWEEP_FIELDS))
+    q_background: Floats | None = None
+    background_stranded_vehicles: float = 0.0
 
     @property
     def time(self) -> Floats:
         """The departure time of each step, in minutes."""
-        return np.round(self.ds * np.arange(len(self.pi), dtype=np.float64), 12)
+        return np.round(self.ds * np.arange(self.pi.shape[-2], dtype=np.float64), 12)
 
     @property
     def gap(self) -> float:
@@ -87,4 +104,4 @@ class Solution:
         )
 
     def __repr__(self) -> str:
-        return f"Solution({self.network!r}, {len(self.pi) - 1} steps, gap={self.gap:.1e})"
+        return f"Solution({self.network!r}, {len(self.time) - 1} steps, gap={self.gap:.1e})"

@@ -33,7 +33,8 @@ def strand(march: March, index: int, attempt: int) -> bool:
         total = 0.0
         for e in graph.in_link[graph.first_in[j] : graph.first_in[j + 1]]:
             total += now.inflow[e]
-            lost[j] += now.inflow[e] * (1.0 if terms.backlog[e] >= CUT_OFF else lost[graph.tail[e]])
+            waits = terms.backlog[e] >= CUT_OFF or graph.free_flow_time[e] >= CUT_OFF
+            lost[j] += now.inflow[e] * (1.0 if waits else lost[graph.tail[e]])
         lost[j] = lost[j] / total if total else 1.0
         if terms.demand[j] > 0:
             kept = (1 - lost[j]) * (1 - 10.0 ** (attempt + 1 - ATTEMPTS))
@@ -43,9 +44,9 @@ def strand(march: March, index: int, attempt: int) -> bool:
 
 
 def count_stranded(
-    network: Network, demand: Demand, ds: float, wanted: Floats | None, q: Floats
+    network: Network, demand: Demand, ds: float, wanted: Floats | None, kept: Floats | None
 ) -> float:
-    """Count those with no way there, and those by which `q` falls short of what was `wanted`.
+    """Count those with no way there, and those of the rates `wanted` beyond the shares `kept`.
 
     Raises
     ------
@@ -53,9 +54,9 @@ def count_stranded(
         If there are any, and the demand does not allow that.
     """
     count = demand.stranded(network) if demand.unreachable else 0.0
-    if wanted is None or not (is_short := q < (1 - 1e-9) * wanted).any():
+    if wanted is None or kept is None or not (is_short := (kept < 1 - 1e-9) & (wanted > 0)).any():
         return count
-    lost = ds * float((wanted - q)[is_short].sum())
+    lost = ds * float(wanted[is_short] @ (1 - kept[is_short]))
     if not demand.unreachable:
         steps, nodes = np.nonzero(is_short)[-2:]
         raise InputError(

@@ -2,19 +2,31 @@
 
 import numpy as np
 
-from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.reach import reach_from, reach_of
 from due_core.equilibrium.solution import Solution
 from due_core.equilibrium.trips import outcomes
+from due_core.model.ids import locate
 from due_core.model.queues import peak_queues, room_for_queues
+
+_OF_THE_ROADS = ("congested_share", "max_travel_time")
 
 
 def traffic_figures(solution: Solution) -> dict[str, float]:
     """What the vehicles experience, and how many queues would not fit on their roads."""
-    network, tensors = solution.network, (solution.w, solution.pi, solution.q)
-    if network.incidents is None:
-        found = outcomes(solution.ds, *tensors)
+    network, w, pi, q = solution.network, solution.w, solution.pi, solution.q
+    y = free = None
+    if solution.origins is not None:
+        origins = locate(network.node_ids, solution.origins, "origin").tolist()
+        y, free = solution.y, np.stack([reach_from(network, each).free_flow for each in origins])
+    elif network.incidents is not None:
+        y, free = solution.y, reach_of(network).free_flow
+    if (background := solution.q_background) is None:
+        found = outcomes(solution.ds, w, pi, q, y, free)
     else:
-        found = outcomes(solution.ds, *tensors, solution.y, reach_of(network).free_flow)
+        found = outcomes(solution.ds, w, pi, q - background, y, free)
+        theirs = outcomes(solution.ds, w, pi, background, y, free)
+        theirs["stranded_vehicles"] = solution.background_stranded_vehicles
+        found |= {f"background_{k}": x for k, x in theirs.items() if k not in _OF_THE_ROADS}
     if network.lengths is not None and network.lanes is not None:
         joining = {
             link: solution.time

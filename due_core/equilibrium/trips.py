@@ -17,8 +17,8 @@ def outcomes(
 ) -> dict[str, float]:
     """Sum up a run's traffic. Means and arrival times are left out if nobody travels.
 
-    Under incidents a link may have a wait and no queue, and step 0 has waits too. Then `y` and
-    the `free` travel times must be given.
+    Under incidents or with several origins, a step may have a wait without traffic, even step 0.
+    Then `y` and the `free` travel times must be given.
     """
     if pi.ndim == 2:
         w, pi, q, y, free = (a if a is None else a[None] for a in (w, pi, q, y, free))  # type: ignore[assignment]

@@ -35,6 +35,8 @@ DEMAND_COLUMNS: Columns = {
     "vehicles": "veh volume demand trips count cars",
 }
 
+ORIGIN_COLUMN: Columns = {"origin": "origin_id orig from from_node from_node_id source o"}
+
 # These mean the ends of a link only in pairs: to UXsim, u is a speed.
 _PAIRED = {"u": "v", "v": "u", "start": "end", "end": "start"}
 

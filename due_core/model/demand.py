@@ -1,4 +1,4 @@
-"""Who leaves the origin, when, and for where."""
+"""Who leaves from where, when, and for where."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -7,22 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from due_core.errors import InputError
-from due_core.jit import kernel, subkernel
-from due_core.model.arrays import Floats, Ints, non_negative, positive
-from due_core.model.columns import DEMAND_COLUMNS, frame_columns
+from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
+from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN, frame_columns, match_columns
 from due_core.model.ids import Ids, as_ids, listing, locate
 from due_core.model.levels import level_factor
 from due_core.model.limits import GRID_ROUNDING, count_steps
 from due_core.model.network import Network
+from due_core.model.shapes import SHAPES, spread
 
 if TYPE_CHECKING:
     import pandas as pd
-
-SHAPES = ("uniform", "triangular", "rayleigh", "logistic")
-
-# The share of the two unbounded curves that lies beyond each open end of the window. It is shared
-# out within the window, so that the total is kept.
-_TAIL = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,6 +42,10 @@ class Demand:
         With ``strand``, vehicles that cannot get there are left out and counted, and no error.
     clock_zero : str or None
         The time of day that is minute 0, if it was read from clock times.
+    origin : ndarray or None
+        Node ids; by default all leave the network's origin.
+    background : Demand or None
+        Other traffic on the same roads, which has figures of its own.
     """
 
     destination: Ids
@@ -58,6 +56,8 @@ class Demand:
     notes: tuple[str, ...] = ()
     unreachable: str | None = None
     clock_zero: str | None = None
+    origin: Ids | None = None
+    background: "Demand | None" = None
 
     @classmethod
     def from_arrays(
@@ -68,6 +68,7 @@ class Demand:
         vehicles: ArrayLike,
         *,
         shape: str = "uniform",
+        origin: ArrayLike | None = None,
     ) -> "Demand":
         """Build demand from one array per attribute.
 
@@ -81,6 +82,8 @@ class Demand:
             The size of each group.
         shape : {"uniform", "triangular", "rayleigh", "logistic"}, optional
             A constant rate, a peak half-way, an early peak with a long tail, or an S-curve.
+        origin : array_like or int or str, optional
+            Where each group starts; by default at the network's origin.
 
         Returns
         -------
@@ -106,7 +109,14 @@ class Demand:
                 f"{group(row)}: end ({last[row]:g}) is not after start ({first[row]:g})"
             )
         count = non_negative(vehicles, "vehicles", len(ids), group)
-        return cls(destination=ids, start=first, end=last, vehicles=count, shape=shape)
+        if origin is not None:
+            is_one = isinstance(origin, str) or not np.ndim(origin)
+            origin = as_ids([origin] * len(ids) if is_one else origin, "origin")  # type: ignore[arg-type]
+            if len(origin) != len(ids):
+                raise InputError(f"origin has {len(origin)} ids but destination has {len(ids)}")
+        return cls(
+            destination=ids, start=first, end=last, vehicles=count, shape=shape, origin=origin
+        )
 
     @classmethod
     def from_frame(cls, groups: "pd.DataFrame", *, shape: str = "uniform") -> "Demand":
@@ -115,8 +125,8 @@ class Demand:
         Parameters
         ----------
         groups : pandas.DataFrame
-            Columns ``destination``, ``start``, ``end`` and ``vehicles``, or the synonyms that
-            a demand CSV may use.
+            Columns ``destination``, ``start``, ``end`` and ``vehicles``, and perhaps ``origin``; or
+            the synonyms that a demand CSV may use.
         shape : str, optional
             As for `from_arrays`.
 
@@ -124,14 +134,18 @@ class Demand:
         -------
         Demand
         """
-        return cls.from_arrays(*frame_columns(groups, DEMAND_COLUMNS), shape=shape)
+        found = match_columns(map(str, groups.columns), {**DEMAND_COLUMNS, **ORIGIN_COLUMN})
+        origin = groups.iloc[:, found["origin"][0]].to_numpy() if "origin" in found else None
+        return cls.from_arrays(*frame_columns(groups, DEMAND_COLUMNS), shape=shape, origin=origin)
 
     def __repr__(self) -> str:
         places = len(set(self.destination.tolist()))
-        return f"Demand({self.vehicles.sum():g} vehicles to {places} destinations)"
+        starts = "" if self.origin is None else f" from {len(set(self.origin.tolist()))} origins"
+        more = f", background={self.background!r}" if self.background else ""
+        return f"Demand({self.vehicles.sum():g} vehicles{starts} to {places} destinations{more})"
 
     def with_level(self, level: str | float) -> "Demand":
-        """Return the demand with every group scaled.
+        """Return the demand with every group scaled, but not its background.
 
         Parameters
         ----------
@@ -168,7 +182,54 @@ class Demand:
         -------
         Demand
         """
-        return replace(self, unreachable="strand")
+        background = self.background and self.background.with_stranding()
+        return replace(self, unreachable="strand", background=background)
+
+    def with_background(self, background: "Demand") -> "Demand":
+        """Return this demand as an event, among other traffic. Both choose their routes.
+
+        Parameters
+        ----------
+        background : Demand
+
+        Returns
+        -------
+        Demand
+        """
+        if self.background or background.background:
+            raise InputError("the demand has background traffic already")
+        both = replace(self, background=background)
+        return both.with_stranding() if self.unreachable else both
+
+    def origins(self, network: Network) -> Ints:
+        """List the origins, those of the background too.
+
+        Parameters
+        ----------
+        network : Network
+
+        Returns
+        -------
+        ndarray
+            Their positions among the network's nodes, in order.
+        """
+        own = [network.origin_position] if self.origin is None else self._sources(network)
+        return (
+            np.union1d(own, self.background.origins(network)) if self.background else np.unique(own)
+        )
+
+    def _sources(self, network: Network) -> Ints:
+        if self.origin is None:
+            return np.full(len(self.vehicles), network.origin_position)
+        return locate(network.node_ids, self.origin, "origin")
+
+    def _can_arrive(self, network: Network, nodes: Ints) -> Flags:
+        """For each group, whether any way leads to its destination, which is one of `nodes`."""
+        if self.origin is None:
+            return network.reachable[nodes]
+        origins, which = np.unique(self._sources(network), return_inverse=True)
+        reached = np.array([network.reachable_from(each) for each in origins.tolist()], bool)
+        return reached.reshape(-1, network.n_nodes)[which, nodes]
 
     def to_exits(self, network: Network) -> "Demand":
         """Return the same departures, all bound for whichever exit is quickest.
@@ -198,7 +259,7 @@ class Demand:
         float
         """
         nodes = locate(network.node_ids, self.destination, "destination")
-        return float(self.vehicles[~network.reachable[nodes]].sum())
+        return float(self.vehicles[~self._can_arrive(network, nodes)].sum())
 
     def check(self, network: Network, horizon: float) -> None:
         """Make sure that all vehicles can leave in time and arrive.
@@ -215,23 +276,32 @@ class Demand:
             If a destination is unknown, unreachable or the origin, or demand lasts too long.
         """
         self._checked_nodes(network, horizon)
+        if self.background:
+            try:
+                self.background.check(network, horizon)
+            except InputError as error:
+                raise InputError(f"background: {error}") from None
 
     def _checked_nodes(self, network: Network, horizon: float) -> Ints:
         """Check the demand, and return the position of each group's destination."""
         found = locate(network.node_ids, self.destination, "destination")
-        allowed = network.reachable
-        allowed[network.origin_position] = False
-        if len(found) and allowed[found].all() and self.end.max() <= horizon:
+        arrives, sources = self._can_arrive(network, found), self._sources(network)
+        is_sound = arrives & (found != sources)
+        if len(found) and is_sound.all() and self.end.max() <= horizon:
             return found
-        travelling = self.vehicles > 0
-        nodes = np.unique(found[travelling])
-        if network.origin_position in nodes:
-            raise InputError(f"destination {network.origin} is the origin itself")
-        if (cut_off := nodes[~network.reachable[nodes]]).size and not self.unreachable:
-            lost = f"destination {listing(network.node_ids[cut_off])} cannot"
-            lost = "no exit can" if network.outside in network.node_ids[cut_off] else lost
+        travelling, ids = self.vehicles > 0, network.node_ids
+        for node in found[travelling & (found == sources)][:1]:
+            raise InputError(f"destination {ids[node]} is the origin itself")
+        if (cut_off := travelling & ~arrives).any() and not self.unreachable:
+            source = sources[cut_off][0]
+            names = ids[np.unique(found[cut_off & (sources == source)])]
+            lost = (
+                "no exit can"
+                if network.outside in names
+                else f"destination {listing(names)} cannot"
+            )
             raise InputError(
-                f"{lost} be reached from origin {network.origin}; demand.unreachable=strand "
+                f"{lost} be reached from origin {ids[source]}; demand.unreachable=strand "
                 "leaves such vehicles out"
             )
         last = self.end[travelling].max(initial=0)
@@ -241,7 +311,9 @@ class Demand:
             )
         return found
 
-    def rates(self, network: Network, ds: float, horizon: float) -> Floats:
+    def rates(
+        self, network: Network, ds: float, horizon: float, origins: Ints | None = None
+    ) -> Floats:
         """Average the demand over each step, so that no vehicle is lost for any `ds`.
 
         Parameters
@@ -249,61 +321,24 @@ class Demand:
         network : Network
         ds, horizon : float
             Minutes.
+        origins : ndarray, optional
+            As `origins` gives them, and by default those.
 
         Returns
         -------
         ndarray
-            The paper's q, in vehicles per minute, by step and node. Step 0 has none.
+            The paper's q, in vehicles per minute, by step and node, and before that by origin if
+            there are several. Step 0 has none, and the background is left out.
         """
-        steps = count_steps(ds, horizon, network.n_links)
+        if origins is None and (self.origin is not None or self.background):
+            origins = self.origins(network)
+        count = 1 if origins is None else len(origins)
+        steps = count_steps(ds, horizon, network.n_links, count)
         nodes = self._checked_nodes(network, horizon)
-        rates = np.zeros((steps + 1, network.n_nodes))
-        shape = SHAPES.index(self.shape)
-        _spread(nodes, self.start, self.end, self.vehicles, float(ds), shape, rates)
-        if self.unreachable:
-            rates[:, ~network.reachable] = 0.0
-        return rates
-
-
-@kernel
-def _spread(
-    nodes: Ints,
-    start: Floats,
-    end: Floats,
-    vehicles: Floats,
-    ds: float,
-    shape: int,
-    rates: Floats,
-) -> None:
-    """Add to each step the rate at which each group's vehicles leave in it."""
-    for group in range(len(nodes)):
-        begins, ends = (
-            _in_steps(start[group], ds, len(rates) - 1),
-            _in_steps(end[group], ds, len(rates) - 1),
+        rows = 0 * nodes if origins is None else np.searchsorted(origins, self._sources(network))
+        vehicles = (
+            self.vehicles * self._can_arrive(network, nodes) if self.unreachable else self.vehicles
         )
-        last, before = max(int(np.ceil(ends)), 1), 0.0
-        for step in range(min(int(begins) + 1, last), last + 1):
-            elapsed = (step - begins) / (ends - begins)
-            gone = 1.0 if step == last else _share_gone(shape, elapsed)
-            rates[step, nodes[group]] += vehicles[group] / ds * (gone - before)
-            before = gone
-
-
-@subkernel
-def _in_steps(minutes: float, ds: float, steps: int) -> float:
-    """Convert a time, keeping rounding from spilling a sliver of demand into the next step."""
-    exact = minutes / ds
-    whole = np.rint(exact)
-    return min(whole if abs(exact - whole) <= 1e-14 * whole else exact, steps)
-
-
-@subkernel
-def _share_gone(shape: int, elapsed: float) -> float:
-    """The share that has left when a share of the window has `elapsed`, for one of `SHAPES`."""
-    if shape == 1:
-        return 2 * elapsed**2 if elapsed < 0.5 else 1 - 2 * (1 - elapsed) ** 2
-    if shape == 2:
-        return (1 - _TAIL ** (elapsed**2)) / (1 - _TAIL)
-    if shape == 3:
-        return (1 / (1 + (1 / _TAIL - 1) ** (1 - 2 * elapsed)) - _TAIL) / (1 - 2 * _TAIL)
-    return elapsed
+        rates, shape = np.zeros((count, steps + 1, network.n_nodes)), SHAPES.index(self.shape)
+        spread(rows, nodes, self.start, self.end, vehicles, float(ds), shape, rates)
+        return rates[0] if count == 1 else rates

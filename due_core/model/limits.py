@@ -14,15 +14,15 @@ MAX_FILE_BYTES = 2 * 1024**3
 GRID_ROUNDING = 1e-9
 
 
-def count_steps(ds: float, horizon: float, links: int = 1) -> int:
+def count_steps(ds: float, horizon: float, links: int = 1, origins: int = 1) -> int:
     """Count the departure steps of a run, refusing runs that are too large.
 
     Parameters
     ----------
     ds, horizon : float
         The time step and the last departure time, in minutes.
-    links : int, optional
-        The size of the network.
+    links, origins : int, optional
+        The size of the network, and how many origins share it.
 
     Returns
     -------
@@ -43,9 +43,10 @@ def count_steps(ds: float, horizon: float, links: int = 1) -> int:
     steps = round(quotient)
     if steps < 1 or abs(quotient - steps) > GRID_ROUNDING * steps:
         raise InputError(f"horizon={horizon:g} is not a multiple of ds={ds:g}")
-    if steps * links > MAX_STEP_LINKS:
+    if steps * links * origins > MAX_STEP_LINKS:
+        each = f", for each of {origins:,} origins," * (origins > 1)
         raise InputError(
-            f"{steps:,} steps on {links:,} links exceed the limit of {MAX_STEP_LINKS:,} "
+            f"{steps:,} steps on {links:,} links{each} exceed the limit of {MAX_STEP_LINKS:,} "
             "steps x links; raise ds or shorten the horizon"
         )
     return steps

@@ -220,7 +220,10 @@ class Network:
     def origin_position(self) -> int:
         """Where the origin is in `node_ids`."""
         if self.origin is None:
-            raise InputError("the network has no origin; set network.origin or network.origin_at")
+            raise InputError(
+                "the network has no origin; set network.origin or network.origin_at, or give "
+                "demand with origins of its own"
+            )
         return int(locate(self.node_ids, [self.origin], "origin")[0])
 
     @property
@@ -230,10 +233,22 @@ class Network:
 
     @cached_property
     def _reachable(self) -> Flags:
-        usable = self.usable_links(self.origin_position)
-        return reached_from(
-            self.origin_position, self.tail[usable], self.head[usable], self.n_nodes
-        )
+        return self.reachable_from(self.origin_position)
+
+    def reachable_from(self, origin: int) -> Flags:
+        """Tell which nodes traffic can get to.
+
+        Parameters
+        ----------
+        origin : int
+            Where it starts, as a position in `node_ids`.
+
+        Returns
+        -------
+        ndarray of bool
+        """
+        usable = self.usable_links(origin)
+        return reached_from(origin, self.tail[usable], self.head[usable], self.n_nodes)
 
     def with_origin(self, origin: NodeId) -> "Network":
         """Return the same links with another origin.

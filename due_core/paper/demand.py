@@ -32,6 +32,7 @@ def builtin_demand(
     start: float = 0.0,
     duration: float = DURATION,
     shape: str = "triangular",
+    origins: Sequence[NodeId] | None = None,
 ) -> Demand:
     """Make the paper's demand: 1,200 vehicles per destination, a little more for near ones.
 
@@ -48,6 +49,8 @@ def builtin_demand(
     start, duration : float, optional
         The departure window in minutes. Its length does not change the total.
     shape : {"triangular", "uniform", "rayleigh", "logistic"}, optional
+    origins : sequence, optional
+        In place of the network's origin. Each sends an equal part of what it would send alone.
 
     Returns
     -------
@@ -59,6 +62,15 @@ def builtin_demand(
     >>> builtin_demand(grid_network(1), "M")
     Demand(1440 vehicles to 4 destinations)
     """
+    if origins is not None:
+        if not len(nodes := np.unique(locate(network.node_ids, origins, "origin"))):
+            raise InputError("demand.origins names no node")
+        window: dict[str, Any] = {"start": start, "duration": duration, "shape": shape}
+        parts = [
+            builtin_demand(placed, level, destinations=destinations, vehicles=vehicles, **window)
+            for placed in map(network.with_origin, network.node_ids[nodes].tolist())
+        ]
+        return _joined(parts, network.node_ids[nodes])
     named = None if destinations is None else tuple(as_ids(destinations, "destination").tolist())
     if named not in (known := _shares.setdefault(network, {})):
         known.clear()
@@ -69,6 +81,19 @@ def builtin_demand(
     end = start + positive(duration, "demand.duration")
     demand = Demand.from_arrays(network.node_ids[nodes], start, end, count, shape=shape)
     return replace(demand, vehicles=demand.vehicles * level_factor(level), notes=notes)
+
+
+def _joined(parts: list[Demand], origins: Any) -> Demand:
+    columns = ("destination", "start", "end", "vehicles")
+    joined: Any = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in columns
+    }
+    joined["vehicles"] /= len(parts)
+    notes = (
+        f"from {o}: {note}" for o, part in zip(origins, parts, strict=True) for note in part.notes
+    )
+    origin = origins.repeat([len(part.vehicles) for part in parts])
+    return replace(parts[0], **joined, origin=origin, notes=tuple(notes))
 
 
 def _find_shares(

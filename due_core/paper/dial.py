@@ -35,6 +35,8 @@ def with_dial_capacities(network: Network, destinations: Sequence[NodeId] | None
     -------
     Network
     """
+    if network.origin is None:
+        raise InputError("Dial capacities are those of one origin; set network.origin")
     if network.incidents is not None:
         raise InputError("Dial capacities must be found before timed changes are made")
     graph, nodes, links = reach_of(network)[:3]

@@ -1,6 +1,7 @@
 """Demand from a table of timed groups of vehicles."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Floats
-from due_core.model.columns import DEMAND_COLUMNS
+from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN
 from due_core.model.demand import Demand
 from due_core.model.ids import NodeId, listing, spelling
 from due_core.readers.clock import is_timed_by_clock, minutes_from
@@ -18,8 +19,6 @@ from due_core.readers.table import Table
 from due_core.readers.twins import likeness
 from due_core.readers.units import known_unit
 
-_ORIGIN = {"origin": "origin_id orig from from_node from_node_id source o"}
-
 
 def read_demand(
     path: str | os.PathLike[str],
@@ -28,7 +27,7 @@ def read_demand(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    origin: NodeId | None = None,
+    origin: NodeId | Sequence[NodeId] | None = None,
     destination: NodeId | None = None,
 ) -> Demand:
     """Read a table with the columns destination, start, end and vehicles, and perhaps origin.
@@ -44,8 +43,8 @@ def read_demand(
         Needed only if the file does not show it.
     sheet : str, optional
         Needed only if several sheets of a workbook have those columns.
-    origin : int or str, optional
-        Whose rows to read, if the table has several origins.
+    origin : int or str or sequence, optional
+        Whose rows to read; by default everyone's.
     destination : int or str, optional
         Where all vehicles go, so that the table need not say.
 
@@ -56,9 +55,13 @@ def read_demand(
     notes: list[str] = []
     reader = TableReader(notes, "demand", encoding, decimal, sheet)
     needed = {k: v for k, v in DEMAND_COLUMNS.items() if k != "destination" or destination is None}
-    table = reader.read(Path(path), needed, _ORIGIN)
-    if "origin" in table.cells:
-        table = _rows_from(table, origin, notes)
+    table = reader.read(Path(path), needed, ORIGIN_COLUMN)
+    chosen = [origin] if isinstance(origin, int | str) else origin
+    if "origin" in table.cells and chosen is not None:
+        table = _rows_from(table, chosen, notes)
+    elif chosen is not None and len(chosen) > 1:
+        raise InputError(f"demand.origins is set, but {path} has no column origin")
+    starts = table.ids("origin") if "origin" in table.cells else chosen and chosen[0]
     if is_timed_by_clock(table):
         start, end, clock_zero = minutes_from(table, clock_zero, notes)
     else:
@@ -69,7 +72,7 @@ def read_demand(
         raise InputError(f"{table.where(int((end <= start).argmax()))}: end is not after start")
     vehicles = table.amounts("vehicles") * per_count(table, end - start, notes)
     bound = table.ids("destination") if destination is None else [destination] * len(table)
-    demand = Demand.from_arrays(bound, start, end, vehicles)
+    demand = Demand.from_arrays(bound, start, end, vehicles, origin=starts)
     return replace(demand, notes=logged(table.path, notes), clock_zero=clock_zero)
 
 
@@ -85,18 +88,18 @@ def per_count(table: Table, minutes: Floats | float, notes: list[str]) -> Floats
     return unit[1] * minutes
 
 
-def _rows_from(table: Table, origin: NodeId | None, notes: list[str]) -> Table:
-    names = list(dict.fromkeys(table.ids("origin")))
-    if origin is None and len(set(map(spelling, names))) > 1:
-        raise InputError(f"{table.path} has the origins {listing(names)}; choose one")
-    own = {name for name in names if origin is None or spelling(name) == spelling(str(origin))}
-    if not own:
-        raise InputError(
-            f"{table.path} has no rows from origin {origin}, only from {listing(names)}"
-        )
+def _rows_from(table: Table, origins: Sequence[NodeId], notes: list[str]) -> Table:
+    names, own = list(dict.fromkeys(table.ids("origin"))), set[str]()
+    for origin in map(str, origins):
+        if not (found := {name for name in names if spelling(name) == spelling(origin)}):
+            raise InputError(
+                f"{table.path} has no rows from origin {origin}, only from {listing(names)}"
+            )
+        own |= found
+    alike = {likeness(name): name for name in own}
     for name in names:
-        if name not in own and likeness(name) == likeness(str(origin)):
-            notes.append(f"warning: the rows from {name!r} are not taken for those from {origin!r}")
+        if name not in own and (other := alike.get(likeness(name))):
+            notes.append(f"warning: the rows from {name!r} are not taken for those from {other!r}")
     keep = np.array([name in own for name in table.cells["origin"]])
     if not keep.all():
         notes.append(f"left out {int((~keep).sum()):,} rows from other origins")

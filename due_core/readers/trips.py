@@ -1,7 +1,7 @@
 """Demand from a trip table: a TNTP file, a list, a matrix or OMX."""
 
 import os
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 from due_core.errors import InputError
 from due_core.model.arrays import positive
 from due_core.model.demand import Demand
-from due_core.model.ids import listing, spelling
+from due_core.model.ids import NodeId, listing, spelling
 from due_core.model.network import Network
 from due_core.paper.demand import DURATION
 from due_core.readers import tntp
@@ -22,6 +22,7 @@ from due_core.readers.matrices import Trips, matrix_header, read_matrix, read_om
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
 from due_core.readers.twins import likeness
+from due_core.readers.zones import between_nodes
 
 _COLUMNS = {
     "origin": "o_zone_id o_zone orig_taz from_zone origin_zone origin_id orig otaz from o",
@@ -45,18 +46,19 @@ def read_trips(
     period: str | None = None,
     matrix: str | None = None,
     lookup: str | None = None,
+    origins: Sequence[NodeId] | None = None,
 ) -> Demand:
-    """Read the origin's row of a trip table: TNTP, a list as in GMNS, a square matrix, or OMX.
+    """Read a trip table: TNTP, a list as in GMNS, a square matrix, or OMX.
 
-    Trips within the origin's zone are left out. Those of a zone's nodes that can be reached share
-    its trips evenly. Both are noted.
+    Trips within a zone are left out. A zone's nodes share its trips evenly, as far as there is a
+    way between them. Both are noted.
 
     Parameters
     ----------
     path : path-like
         The file, or the GMNS folder.
     network : Network
-        Gives the origin, and the nodes of each zone.
+        Gives the nodes of each zone. If it has an origin, only that zone's row is read.
     start, duration : float, optional
         The departure window, in minutes.
     shape : {"triangular", "uniform", "rayleigh", "logistic"}, optional
@@ -66,6 +68,8 @@ def read_trips(
         Which period of a list that has several, or ``all`` for their sum.
     matrix, lookup : str, optional
         Which matrix of an OMX file, and which of its lists of zones, if it has several.
+    origins : sequence, optional
+        The nodes whose zones' rows are read, in place of the network's origin.
 
     Returns
     -------
@@ -77,8 +81,12 @@ def read_trips(
     end = start + positive(duration, "demand.duration")
     reader = TableReader(notes, "demand", encoding, decimal, sheet)
     trips = _read(path, reader, duration, period, matrix, lookup)
-    nodes, vehicles = _from_origin(path, trips, network, notes)
-    demand = Demand.from_arrays(network.node_ids[nodes], start, end, vehicles, shape=shape)
+    is_own = origins is None and network.origin is not None
+    chosen = [network.origin] if network.origin is not None and is_own else origins
+    sources, nodes, vehicles = between_nodes(path, trips, network, chosen, notes)
+    ids = network.node_ids
+    origin = None if is_own else ids[sources]
+    demand = Demand.from_arrays(ids[nodes], start, end, vehicles, shape=shape, origin=origin)
     return replace(demand, notes=logged(path, notes))
 
 
@@ -150,41 +158,3 @@ def _in_period(table: Table, period: str | None, notes: list[str]) -> Table:
         )
     notes.append(f"left out {int((~keep).sum()):,} rows of other periods (demand.period)")
     return table.rows(keep)
-
-
-def _from_origin(
-    path: Path, trips: Trips, network: Network, notes: list[str]
-) -> tuple[list[int], list[float]]:
-    """The nodes to which the origin's trips go, and how many to each."""
-    zone_ids = network.node_ids if network.zone_ids is None else network.zone_ids
-    zone_of = [spelling(str(zone)) for zone in zone_ids.tolist()]
-    if not (home := zone_of[network.origin_position]):
-        raise InputError(f"origin {network.origin} has no zone_id, so {path} has no trips from it")
-    nodes_in = defaultdict(list)
-    for node, zone in enumerate(zone_of):
-        nodes_in[zone].append(node)
-    for zone in trips.zones:
-        if zone not in nodes_in and likeness(zone) == likeness(home):
-            notes.append(f"warning: the trips from {zone!r} are not taken for those from {home!r}")
-    own = trips.origin == (trips.zones.index(home) if home in trips.zones else -1)
-    if others := trips.vehicles[~own].sum():
-        notes.append(f"left out {others:,.0f} trips from other zones")
-    nodes, vehicles, reachable = [], [], network.reachable
-    for place, count in zip(
-        trips.destination[own].tolist(), trips.vehicles[own].tolist(), strict=True
-    ):
-        if (zone := trips.zones[place]) == home:
-            notes.append(f"left out {count:g} trips within the origin's own zone")
-            continue
-        if zone not in nodes_in:
-            raise InputError(f"{path}: zone {zone!r} has no node in the network")
-        sharing = [node for node in nodes_in[zone] if reachable[node]] or nodes_in[zone]
-        if len(nodes_in[zone]) > 1:
-            notes.append(
-                "shared the trips to a zone evenly among those of its nodes that can be reached"
-            )
-        nodes += sharing
-        vehicles += [count / len(sharing)] * len(sharing)
-    if not nodes:
-        raise InputError(f"{path} has no trips from zone {home} to another zone")
-    return nodes, vehicles

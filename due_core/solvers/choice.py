@@ -32,8 +32,12 @@ def check_solver(solver: SolverLike, **options: Any) -> None:
     make_solver(solver, options)
 
 
-def check_support(method: Solver, name: str, network: Network) -> None:
-    """Refuse a network that a solver does not say it can take."""
+def check_support(method: Solver, name: str, network: Network, origins: int) -> None:
+    """Refuse a problem that a solver does not say it can take."""
+    if origins > 1 and type(method) is not _ours("fast"):
+        raise InputError(
+            f"solver {name} takes one origin, and the demand has {origins:,}; use solver=fast"
+        )
     if network.incidents is not None and not method.supports_incidents:
         raise InputError(
             f"solver {name} does not support timed changes; use solver=fast, or leave those runs "

@@ -1,4 +1,4 @@
-"""The time loop. It owns the steps, the relabelling and the certificate."""
+"""The time loop of one origin. It owns the steps, the relabelling and the certificate."""
 
 from collections.abc import Callable
 from time import process_time
@@ -9,71 +9,26 @@ import numpy as np
 from due_core.equilibrium.certificate import Certificate
 from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
-from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
+from due_core.equilibrium.solution import STEP_FIELDS
 from due_core.equilibrium.solver import Answer, Solver
-from due_core.equilibrium.stranding import ATTEMPTS, count_stranded, strand
+from due_core.equilibrium.stranding import ATTEMPTS, strand
 from due_core.errors import ConvergenceError
 from due_core.model.arrays import Floats
-from due_core.model.demand import Demand
 from due_core.model.network import Network
-from due_core.solvers.choice import SolverLike, check_support, make_solver, name_of
 from due_core.solvers.fast.ladder import RUNGS, Log, new_log
 from due_core.solvers.fast.solver import FastSolver
-from due_core.solvers.warmup import compile_kernels
 
 
-def solve(
+def march_through(
     network: Network,
-    demand: Demand,
-    ds: float = 1.0,
-    horizon: float = 60.0,
-    solver: SolverLike = "fast",
-    *,
-    progress: Callable[[int], None] | None = None,
-    **options: Any,
-) -> Solution:
-    """Find the dynamic user equilibrium, one departure step after another.
-
-    The model is that of Wakui, Sakai and Akamatsu (2023), Journal of JSCE 79(4), 22-00301.
-
-    Parameters
-    ----------
-    network : Network
-    demand : Demand
-    ds, horizon : float, optional
-        The time step and the last departure time, in minutes.
-    solver : str or Solver, optional
-        ``fast``, ``fw`` and ``merit`` are certified to 1e-9, 1e-7 and 1e-4. Your own is given as
-        itself, as ``module:attribute``, or by the name of its entry point.
-    progress : callable, optional
-        Called with the number of each step, from 0, within some 50 ms of its being done.
-    **options
-        The solver's options, named as its config keys: for example ``lp="gurobi"``.
-
-    Returns
-    -------
-    Solution
-
-    Raises
-    ------
-    InputError
-        If the input cannot be solved as given.
-    ConvergenceError
-        If a step misses the certificate. No uncertified result is ever returned.
-
-    Examples
-    --------
-    >>> from due_core import builtin_demand, five_node_network
-    >>> network = five_node_network()
-    >>> solve(network, builtin_demand(network)).pi[10].round(2).tolist()
-    [0.0, 12.18, 14.18, 17.18, 15.18]
-    """
-    compile_kernels()
-    method = make_solver(solver, options)
-    name, tolerance, started = name_of(solver), method.tolerance, process_time()
-    check_support(method, name, network)
-    q = demand.rates(network, ds, horizon)
-    wanted = q.copy() if network.incidents else None
+    ds: float,
+    q: Floats,
+    method: Solver,
+    name: str,
+    progress: Callable[[int], None] | None,
+) -> dict[str, Any]:
+    """Solve one origin's steps in order, and return what a `Solution` has of them."""
+    tolerance = method.tolerance
     march, log = March.start(reach_of(network), ds, q, network.n_links), new_log(len(q))
     others: dict[int, str] = {}
     done = reported = 0
@@ -91,20 +46,8 @@ def solve(
             progress(index)  # type: ignore[misc]
         reported = done + 1
     w, y, pi = march.tensors[:3]
-    return Solution(
-        network=network,
-        ds=float(ds),
-        solver=name,
-        tolerance=tolerance,
-        w=w,
-        y=y,
-        pi=pi,
-        q=q,
-        steps=_steps(log, others, march.tensors.errors),
-        trace=np.array(list(method.trace), TRACE_FIELDS),
-        cpu_time=process_time() - started,
-        stranded_vehicles=count_stranded(network, demand, ds, wanted, q),
-    )
+    steps = _steps(log, others, march.tensors.errors)
+    return {"w": w, "y": y, "pi": pi, "q": q, "steps": steps, "tolerance": tolerance}
 
 
 def _settle(march: March, index: int, method: Solver, name: str, tolerance: float) -> Answer:

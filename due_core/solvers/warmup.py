@@ -5,8 +5,9 @@ import functools
 import logging
 
 import filelock
+import numpy as np
 
-from due_core.cache import CACHE_FOLDER, COMPILED_MARK, is_compiled
+from due_core.cache import CACHE_FOLDER, compiled_mark, is_compiled
 from due_core.equilibrium.march import March, begin_step, end_step
 from due_core.equilibrium.reach import reach_of
 from due_core.equilibrium.stranding import strand
@@ -21,22 +22,46 @@ from due_core.solvers.fast.solver import FastSolver
 _PATIENCE = 300.0
 
 
-@functools.cache
-def compile_kernels() -> None:
+def compile_kernels(several_origins: bool = False) -> None:
     """Compile the numerical kernels, or load them from disk if that was done before.
 
-    `solve` calls this itself. Compiling takes some seconds once per installation, and is
+    `solve` calls this itself. Compiling takes up to a minute once per installation, and is
     logged. Processes that start together wait for the first.
+
+    Parameters
+    ----------
+    several_origins : bool, optional
+        Also those that only several origins need.
     """
+    _compile(False)
+    if several_origins:
+        _compile(True)
+
+
+@functools.cache
+def _compile(several_origins: bool) -> None:
     with contextlib.ExitStack() as stack:
-        if not is_compiled():
+        if not is_compiled(several_origins):
             with contextlib.suppress(OSError, NotImplementedError):  # no locks on this file system
                 stack.enter_context(filelock.FileLock(CACHE_FOLDER / "lock", timeout=_PATIENCE))
-        if not is_compiled():
-            logging.getLogger("due_core").warning("Compiling the solver, once per installation")
-        _call_every_kernel()
+        if not is_compiled(several_origins):
+            what = "the solver" + " for several origins" * several_origins
+            logging.getLogger("due_core").warning("Compiling %s, once per installation", what)
+        (_call_those_of_several_origins if several_origins else _call_every_kernel)()
         with contextlib.suppress(OSError):
-            COMPILED_MARK.touch()
+            compiled_mark(several_origins).touch()
+
+
+def _call_those_of_several_origins() -> None:
+    from due_core.solvers.origins.sweeps import Iterate
+
+    network = five_node_network()
+    q = builtin_demand(network).rates(network, 15.0, 30.0)
+    iterate = Iterate(network, [reach_of(network)] * 2, 15.0, np.stack((q, q)))
+    for _ in range(3):
+        iterate.sweep(is_first=True)
+        iterate.change_temper()
+    iterate.certify()
 
 
 def _call_every_kernel() -> None:

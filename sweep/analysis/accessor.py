@@ -26,6 +26,8 @@ class DueAccessor:
     link's queue at clock time s + pi + c, and leave it w later. Between steps, counts are linear,
     so there they balance at a node only to within one step's traffic.
 
+    Several origins are taken together. For the vehicles of one, use ``run.sel(origin=...).due``.
+
     Parameters
     ----------
     run : xarray.Dataset
@@ -109,13 +111,15 @@ class DueAccessor:
             ("clock", "link"), variables, _clock_axis(times) | {"link": positions} | ends
         )
 
-    def trips(self, clock: ArrayLike | None = None) -> xr.Dataset:
-        """Count the vehicles that have left the origin and reached each destination.
+    def trips(self, clock: ArrayLike | None = None, of: str = "all") -> xr.Dataset:
+        """Count the vehicles that have left their origin and reached each destination.
 
         Parameters
         ----------
         clock : array_like, optional
             As for `curves`.
+        of : {"all", "event", "background"}, optional
+            Whose vehicles, if the run has background traffic.
 
         Returns
         -------
@@ -123,10 +127,10 @@ class DueAccessor:
             Cumulative ``departures`` and ``arrivals`` by ``clock`` and destination ``node``.
         """
         traffic, times = self.traffic, self._clock(clock)
-        nodes = np.flatnonzero(traffic.q.any(axis=(0, 1)))
+        nodes = np.flatnonzero((q := traffic.demand(of)).any(axis=(0, 1)))
         left, arrived = np.zeros((2, len(times), len(nodes)))
         for k, node in enumerate(nodes):
-            volume = traffic.ds * traffic.q[:, :, node]
+            volume = traffic.ds * q[:, :, node]
             left[:, k] = count_by(times, traffic.time[None], volume.sum(axis=0)[None])
             arrived[:, k] = count_by(times, traffic.time + traffic.pi[:, :, node], volume)
         variables = {

@@ -41,6 +41,11 @@ class Traffic:
         if any(np.isnan(array.sum()) for array in (self.w, self.y, self.pi, self.q)):
             source = run.encoding.get("source", "given")
             raise SweepError(f"the run {source} has missing values, so it is damaged or masked")
+        self.q_background = None
+        if "q_background" in run:
+            self.q_background = (
+                run["q_background"].transpose(..., "time", "node").to_numpy().reshape(self.q.shape)
+            )
         self.free_flow_time = run["free_flow_time"].to_numpy()
         self.capacity = run["capacity"].to_numpy()
         self.services = services_of(self.capacity, incidents_of(run))
@@ -55,6 +60,16 @@ class Traffic:
         self.is_whole = len(self.origins) == run.attrs.get("origins", 1)
         self.end = max(run.attrs.get(f"{of}last_arrival_time", 0.0) for of in ("", "background_"))
         self.outside = self.node(run.attrs["outside"]) if "outside" in run.attrs else -1
+
+    def demand(self, of: str = "all") -> Array:
+        """The rates q of "all" vehicles, of the "event" or of the "background"."""
+        if of not in ("all", "event", "background"):
+            raise SweepError(f"of must be all, event or background, not {of!r}")
+        if self.q_background is None and of == "background":
+            raise SweepError("the run has no background traffic")
+        if self.q_background is None or of == "all":
+            return self.q
+        return self.q_background if of == "background" else self.q - self.q_background
 
     def node(self, name: int | str) -> int:
         """A node's position."""

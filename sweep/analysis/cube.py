@@ -9,7 +9,7 @@ import xarray as xr
 from due_core.model.ids import integers_if_lossless
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import Array
-from sweep.storage.figures import VARIABLES
+from sweep.storage.figures import present
 from sweep.storage.folder import FIRST_FORMAT, PathLike
 from sweep.storage.outcome import Status
 
@@ -63,7 +63,7 @@ def cube_of(selection: Selection) -> xr.Dataset:
         "status": laid_out(catalog.status.array(), "missing", long_name="status"),
         "run_id": laid_out(spelled_ids(catalog.names.ids), "", long_name="name of the run's store"),
     }
-    for name, (units, long_name) in VARIABLES.items():
+    for name, (units, long_name) in present(catalog.figures).items():
         values = np.where(done, catalog.figures[name], np.nan)
         variables[name] = laid_out(values, np.nan, units=units, long_name=long_name)
     for name, values in named_metrics(selection).items():

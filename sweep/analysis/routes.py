@@ -24,7 +24,8 @@ def busiest_routes(traffic: Traffic, destination: int, most: int) -> list[tuple[
     Each comes with the number of its origin.
     """
     vehicles: Counter[tuple[int, Route]] = Counter()
-    demand = traffic.q[:, :, destination]
+    demand = traffic.demand("event")[:, :, destination]
+    demand = demand if demand.any() else traffic.q[:, :, destination]
     for o in np.argsort(-demand.sum(axis=1), kind="stable")[:most].tolist():
         steps = np.flatnonzero(demand[o])
         stride = -(-len(steps) // _MOST_STEPS) or 1

@@ -12,7 +12,7 @@ from sweep.analysis.cube import named_metrics, spelled_ids, warn_of_damage
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import ABSENT, Column, groups
 from sweep.config.keys import show
-from sweep.storage.figures import VARIABLES
+from sweep.storage.figures import present
 from sweep.storage.folder import PathLike
 from sweep.storage.outcome import Status
 
@@ -36,18 +36,18 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
     chosen = select_runs(out, selection)
     warn_of_damage(chosen)
     catalog, order = chosen.catalog, chosen.axes.order()
-    done = catalog.has(Status.CONVERGED)
+    done, variables = catalog.has(Status.CONVERGED), present(catalog.figures)
     columns = {
         **{name: column.array() for name, column in chosen.axes.labels.items()},
         "status": catalog.status.array(),
         "run_id": spelled_ids(catalog.names.ids),
-        **{name: np.where(done, catalog.figures[name], np.nan) for name in VARIABLES},
+        **{name: np.where(done, catalog.figures[name], np.nan) for name in variables},
         **{f"exit {name}": counts for name, counts in catalog.exits.items()},
         **named_metrics(chosen),
         "cause": catalog.cause.array(""),
     }
     table = pd.DataFrame({name: values[order] for name, values in columns.items()}).infer_objects()
-    table.attrs["units"] = {name: units for name, (units, _) in VARIABLES.items()}
+    table.attrs["units"] = {name: units for name, (units, _) in variables.items()}
     return table
 
 

@@ -86,7 +86,9 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     starts = np.cumsum([0, *(len(stored.ids) for stored in stores)])
     index = np.full(len(catalog) + 1, starts[-1])
     index[done] = starts[which] + position
-    stacked = {}
+    # With background traffic, the event's origin may be swept while the runs have several.
+    names = {"origin": "network_origin"} if "origin" in opened[0].dims else {}
+    stacked, swept = {}, [names.get(dim, dim) for dim in chosen.dims]
     for name in _TENSORS:
         parts = [
             each[name].data if "run" in each.dims else each[name].data[None] for each in opened
@@ -94,13 +96,15 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
         every = da.concatenate([*parts, da.full_like(parts[0][:1], np.nan)])
         data = every[index[cells].ravel()].reshape(*cells.shape, *every.shape[1:])
         dims = [dim for dim in opened[0][name].dims if dim != "run"]
-        stacked[name] = xr.Variable((*chosen.dims, *dims), data, opened[0][name].attrs)
+        stacked[name] = xr.Variable((*swept, *dims), data, opened[0][name].attrs)
     status = np.append(catalog.status.array(), "missing")[cells, ...]
     layout = {
         name: opened[0].variables[name].compute() for name in SHAPING if name in opened[0].variables
     }
-    labels = {k: v for k, v in chosen.coordinates().items() if k not in layout}
-    return xr.Dataset(stacked, layout | labels | {"status": (chosen.dims, status)})
+    labels = xr.Dataset(coords=chosen.coordinates())
+    labels = labels.rename({old: new for old, new in names.items() if old in labels.coords})
+    own = {name: array for name, array in labels.variables.items() if name not in layout}
+    return xr.Dataset(stacked, {**layout, **own, "status": (swept, status)})
 
 
 def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
@@ -191,6 +195,6 @@ def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
     if to_fix:
         example = ", ".join(f"{name}={labels[name].values[0]!r}" for name in to_fix)
         raise SweepError(
-            f"the runs differ in their steps, nodes or links; fix {' and '.join(to_fix)}, "
+            f"the runs differ in their steps, nodes or links, or in their origins; fix {' and '.join(to_fix)}, "
             f"as in open_tensors(out, {example})"
         )

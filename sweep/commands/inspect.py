@@ -57,12 +57,13 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     zones = "unknown" if network.zones is None else f"{int(network.zones.sum()):,}"
     is_open = network.is_open
     is_road = is_open & (network.node_ids[network.head] != network.outside)
-    lost = network.node_ids[~network.reachable]
+    own, origins = replace(demand, background=None).origins(network), demand.origins(network)
+    lost = network.node_ids[~np.any([network.reachable_from(o) for o in origins.tolist()], axis=0)]
     named = ", ".join(map(str, lost[:_MOST_NAMED])) + (", ..." if len(lost) > _MOST_NAMED else "")
     total, first, last = demand.vehicles.sum(), demand.start.min(), demand.end.max()
-    leaving = is_open & (network.node_ids[network.tail] == network.origin)
+    leaving = is_open & np.isin(network.tail, own)
     exit_capacity = network.capacity[leaving].sum()
-    steps = count_steps(spec.ds, spec.horizon, network.n_links)
+    steps = count_steps(spec.ds, spec.horizon, network.n_links, len(origins))
     lines = [
         ("Network", f"{network.n_nodes:,} nodes, {network.n_links:,} links, {zones} zones"),
         ("Closed", f"{int((~is_open).sum()):,} links"),
@@ -76,16 +77,25 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
             f"{figure(total / (last - first))} veh/min on average",
         ),
         (
-            "Origin",
-            f"{network.origin}, left by {int(leaving.sum())} links with a capacity of "
+            "Origin" + "s" * (len(own) > 1),
+            f"{listing(network.node_ids[own])}, left by {int(leaving.sum())} links with a capacity of "
             f"{figure(exit_capacity)} veh/min"
             + (f": at least {figure(total / exit_capacity)} min to empty" if exit_capacity else ""),
         ),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
     ]
+    if others := demand.background:
+        window = f"from minute {others.start.min():g} to {others.end.max():g}"
+        count = len(others.origins(network))
+        lines.append(
+            (
+                "Background",
+                f"{figure(others.vehicles.sum(), 5)} vehicles from {count:,} origins, {window}",
+            )
+        )
     if network.outside is not None:
         exits = network.tail[network.head == network.n_nodes - 1]
-        reached = f"{int(network.reachable[exits].sum()):,} of {len(exits):,} can be reached"
+        reached = f"{int((~np.isin(network.node_ids[exits], lost)).sum()):,} of {len(exits):,} can be reached"
         lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
     lines += [("Incident", text) for text in _incidents(network)]
     if demand.unreachable:

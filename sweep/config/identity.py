@@ -11,13 +11,22 @@ import numpy as np
 
 from due_core.model.levels import level_factor
 from sweep.config.columns import Array, Column, RunList, columns_of
-from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, exits_of
+from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, exits_of
 
 # These label a run and are not hashed. The chosen changes are, whatever table they are from.
 NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
 
 # The defaults of later keys that are not null. They are left out of the hash as null is.
-_UNSET = {"demand.unreachable": "error", "network.changes_shift": 0, "network.jam_density": 150}
+UNSET = {
+    "network.changes_shift": 0,
+    "network.jam_density": 150,
+    "demand.unreachable": "error",
+    "demand.background_level": 1,
+    "demand.background_start": 0,
+    "demand.background_duration": 60,
+    "solver.gap": 1e-4,
+    "solver.max_sweeps": 2000,
+}
 
 _AT_ONCE = 100_000
 
@@ -28,13 +37,18 @@ def labelled(runs: RunList) -> RunList:
     dial = runs.key("network.capacity").where(lambda value: value == "dial")
     unchanged = runs.key(CHANGES).where(lambda value: value == "none", absent=True)
     idle = {"network.capacity_per_lane": dial, "network.capacity_unit": dial & unchanged}
-    for key in TIMING:
-        if any(value != _UNSET.get(key) for value in runs.key(key).values):
-            idle[key] = unchanged
+    for key in (key for key in keys if key in TIMING or key.startswith(f"{BACKGROUND}_")):
+        if is_set(runs, key):
+            idle[key] = unchanged if key in TIMING else ~runs.key(BACKGROUND).where(bool)
     for key, rows in idle.items():
         if key in keys and rows.any():
             keys[key] = Column(keys[key].values, np.where(rows, -1, keys[key].codes))
     return replace(runs, keys=keys)
+
+
+def is_set(runs: RunList, key: str) -> bool:
+    """Whether any run has another value than the default for a key that came after release 0.1."""
+    return any(value != UNSET.get(key) for value in runs.key(key).values)
 
 
 def run_ids(runs: RunList) -> Array:
@@ -46,9 +60,9 @@ def run_ids(runs: RunList) -> Array:
     hashed["demand.level"] = runs.keys["demand.level"].map(level_factor)
     if exits := hashed.get("demand.exits"):
         hashed["demand.exits"] = exits.map(exits_of)
-    for key in _UNSET.keys() & hashed.keys():
+    for key in UNSET.keys() & hashed.keys():
         hashed[key] = Column(
-            [None if v == _UNSET[key] else v for v in hashed[key].values], hashed[key].codes
+            [None if v == UNSET[key] else v for v in hashed[key].values], hashed[key].codes
         )
     parts: list[str | tuple[Array, Array]] = []
     for key in sorted({*hashed, *runs.inputs}):

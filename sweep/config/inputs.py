@@ -20,7 +20,7 @@ from due_core.readers.containers import (
     node_file_beside,
     on_disk,
 )
-from sweep.config.keys import CHANGES, CHANGES_PATH, Keys, names_a_file
+from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, Keys, names_a_file
 
 if TYPE_CHECKING:
     from due_core import LinkChange
@@ -62,6 +62,7 @@ def digest(key: str, keys: Mapping[str, Any], alone: bool = False) -> str:
 def files_of(key: str, keys: Mapping[str, Any], alone: bool = False) -> list[Path]:
     """Every file that is read for a key. None is read here, and all are within the size limit."""
     path, kind = Path(keys[key]), keys.get(f"{key.partition('.')[0]}.name", "csv")
+    kind = "trips" if key == BACKGROUND else kind
     try:
         files, is_folder = [path], path.is_dir() or is_archive(on_disk(path))
         if path.is_dir() and kind not in _FORMATS:  # a plug-in's

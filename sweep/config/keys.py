@@ -8,6 +8,7 @@ from due_core.model.levels import LEVELS
 
 GROUPS = ("network", "demand", "solver", "cluster")
 CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
+BACKGROUND = "demand.background"
 TIMING = ("network.changes_shift", "network.changes_duration")
 
 # Labels of sampled runs: the number of the sample, and the name of its design.
@@ -71,7 +72,7 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
 def names_a_file(key: str) -> bool:
     """Whether a key is the path of an input whose whole content counts."""
     is_path = key.endswith((".path", "_path")) and key.startswith(GROUPS[:3])
-    return is_path and key != CHANGES_PATH
+    return (is_path and key != CHANGES_PATH) or key == BACKGROUND
 
 
 def exits_of(value: Any) -> tuple[str, ...] | str | None:

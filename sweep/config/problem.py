@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 import due_core
 from due_core.model.queues import JAM_DENSITY
@@ -30,7 +33,8 @@ class Problem(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside."""
-        return self.network.notes + self.notes_on_changes + self.demand.notes
+        others = self.demand.background.notes if self.demand.background else ()
+        return self.network.notes + self.notes_on_changes + self.demand.notes + others
 
 
 def build_problem(spec: RunSpec) -> Problem:
@@ -43,11 +47,15 @@ def build_problem(spec: RunSpec) -> Problem:
     unchanged = _roads(
         roads.source, roads.dial and _dial_targets(trips), trips.exits, roads.jam_density
     )
-    demand = _demand(unchanged, trips.source, trips.clock_zero)
+    demand = _demand(unchanged, trips.source, trips.clock_zero, _has_own_origin(roads.source))
     changes = _changes(roads, trips.clock_zero or demand.clock_zero)
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
     network = network.with_capacity_scale(roads.capacity_scale)
-    level, demand = spec.demand.level, demand.with_stranding() if spec.demand.strands else demand
+    if trips.background:
+        others = _background(read_source(roads.source), unchanged, trips.background)
+        with _of_the_background():
+            demand = demand.with_background(others.with_level(trips.background_level))
+    level, demand = trips.level, demand.with_stranding() if trips.strands else demand
     return Problem(
         network,
         unchanged,
@@ -57,14 +65,23 @@ def build_problem(spec: RunSpec) -> Problem:
 
 
 def solve_problem(
-    spec: RunSpec, problem: Problem, progress: Callable[[int], None] | None
+    spec: RunSpec,
+    problem: Problem,
+    progress: Callable[[int], None] | None,
+    on_sweep: Callable[[int, float], None],
 ) -> Solution:
     """Solve a run with its solver."""
     theirs = spec.solver.supplied
     with searching(theirs.folder) if theirs else contextlib.nullcontext():
         options = solver_options(spec.solver)
         return due_core.solve(
-            problem.network, problem.demand, spec.ds, spec.horizon, progress=progress, **options
+            problem.network,
+            problem.demand,
+            spec.ds,
+            spec.horizon,
+            progress=progress,
+            on_sweep=on_sweep,
+            **options,
         )
 
 
@@ -78,6 +95,7 @@ def solver_options(source: Source) -> dict[str, Any]:
 
 def forget_problems() -> None:
     """Drop what is kept for reuse, because a file was not the version it was taken for."""
+    _background.cache_clear()
     _demand.cache_clear()
     _roads.cache_clear()
     read_source.cache_clear()
@@ -148,20 +166,61 @@ def _made(source: Source, options: dict[str, Any]) -> Network:
         return read_with(read, source.name, arguments_for(read, options))
 
 
+def _has_own_origin(source: Source) -> bool:
+    """Whether the network's origin, if it has one, is more than a generator's default."""
+    given = source.options.get("origin"), source.options.get("origin_at")
+    return source.name not in _GENERATORS or given != (None, None)
+
+
 @functools.lru_cache(maxsize=1)
-def _demand(network: Network, source: Source, clock_zero: str | None) -> Demand:
+def _demand(network: Network, source: Source, clock_zero: str | None, is_placed: bool) -> Demand:
     options = dict(source.options)
     if source.name == "triangular":
         return due_core.builtin_demand(network, **options)
     if source.name == "trips":
         demand = due_core.read_trips(network=network, **options)
     else:
-        duration = options.pop("duration")
-        options |= {"origin": network.origin, "destination": network.outside}
-        theirs = source.supplied
-        demand = theirs.load() if theirs else due_core.read_demand(**options, clock_zero=clock_zero)
+        duration, origins = options.pop("duration"), options.pop("origins", None)
+        if source.supplied and origins is not None:
+            raise due_core.InputError("demand.origins cannot apply to a Demand in memory")
+        options["origin"] = network.origin if origins is None and is_placed else origins
+        options |= {"destination": network.outside, "clock_zero": clock_zero}
+        demand = source.supplied.load() if source.supplied else due_core.read_demand(**options)
         demand = demand if duration is None else demand.with_duration(duration)
     if network.outside is None:
         return demand
     note = "all vehicles go to the quickest exit, whatever their destination (demand.exits)"
     return replace(demand.to_exits(network), notes=(*demand.notes, note))
+
+
+@functools.lru_cache(maxsize=1)
+def _background(as_read: Network, network: Network, source: Source) -> Demand:
+    """All rows of a trip table, leaving evenly."""
+    if (opened := np.flatnonzero(network.through[: as_read.n_nodes] & ~as_read.through)).size:
+        raise due_core.InputError(
+            f"exit {as_read.node_ids[opened[0]]} is a zone that may not be passed through, which "
+            "background traffic then could; name the node before it as the exit"
+        )
+    with _of_the_background():
+        everyone = replace(network, origin=None)
+        found = due_core.read_trips(network=everyone, shape="uniform", **source.options)
+    notes = (_renamed(note).removeprefix("warning: ") for note in found.notes)
+    marks = ("warning: " * note.startswith("warning") for note in found.notes)
+    return replace(found, notes=tuple(map("{}background: {}".format, marks, notes)))
+
+
+def _renamed(text: str) -> str:
+    return re.sub(
+        r"\bdemand\.(?=level|duration|period|matrix|lookup|sheet|enc|dec)",
+        "demand.background_",
+        text,
+    )
+
+
+@contextlib.contextmanager
+def _of_the_background() -> Iterator[None]:
+    """Let errors name the background's keys."""
+    try:
+        yield
+    except due_core.InputError as error:
+        raise due_core.InputError(_renamed(str(error))) from None

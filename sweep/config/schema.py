@@ -78,8 +78,19 @@ class _Demand:
     name: str = MISSING
     level: Any = "L"
     unreachable: str = "error"
+    origins: list[str] | None = None
     exits: Any = None
     clock_zero: str | None = None
+    background: str | None = None
+    background_level: float = 1.0
+    background_start: float = 0.0
+    background_duration: float = 60.0
+    background_period: str | None = None
+    background_matrix: str | None = None
+    background_lookup: str | None = None
+    background_sheet: str | None = None
+    background_encoding: str | None = None
+    background_decimal: str | None = None
 
 
 @dataclass
@@ -118,6 +129,12 @@ class _Trips(_Window, _DemandFile):
 @dataclass
 class _Solver:
     name: str = MISSING
+
+
+@dataclass
+class _Fast(_Solver):
+    gap: float = 1e-4
+    max_sweeps: int = 2000
 
 
 @dataclass
@@ -230,7 +247,7 @@ _SCHEMAS: dict[str, Any] = {
     "triangular_demand": _Triangular,
     "csv_demand": _DemandCsv,
     "trips_demand": _Trips,
-    "fast_solver": _Solver,
+    "fast_solver": _Fast,
     "fw_solver": _FrankWolfe,
     "merit_solver": _Merit,
     "local_cluster": _Local,

@@ -13,6 +13,7 @@ from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
 from sweep.config.inputs import Changes
 from sweep.config.keys import (
+    BACKGROUND,
     CHANGES_PATH,
     DESIGN,
     GROUPS,
@@ -60,6 +61,8 @@ class DemandSpec:
     strands: bool
     exits: tuple[str, ...] | str | None
     clock_zero: str | None
+    background: Source | None
+    background_level: float
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,17 @@ class RunSpec:
         density = positive(network.pop("jam_density", JAM_DENSITY), "network.jam_density")
         network = {key: value for key, value in network.items() if not key.startswith("changes")}
         exits, zero = exits_of(demand.pop("exits", None)), demand.pop("clock_zero", None)
+        others = {
+            k.partition("_")[2]: demand.pop(k) for k in [*demand] if k.startswith("background_")
+        }
+        factor, background = others.pop("level", 1.0), None
+        if path := demand.pop("background", None):
+            versions = Keys({BACKGROUND: inputs.get(BACKGROUND)})
+            background = Source("trips", Keys({"path": path, **others}), None, versions)
+        if demand.get("origins") is not None and (
+            network.get("origin") or network.get("origin_at")
+        ):
+            raise InputError("give either demand.origins, or network.origin or network.origin_at")
         if exits is not None and demand.get("destinations") is not None:
             raise InputError("give either demand.exits or demand.destinations")
         level, unreachable = demand.pop("level"), demand.pop("unreachable", "error")
@@ -107,7 +121,15 @@ class RunSpec:
                 scale,
                 density,
             ),
-            DemandSpec(source("demand", demand), level, unreachable == "strand", exits, zero),
+            DemandSpec(
+                source("demand", demand),
+                level,
+                unreachable == "strand",
+                exits,
+                zero,
+                background,
+                factor,
+            ),
             source("solver", solver),
             keys["ds"],
             keys["horizon"],

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-_SIZE = 4 * 8
+_SIZE = 5 * 8
 NO_RUN = -1
 
 
@@ -18,13 +18,14 @@ class Board:
 
     def __init__(self, descriptor: int) -> None:
         if os.fstat(descriptor).st_size < _SIZE:
-            os.write(descriptor, np.array([NO_RUN, 0, np.inf, np.inf]).tobytes())
+            os.write(descriptor, np.array([NO_RUN, 0, np.inf, np.inf, np.nan]).tobytes())
         self._values = np.frombuffer(mmap.mmap(descriptor, _SIZE), np.float64)
 
     def begin(self, position: int) -> None:
         """Name the run at hand, or `NO_RUN`. It is not yet timed."""
         self._values[2] = np.inf  # first, so that no run is blamed for the time of another
         self._values[0], self._values[1], self._values[3] = position, 0, np.inf
+        self._values[4] = np.nan
 
     def start_clock(self) -> None:
         """Count towards ``run.timeout`` from now."""
@@ -42,8 +43,17 @@ class Board:
         """Note a step as done."""
         self._values[1] = index
 
+    @property
+    def gap(self) -> float:
+        """The last gap of a run with several origins; NaN for any other."""
+        return float(self._values[4])
+
+    def sweep(self, gap: float) -> None:
+        """Note the gap that a sweep over the origins reached."""
+        self._values[4] = gap
+
     def read(self) -> tuple[int, int, float, float]:
         """The position, the steps done, the seconds on the clock, and the CPU time before."""
         now = time.monotonic()
-        position, steps, since, cpu_before = self._values.tolist()
+        position, steps, since, cpu_before = self._values[:4].tolist()
         return int(position), int(steps), now - since, cpu_before

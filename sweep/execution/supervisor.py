@@ -152,8 +152,13 @@ def _attempt(job: Job, check_wanted: Callable[[], None]) -> Result | _Loss:
                 status, cause = Status.TIMEOUT, f"stopped by run.timeout={limits.timeout:g}"
             else:
                 continue
+            gap = child.board.gap
             child.kill()
-            cause += f" after {steps_done} of {round(keys['horizon'] / keys['ds'])} steps"
+            job.scratch.forget_gap(job.runs.id(max(position, 0)))
+            if math.isnan(gap):
+                cause += f" after {steps_done} of {round(keys['horizon'] / keys['ds'])} steps"
+            else:
+                cause += f" at a gap of {gap:.1e}"
             return _Loss(
                 position, Outcome(status, cause, None, steps_done, max(cpu - cpu_before, 0.0))
             )

@@ -35,6 +35,8 @@ from sweep.storage.ownership import make_folder
 from sweep.storage.pack import Pack, Packer
 from sweep.storage.store import open_store, to_dataset, to_solution, write_store
 
+_WORTH_TELLING = 1.0  # seconds after which the driver is shown a run's gap
+
 
 class Work:
     """Whatever goes wrong in one run is that run's outcome, and the others go on."""
@@ -45,7 +47,7 @@ class Work:
         self._packer = Packer(job.settings.keeps_tensors)
         self._measured: dict[tuple[str, str], Measured] = {}
         self._checked: set[Any] = set()
-        self._writing = 0.0
+        self._writing, self._has_told = 0.0, False
 
     def run(self) -> Result:
         """Work until the runs or the time run out, or until a failure if that is to stop all."""
@@ -58,6 +60,8 @@ class Work:
                 self._one(position, keys, inputs)
             except Exception as error:
                 self._fail([position], error, keys["solver.name"])
+            if self._has_told:
+                self._job.scratch.forget_gap(runs.id(position))
             ended += 1
             if self._packer.bytes > PACK_BYTES:
                 self._flush()
@@ -82,10 +86,15 @@ class Work:
                 _stored_run(stored[position], job.runs.ids[position]), problem.network
             )
         else:
+            if problem.demand.origin is not None or problem.demand.background:
+                board.stop_clock()  # loading kernels is no part of a run
+                due_core.compile_kernels(len(problem.demand.origins(problem.network)) > 1)
+                board.start_clock()
             board.start_solving()
             # Telling of each step would slow the small runs that share a job.
             is_watched = keys["run.timeout"] or len(job.runs) == 1
-            solution = solve_problem(spec, problem, board.step if is_watched else None)
+            on_sweep = functools.partial(self._tell_gap, position, started)
+            solution = solve_problem(spec, problem, board.step if is_watched else None, on_sweep)
             board.stop_clock()
             self._keep(position, solution, problem, time.monotonic() - started)
         if self._settings.metrics:
@@ -96,6 +105,12 @@ class Work:
             board.stop_clock()
             if errors:
                 self._failures[position] = Outcome(Status.CONVERGED, "; ".join(errors))
+
+    def _tell_gap(self, position: int, started: float, _sweep: int, gap: float) -> None:
+        self._board.sweep(gap)
+        if time.monotonic() - started > _WORTH_TELLING:
+            self._has_told = True
+            self._job.scratch.tell_gap(self._job.runs.id(position), gap)
 
     def _check_solver(self, solver: Source) -> None:
         """Apart from the run, so that its imports are not timed."""

@@ -71,8 +71,9 @@ def launch(plan: Plan, client: "Client | None" = None) -> int:
                 from sweep.launch.execute import execute
 
                 _warn_of_disk(plan, todo)
-                if not is_compiled():  # here, where the user is told, and once for all workers
-                    due_core.compile_kernels()
+                several = any(item.origins > 1 for item in todo)
+                if not is_compiled(several):  # here, where the user is told, and once for all
+                    due_core.compile_kernels(several)
                 unfinished = execute(
                     plan, todo, lacking.stored, client, lambda: _tidy_up(plan, lacking)
                 )

@@ -12,7 +12,7 @@ from sweep.console import console, say
 from sweep.storage.scratch import Scratch
 
 _SETTLING_SECONDS = 3.0  # before the pace is trusted
-_LOG_SECONDS = 30.0  # between lines of progress in a log
+_LOG_SECONDS = 15.0  # between lines of progress in a log
 
 
 class Meter:
@@ -47,6 +47,8 @@ class Meter:
             time.monotonic(),
         )
         text = f"{self.done:,}/{self._total:,} done, {running:,} running, {self.failed:,} failed"
+        if gaps := self._scratch.gaps():
+            text += f", {'largest ' * (len(gaps) > 1)}gap {max(gaps):.1e}"
         if not self._history or ended > self._history[-1][1]:
             self._history.append((now, ended))
         (before, earlier), (latest, _) = self._history[0], self._history[-1]

@@ -17,7 +17,7 @@ MAX_RUNS = 10_000_000
 # Keys whose values are ids, names or paths, to be taken as typed.
 TEXT_KEY = re.compile(
     r"(^|[._])(origin|path|out|dir|changes|destinations|links|queue|account|walltime|clock_zero|table"
-    r"|sheet|period|matrix|lookup|crs|exits)$"
+    r"|sheet|period|matrix|lookup|crs|exits|origins|background)$"
 )
 _GRAMMAR = re.compile(r"['\"]|null$|(range|choice|sort|shuffle|glob|str|int|tag|interval)\(.*\)$")
 

@@ -3,13 +3,14 @@
 import functools
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import due_core
 from sweep.config.columns import Array, Column, RunList, groups, members
-from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, number
+from sweep.config.identity import UNSET, is_set
+from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, number
 from sweep.config.problem import build_problem, solver_options
 from sweep.config.spec import RunSpec, Source
 from sweep.planning.plan import Plan
@@ -19,12 +20,14 @@ _PROCESS_BYTES = 300e6  # Python with its libraries
 # By solver: working memory per link, and the power of the links with which its time grows.
 # Rough on purpose. They only order the runs and keep large ones apart.
 _SOLVER_COSTS = {"fast": (600, 1), "fw": (8000, 2), "merit": (2000, 3)}
+_USUAL_SWEEPS = 30
 _BFGS_MATRICES = 7  # dense ones, alive at once in SciPy's update
 
 
 # These scale or shift what is built, so their extremes stand for all their values.
 _SCALING = {"demand.level", "demand.vehicles", "demand.start", "demand.duration", "repeat"}
 _SCALING |= {"network.capacity_scale", "network.jam_density", *TIMING, SAMPLE, DESIGN}
+_SCALING |= {"solver.gap", "demand.background_level"}
 _MANY = 32  # a key with more fractional values than this is treated the same way
 
 
@@ -34,6 +37,7 @@ class Sized(NamedTuple):
     rows: Array
     nodes: int
     links: int
+    origins: int
     memory: float
     disk: float
     effort: float
@@ -53,7 +57,7 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
         c.codes[rows] for key, c in (*runs.keys.items(), *runs.inputs.items()) if key not in scaling
     ]
     first, group = groups(fixed, len(rows))
-    amounts = _amounts(runs, scaling)
+    amounts, has_several = _amounts(runs, scaling), False
     # Runs on the same network go together, so that it is read once.
     roads = runs.alike(lambda key: key.startswith("network") and key not in (*scaling, CHANGES))[1]
     parts = members(group, len(first))
@@ -63,16 +67,17 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
             spec = plan.spec(row)
             method = _solver(spec.solver)
             problem = build_problem(spec)
-            check_support(method, spec.solver.name, problem.network)
+            origins = len(problem.demand.origins(problem.network))
+            check_support(method, spec.solver.name, problem.network, origins)
+            has_several |= origins > 1
             # A closure that cuts off a destination is a finding of its run, not bad input.
             problem.demand.check(problem.unchanged, spec.horizon)
             notes |= dict.fromkeys((*problem.notes, *_untraceable(spec)))
-        kinds[
-            spec.solver.name, _size(spec, problem.network.n_nodes, problem.network.n_links)
-        ].append(part)
+        size = _size(spec, problem.network.n_nodes, problem.network.n_links, origins)
+        kinds[spec.solver.name, size].append(part)
     _solver.cache_clear()
     if len(rows) == len(plan.distinct):
-        notes |= dict.fromkeys(_idle_keys(plan))
+        notes |= dict.fromkeys(_idle_keys(plan, has_several))
     sized = [Sized(np.concatenate(parts), *size) for (_, size), parts in kinds.items()]
     return sorted(sized, key=lambda item: -item.effort), list(notes)
 
@@ -85,9 +90,14 @@ def _solver(source: Source) -> "due_core.Solver":
     return make_solver(options.pop("solver"), options)
 
 
-def _idle_keys(plan: Plan) -> Iterator[str]:
+def _idle_keys(plan: Plan, has_several: bool) -> Iterator[str]:
     """Warn of keys that are set, and that nothing in the sweep gives a meaning."""
     runs = plan.runs
+    for key in (key for key in runs.keys if key in UNSET or key.startswith(f"{BACKGROUND}_")):
+        if key.startswith("solver") and is_set(runs, key) and not has_several:
+            yield f"warning: {key} has no effect, as one origin is solved exactly"
+        if BACKGROUND in key and is_set(runs, key) and not any(runs.key(BACKGROUND).values):
+            yield f"warning: {key} has no effect without {BACKGROUND}"
     if not (given := [k for k in (*TIMING, "demand.clock_zero") if any(runs.key(k).values)]):
         return
     rows = runs.alike(lambda key: key in (CHANGES, CHANGES_PATH))[0]
@@ -126,11 +136,23 @@ def _untraceable(spec: RunSpec) -> list[str]:
     ]
 
 
-def _size(spec: RunSpec, nodes: int, links: int) -> tuple[int, int, float, float, float]:
-    solver, steps = spec.solver, due_core.count_steps(spec.ds, spec.horizon, links)
-    tensors = 16 * (steps + 1) * (links + nodes)
+def _size(spec: RunSpec, nodes: int, links: int, origins: int) -> tuple[Any, ...]:
+    solver, steps = spec.solver, due_core.count_steps(spec.ds, spec.horizon, links, origins)
+    rows = origins * (steps + 1)
+    tensors = rows * (16 * links + (24 if spec.demand.background else 16) * nodes)
     per_link, power = _SOLVER_COSTS.get(solver.name, _SOLVER_COSTS["fw"])
-    memory = _PROCESS_BYTES + 1.2 * tensors + per_link * links
+    memory, effort = (
+        _PROCESS_BYTES + 1.2 * tensors + per_link * links,
+        steps * float(links) ** power,
+    )
     if solver.name == "merit" and solver.options["method"].lower() == "bfgs":
         memory += _BFGS_MATRICES * 8 * (2 * links + nodes) ** 2
-    return nodes, links, memory, tensors, steps * float(links) ** power
+    if origins > 1:
+        # Last changes, sorted times and the figures' groups; each origin's graph; the loading.
+        memory += (
+            rows * (4 * links + 36 * nodes)
+            + 60 * origins * links
+            + 8 * min(rows, 20 * steps) * links
+        )
+        effort *= _USUAL_SWEEPS * origins
+    return nodes, links, origins, memory, tensors, effort

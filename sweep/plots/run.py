@@ -44,21 +44,25 @@ def plot_cumulative(
     return ax
 
 
-def plot_trips(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_trips(run: xr.Dataset, *, of: str = "all", ax: Axes | None = None) -> Axes:
     """Draw how many vehicles have left the origin, and how many have arrived.
 
     Parameters
     ----------
     run : xarray.Dataset
+    of : {"all", "event", "background"}, optional
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    trips, windows = run.due.trips(_clock(run)).sum("node"), _windows(run, run.due.traffic.services)
+    trips, windows = (
+        run.due.trips(_clock(run), of).sum("node"),
+        _windows(run, run.due.traffic.services),
+    )
     ax = _two_curves(ax, trips["departures"], trips["arrivals"], "on the way", windows)
-    ax.set_title("All trips")
+    ax.set_title("All trips" if "q_background" not in run or of == "all" else f"Trips of the {of}")
     return ax
 
 
@@ -168,16 +172,20 @@ def _short_names(routes: list[str]) -> list[str]:
 def plot_convergence(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw Frank-Wolfe's error (28) against CPU time within each recorded step (Figure 10).
 
+    With several origins, draw the gap against CPU time.
+
     Parameters
     ----------
     run : xarray.Dataset
-        Solved with ``solver=fw solver.trace_steps=[...]``.
+        Solved with ``solver=fw solver.trace_steps=[...]``, or with several origins.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
+    if "sweep_gap" in run:
+        return _gap(run, axes_or_new(ax))
     if "trace_step" not in run:
         raise SweepError("the run has no record of its iterations; set solver.trace_steps")
     ax = axes_or_new(ax)
@@ -189,4 +197,15 @@ def plot_convergence(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(left=0)
     ax.set_ylim(-2e-9, 3 * max(trace["trace_error"].max(), 1e-8))
     ax.legend(loc="lower center")
+    return ax
+
+
+def _gap(run: xr.Dataset, ax: Axes) -> Axes:
+    for k, name in enumerate(("gap", "timing_error")):
+        errors, label = run[f"sweep_{name}"].clip(min=1e-16), name.replace("_", " ")
+        ax.plot(run["sweep_cpu_time"], errors, label=label, **series(k))
+        ax.axhline(run.attrs["tolerance"] * 10**k, color=series(k)["color"], ls=":", lw=1)
+    ax.set(yscale="log", xlabel="CPU time (s)", ylabel="relative error")
+    ax.set_xlim(left=0)
+    ax.legend(loc="upper right")
     return ax

@@ -58,21 +58,28 @@ def matching(selection: Selection, text: str) -> list[int]:
 
 
 def convergence(selection: Selection) -> list[Picture]:
-    """Error within a step, for the runs that recorded it."""
+    """Error against CPU time, for the runs that recorded it."""
     catalog = selection.catalog
     asked = catalog.names.key("solver.trace_steps").where(bool)
+    asked |= np.isfinite(catalog.figures["timing_error"])
     rows = np.flatnonzero(
         asked & (catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0)
     )
     rows = np.array(evenly(rows, MOST_RUNS), np.int64)
     runs = zip(rows, whole_runs(selection, rows, lazy=False), strict=True)
-    if not (shown := [(row, run) for row, run in runs if "trace_step" in run]):
+    if not (shown := [(row, run) for row, run in runs if {"trace", "sweep"} & {*run.dims}]):
         return []
     drawing, axes = panels(len(shown))
     for ax, (row, run) in zip(axes, shown, strict=True):
         plots.plot_convergence(run, ax=ax)
         ax.set_title(literal(selection.axes.describe(row), 44))
-    caption = "Frank-Wolfe's iterations within a step; the error is against its last iterate."
+    captions = {
+        "trace": "Frank-Wolfe's iterations within a step; the error is against its last iterate.",
+        "sweep": "How the errors fell, after any rough start. Dotted lines are what was asked for.",
+    }
+    caption = " ".join(
+        text for dim, text in captions.items() if any(dim in r.dims for _, r in shown)
+    )
     return [Picture.of("convergence", caption, drawing)]
 
 

@@ -99,7 +99,7 @@ def _from_stores(
     selection: Selection, chosen: Sequence[int], links: Sequence[Sequence[str]]
 ) -> list[Section]:
     """The sections that read arrays. A damaged store gets a warning in place of its figures."""
-    sections = [Section("Convergence within a step")]
+    sections = [Section("Convergence")]
     try:
         sections[0].parts += convergence(selection)
     except DamagedError as error:

@@ -1,7 +1,10 @@
 """The figures that sum up a run."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
+
+import numpy as np
 
 if TYPE_CHECKING:
     from due_core import Solution
@@ -22,6 +25,8 @@ VARIABLES = {
     "links": ("1", "links"),
     "iterations": ("1", "iterations"),
     "gap": ("1", "largest relative gap"),
+    "tolerance": ("1", "gap asked for"),
+    "timing_error": ("1", "timing error"),
     "conservation_error": ("1", "largest conservation error"),
     "residual_w": ("veh", "largest E_w"),
     "residual_y": ("veh", "largest E_y"),
@@ -40,26 +45,42 @@ VARIABLES = {
 }
 
 
-# A pack has these of each run too.
-FIGURES = (*VARIABLES, "tolerance")
+# With background traffic those of its vehicles have a prefix, and the others are the event's.
+BACKGROUND = {
+    f"background_{name}": (VARIABLES[name][0], f"background: {VARIABLES[name][1]}")
+    for name in (
+        *("vehicles", "stranded_vehicles", "mean_travel_time", "total_travel_time", "total_delay"),
+        *("arrival_time_50", "arrival_time_90", "last_arrival_time"),
+    )
+}
+VARIABLES |= BACKGROUND
+FIGURES = tuple(VARIABLES)
 
 # A run with exits also has a figure for each: this, and the exit's id as a URL would spell it.
 EXIT = "exit:"
+
+
+def present(figures: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
+    """`VARIABLES`, without those of background traffic unless some run has any."""
+    has_background = np.isfinite(figures["background_vehicles"]).any()
+    return {k: meaning for k, meaning in VARIABLES.items() if has_background or k not in BACKGROUND}
 
 
 def figures(solution: "Solution") -> dict[str, float]:
     """All that a cube shows of a run, except its wall time and memory."""
     from due_core.equilibrium.summary import traffic_figures  # numba, which a cube can spare
 
-    steps = solution.steps
+    steps, sweeps = solution.steps, solution.sweeps
+    errors = {name: float(steps[name].max()) for name in CERTIFICATE[: 2 if len(sweeps) else None]}
+    errors |= {"timing_error": float(sweeps["timing_error"][-1])} if len(sweeps) else {}
     return {
         "tolerance": solution.tolerance,
         "cpu_time": solution.cpu_time,
         "nodes": solution.network.n_nodes,
         "links": solution.network.n_links,
         "stranded_vehicles": solution.stranded_vehicles,
-        "iterations": int(steps["iterations"].sum()),
-        **{name: float(steps[name].max()) for name in CERTIFICATE},
+        "iterations": int(sweeps["number"][-1] if len(sweeps) else steps["iterations"].sum()),
+        **errors,
         **traffic_figures(solution),
         **{EXIT + quote(str(name)): count for name, count in solution.exit_vehicles.items()},
     }

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from due_core import Solution
 
 # Runs differ in the length of these dimensions, so their arrays are put end to end.
-_RAGGED = ("trace", "incident")
+_RAGGED = ("trace", "incident", "sweep")
 _COUNTS = ("nodes", "links", "iterations", "peak_memory", "overflowing_links")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
@@ -47,11 +47,7 @@ class Packer:
         if (first := self._first) is None:
             return True
         roads = ("node_ids", "tail", "head", "through", "coordinates", "lengths", "link_names")
-        if (first.ds, first.w.shape, first.pi.shape) != (
-            solution.ds,
-            solution.w.shape,
-            solution.pi.shape,
-        ):
+        if _form(first) != _form(solution):
             return False
         if all(getattr(first.network, name) is getattr(solution.network, name) for name in roads):
             return True
@@ -115,6 +111,11 @@ class Packer:
                 stacked = parts[0][None] if len(parts) == 1 else np.stack(parts)
                 found[name] = store.variable(name, stacked, ("run",))
         return found
+
+
+def _form(solution: Solution) -> tuple[Any, ...]:
+    origins = None if solution.origins is None else solution.origins.tolist()
+    return solution.ds, solution.w.shape, solution.pi.shape, origins, solution.q_background is None
 
 
 class Pack:

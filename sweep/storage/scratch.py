@@ -49,6 +49,23 @@ class Scratch:
                 found.append(ids_from(path.read_text() or path.name[:16]))
         return np.unique(np.concatenate(found))
 
+    def tell_gap(self, run_id: str, gap: float) -> None:
+        """Let the driver show how far a run with several origins has got."""
+        with contextlib.suppress(OSError):
+            (self.path / f"{run_id}.gap").write_text(repr(gap))
+
+    def gaps(self) -> list[float]:
+        """The gaps that were told by the runs at hand, of which there are few."""
+        found = []
+        for path in self.path.glob("*.gap"):
+            with contextlib.suppress(OSError, ValueError):  # it is being written
+                found.append(float(path.read_text()))
+        return found
+
+    def forget_gap(self, run_id: str) -> None:
+        """Undo `tell_gap`."""
+        ownership.discard(self.path / f"{run_id}.gap")
+
     def beat(self) -> None:
         """Show a sign of life."""
         with contextlib.suppress(OSError):

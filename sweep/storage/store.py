@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,12 @@ _TRACE_VARIABLES = {
     "z": ("veh", "objective z"),
     "error": ("1", "mean relative error of travel times"),
 }
-
+_SWEEP_VARIABLES = {
+    "number": ("1", "sweep over the origins"),
+    "cpu_time": ("s", "CPU time so far"),
+    "gap": ("1", "relative gap"),
+    "timing_error": ("1", "timing error"),
+}
 
 _BY_LINK, _BY_NODE = ("time", "link"), ("time", "node")
 
@@ -51,6 +57,7 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
     "y": (_BY_LINK, "veh/min", "inflow rate"),
     "pi": (_BY_NODE, "min", "travel time from the origin"),
     "q": (_BY_NODE, "veh/min", "demand rate"),
+    "q_background": (_BY_NODE, "veh/min", "part of q that is background traffic"),
     "capacity": (("link",), "veh/min", "bottleneck capacity"),
     "free_flow_time": (("link",), "min", "free-flow time"),
     "incident_link": (("incident",), "1", "position of the link"),
@@ -60,6 +67,8 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
     "through": (("node",), "1", "traffic may pass through"),
     **{f"step_{name}": (("time",), *meaning) for name, meaning in _STEP_VARIABLES.items()},
     **{f"trace_{name}": (("trace",), *meaning) for name, meaning in _TRACE_VARIABLES.items()},
+    **{f"sweep_{name}": (("sweep",), *meaning) for name, meaning in _SWEEP_VARIABLES.items()},
+    "origin": (("origin",), "1", "origin"),
     "time": (("time",), "min", "departure time"),
     "node": (("node",), "1", "node id"),
     "from_node": (("link",), "1", "upstream node"),
@@ -73,24 +82,29 @@ LAYOUT: dict[str, tuple[tuple[str, ...], str, str]] = {
     "bend_x": (("bend",), "as given", "x coordinate"),
     "bend_y": (("bend",), "as given", "y coordinate"),
 }
-COORDINATES = ("time", "node", "from_node", "to_node", "node_x", "node_y")
+COORDINATES = ("origin", "time", "node", "from_node", "to_node", "node_x", "node_y")
 
+_TENSORS = ("w", "y", "pi", "q", "q_background")
 _OF_NETWORKS = ("origin", "crs", "credit", "outside", "jam_density")
 
+# Release 0.1 would misread a run that has any of these.
+_NEWER = {"incident_link", "origin", "q_background"}
+
 # Runs that agree in these arrays can be stacked.
-SHAPING = ("time", "node", "from_node", "to_node")
+SHAPING = ("origin", "time", "node", "from_node", "to_node")
 
 
 def own_arrays(solution: Solution) -> dict[str, Any]:
     """The arrays in which runs on the same roads may differ."""
-    network, trace = solution.network, solution.trace
+    network, trace, sweeps = solution.network, solution.trace, solution.sweeps
     incidents = network.incidents._asdict() if network.incidents else {}
     return {
-        **{name: getattr(solution, name) for name in ("w", "y", "pi", "q")},
+        **{name: a for name in _TENSORS if (a := getattr(solution, name)) is not None},
         "capacity": network.capacity,
         "free_flow_time": network.free_flow_time,
         **{f"step_{name}": solution.steps[name] for name in _STEP_VARIABLES},
         **{f"trace_{name}": trace[name] for name in (_TRACE_VARIABLES if len(trace) else ())},
+        **{f"sweep_{name}": sweeps[name] for name in (_SWEEP_VARIABLES if len(sweeps) else ())},
         **{f"incident_{name}": values for name, values in incidents.items()},
     }
 
@@ -108,6 +122,7 @@ def shared_arrays(solution: Solution) -> dict[str, Any]:
             network.shapes[1],
         )
     details = {"link_name": network.link_names, "length": network.lengths, "lanes": network.lanes}
+    details["origin"] = solution.origins
     return arrays | {name: values for name, values in details.items() if values is not None}
 
 
@@ -115,6 +130,7 @@ def own_attributes(solution: Solution) -> dict[str, Any]:
     """What says which problem was solved, and by whom."""
     network = solution.network
     known = {name: value for name in _OF_NETWORKS if (value := getattr(network, name)) is not None}
+    known |= {} if solution.origins is None else {"origins": len(solution.origins)}
     return known | {"ds": solution.ds, "solver": solution.solver}
 
 
@@ -122,6 +138,7 @@ def variable(name: str, values: Any, leading: tuple[str, ...] = ()) -> xr.Variab
     """An array with its description."""
     dims, units, long_name = LAYOUT[name]
     meaning = {"units": units, "long_name": long_name}
+    leading += ("origin",) * (np.ndim(values) - len(dims) - len(leading))
     return xr.Variable((*leading, *dims), np.ascontiguousarray(values), meaning)
 
 
@@ -136,7 +153,7 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
     """Lay out a solution, adding `attributes` to its own."""
     arrays = own_arrays(solution) | shared_arrays(solution)
     own = {
-        "format_version": FORMAT_VERSION if "incident_link" in arrays else FIRST_FORMAT,
+        "format_version": FORMAT_VERSION if arrays.keys() & _NEWER else FIRST_FORMAT,
         "figures_version": FIGURES_VERSION,
         "status": "converged",
     }
@@ -176,7 +193,7 @@ def to_network(run: xr.Dataset) -> Network:
 
 def to_solution(run: xr.Dataset, network: Network) -> Solution:
     """The solution that a stored run was made from."""
-    from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
+    from due_core.equilibrium.solution import STEP_FIELDS, SWEEP_FIELDS, TRACE_FIELDS, Solution
 
     def table(prefix: str, dtype: np.dtype[np.void], size: int) -> Any:
         rows = np.zeros(size, dtype)
@@ -184,9 +201,15 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
             rows[name] = run[f"{prefix}_{name}"].to_numpy()
         return rows
 
-    tensors: dict[str, Any] = {name: run[name].to_numpy() for name in ("w", "y", "pi", "q")}
+    tensors: dict[str, Any] = {name: run[name].to_numpy() for name in _TENSORS if name in run}
+    origins = as_ids(run["origin"].to_numpy(), "origin") if "origin" in run.dims else None
+    if origins is None and network.origin is None:  # the demand names its one origin
+        network = network.with_origin(run.attrs["origin"])
     return Solution(
-        network=network,
+        network=network if origins is None else replace(network, origin=None),
+        origins=origins,
+        sweeps=table("sweep", SWEEP_FIELDS, run.sizes.get("sweep", 0)),
+        background_stranded_vehicles=run.attrs.get("background_stranded_vehicles", 0.0),
         **{name: run.attrs[name] for name in ("ds", "solver", "tolerance", "cpu_time")},
         stranded_vehicles=run.attrs["stranded_vehicles"],
         **tensors,
@@ -195,7 +218,7 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
     )
 
 
-def write_store(run: xr.Dataset, path: Path, checked: Iterable[str] | None = None) -> None:
+def write_store(run: xr.Dataset, path: Path, checked: Container[str] | None = None) -> None:
     """Write a store, with what is needed to tell later whether it is whole.
 
     `checked` are the arrays whose values get a checksum, by default all.
@@ -205,7 +228,7 @@ def write_store(run: xr.Dataset, path: Path, checked: Iterable[str] | None = Non
     }
     for each in encoding.values() if "run" in run.dims else ():  # a third as many folders
         each["chunk_key_encoding"] = {"name": "default", "configuration": {"separator": "."}}
-    names = run.variables if checked is None else checked
+    names = [name for name in run.variables if checked is None or name in checked]
     sums = {str(name): checksum(run.variables[name].to_numpy()) for name in names}
     run = run.assign_attrs(checksums=json.dumps(sums))
     run.to_zarr(path, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)

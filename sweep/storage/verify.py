@@ -48,7 +48,9 @@ def _run_damage(run: xr.Dataset) -> str | None:
         if name not in run.variables or checksum(run.variables[name].to_numpy()) != expected:
             return f"its array {name} has a missing or altered file"
     found = to_solution(run, to_network(run))
-    error = due_core.recheck(found.network, found.ds, w=found.w, y=found.y, pi=found.pi, q=found.q)
+    error = due_core.recheck(
+        found.network, found.ds, w=found.w, y=found.y, pi=found.pi, q=found.q, origins=found.origins
+    )
     if not error <= found.tolerance:
         return f"it misses the certificate ({error:.1e})"
     for name, value in figures(found).items():

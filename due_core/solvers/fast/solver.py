@@ -6,6 +6,7 @@ from due_core.equilibrium.march import March
 from due_core.equilibrium.solver import Answer, Solver
 from due_core.equilibrium.step import Step, terms_of
 from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
+from due_core.errors import InputError
 from due_core.solvers.fast.ladder import (
     FAILED,
     RUNGS,
@@ -19,12 +20,20 @@ from due_core.solvers.fast.ladder import (
 
 
 class FastSolver(Solver):
-    """Prediction, then pivoting, then pivoting from no flow at all, then Frank-Wolfe."""
+    """Prediction, then pivoting, then pivoting from no flow at all, then Frank-Wolfe.
+
+    Several origins are swept over at most `max_sweeps` times, until the relative `gap` is met.
+    """
 
     tolerance = TOLERANCE
     supports_incidents = True
 
-    def __init__(self) -> None:
+    def __init__(self, gap: float = 1e-4, max_sweeps: int = 2000) -> None:
+        if not 0 < gap < 1:
+            raise InputError(f"solver.gap must be between 0 and 1, not {gap}")
+        if max_sweeps < 1:
+            raise InputError(f"solver.max_sweeps must be 1 or more, not {max_sweeps}")
+        self.gap, self.max_sweeps = float(gap), max_sweeps
         self._ladder: Ladder | None = None
 
     def advance(self, march: March, log: Log, done: int) -> tuple[int, bool]:
