@@ -1,5 +1,7 @@
 """Count the runs in which `fast` misses the certificate. Exits 1 if there is any.
 
+With several origins, one in a hundred of the ordinary networks may miss it.
+
 python -m benchmarks.robustness [--tntp FOLDER] [--random 2000]
 """
 
@@ -17,6 +19,7 @@ import numpy as np
 import due_core
 from benchmarks.instances import (
     noisy_demand,
+    random_city,
     random_problem,
     random_problem_with_incidents,
     with_incidents,
@@ -115,10 +118,27 @@ def random_incident_runs(seed):
     return [attempt(f"seed {seed} with incidents", *random_problem_with_incidents(seed))]
 
 
+def several_origins(seed, hostile):
+    """The sweeps that a random city needs; None if it is reported as failed."""
+    try:
+        return int(due_core.solve(*random_city(seed, hostile)).sweeps["number"][-1])
+    except due_core.ConvergenceError:
+        return None
+
+
+def certified_share(count, hostile):
+    with ProcessPoolExecutor() as pool:
+        found = list(filter(None, pool.map(several_origins, range(count), [hostile] * count)))
+    kind, sweeps = "hostile" if hostile else "ordinary", np.quantile(found, [0.5, 0.9])
+    say(f"Several origins, {kind}: {len(found)} of {count} certified; sweeps at 50, 90 %: {sweeps}")
+    return len(found) / count
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tntp", type=Path, help="a folder of TNTP networks")
     parser.add_argument("--random", type=int, default=2000, help="how many random networks")
+    parser.add_argument("--cities", type=int, default=500, help="how many with several origins")
     parser.add_argument("--largest-grid", type=int, default=25)
     arguments = parser.parse_args()
     families = {"random networks": (random_runs, range(arguments.random))}
@@ -129,7 +149,7 @@ def main():
             name = f"{path.name.partition('_')[0]}, {capacity}"
             families[name] = city_runs, [(path, capacity, False)]
             families[f"{name}, incidents"] = city_runs, [(path, capacity, True)]
-    due_core.compile_kernels()
+    due_core.compile_kernels(several_origins=True)
     with ProcessPoolExecutor() as pool:
         started = {name: pool.map(*work) for name, work in families.items()}
         results = {name: list(itertools.chain(*found)) for name, found in started.items()}
@@ -159,7 +179,8 @@ def main():
             say(run.get("miss") or f"not compared: {run['unchecked']}")
     misses = sum("miss" in run for run in runs)
     say(f"{misses} misses in {len(runs):,} runs")
-    return 1 if misses else 0
+    shares = [certified_share(arguments.cities, hostile) for hostile in (False, True)]
+    return 1 if misses or shares[0] < 0.99 else 0
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "page",
-    ["docs/results.md", "docs/inputs.md", "docs/config.md", "docs/python.md", "docs/samples.md"],
+    [f"docs/{name}.md" for name in ("results", "inputs", "config", "python", "samples", "origins")],
 )
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -195,6 +195,6 @@ def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
     if to_fix:
         example = ", ".join(f"{name}={labels[name].values[0]!r}" for name in to_fix)
         raise SweepError(
-            f"the runs differ in their steps, nodes or links, or in their origins; fix {' and '.join(to_fix)}, "
-            f"as in open_tensors(out, {example})"
+            f"the runs differ in their origins, steps, nodes or links; fix "
+            f"{' and '.join(to_fix)}, as in open_tensors(out, {example})"
         )

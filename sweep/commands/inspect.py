@@ -78,8 +78,8 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ),
         (
             "Origin" + "s" * (len(own) > 1),
-            f"{listing(network.node_ids[own])}, left by {int(leaving.sum())} links with a capacity of "
-            f"{figure(exit_capacity)} veh/min"
+            f"{listing(network.node_ids[own])}, left by {int(leaving.sum())} links with "
+            f"a capacity of {figure(exit_capacity)} veh/min"
             + (f": at least {figure(total / exit_capacity)} min to empty" if exit_capacity else ""),
         ),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
@@ -87,15 +87,12 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     if others := demand.background:
         window = f"from minute {others.start.min():g} to {others.end.max():g}"
         count = len(others.origins(network))
-        lines.append(
-            (
-                "Background",
-                f"{figure(others.vehicles.sum(), 5)} vehicles from {count:,} origins, {window}",
-            )
-        )
+        vehicles = f"{figure(others.vehicles.sum(), 5)} vehicles"
+        lines.append(("Background", f"{vehicles} from {count:,} origins, {window}"))
     if network.outside is not None:
         exits = network.tail[network.head == network.n_nodes - 1]
-        reached = f"{int((~np.isin(network.node_ids[exits], lost)).sum()):,} of {len(exits):,} can be reached"
+        count = int((~np.isin(network.node_ids[exits], lost)).sum())
+        reached = f"{count:,} of {len(exits):,} can be reached"
         lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
     lines += [("Incident", text) for text in _incidents(network)]
     if demand.unreachable:

@@ -12,18 +12,24 @@ import numpy as np
 from due_core.equilibrium.pieces import FAR
 from due_core.equilibrium.shared_queues import INSTANT, Periods, find_cell, passing_times, served_by
 from due_core.jit import kernel, subkernel
-from due_core.model.arrays import Floats, Ints
+from due_core.model.arrays import Flags, Floats, Ints
 from due_core.model.network import Network
 
 # Beyond its last knot a node has further ones, this many steps later, for traffic that is delayed.
 _BEYOND = 1.6 ** np.arange(32)
 
+_SLACK = 0.9  # of its capacity, at a link's busiest
+
 
 class Loading(NamedTuple):
-    """`rate[l, n]` vehicles a minute enter link l between its tail's knots n and n + 1."""
+    """`rate[l, n]` vehicles a minute enter link l between its tail's knots n and n + 1.
+
+    Links that are `slack` are far from a queue. Origins do not meet on them, nor update them.
+    """
 
     knots: Floats
     rate: Floats
+    slack: Flags
     tail: Ints
     free_flow_time: Floats
     periods: Periods
@@ -48,11 +54,22 @@ def new_loading(
     knots = np.sort(np.hstack((times[:, :width], latest + ds * _BEYOND, ends)).clip(max=4 * FAR))
     rate = np.zeros((network.n_links, knots.shape[1]))
     loading = Loading(
-        knots, rate, network.tail.astype(np.int64), network.free_flow_time.copy(), periods
+        knots,
+        rate,
+        np.zeros(network.n_links, bool),
+        network.tail.astype(np.int64),
+        network.free_flow_time.copy(),
+        periods,
     )
     for o in range(len(y)):
         load(loading, y[o], pi[o], ds, 1.0)
     return loading
+
+
+def mark_slack(loading: Loading, network: Network) -> None:
+    """Find the links that are slack, which spares most of the work on a city."""
+    loading.slack[:] = loading.rate.max(axis=1) < _SLACK * network.capacity
+    loading.slack[list(network.services)] = False
 
 
 @kernel
@@ -76,6 +93,8 @@ def _thin(times: Floats, spacing: float, latest: Floats) -> int:
 def load(loading: Loading, y: Floats, pi: Floats, ds: float, sign: float) -> None:
     """Add one origin's traffic, or with the sign -1 take it out."""
     for link in range(y.shape[1]):
+        if loading.slack[link]:
+            continue
         i, n = loading.tail[link], 0
         knots, rate = loading.knots[i], loading.rate[link]
         for k in range(1, len(y)):

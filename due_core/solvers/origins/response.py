@@ -91,6 +91,10 @@ def _meet_others(me: Responder, loading: Loading, y: Floats, pi: Floats, clock: 
         me.passed[i], me.cell[i] = last, cell
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
             link = tensors.links[e]
+            if loading.slack[link]:  # its backlog is the origin's own
+                graph.free_flow_time[e] = loading.free_flow_time[link]
+                graph.capacity[e] = me.capacity[e]
+                continue
             time, own = loading.free_flow_time[link], y[link] * terms.ds
             alone, base, share = find_place(loading, link, cell, first, last, me.ahead[e], own)
             me.lines[e, 0], me.lines[e, 1], me.lines[e, 2] = alone, base, share

@@ -1,7 +1,7 @@
 """Sweeping over the origins until the certificate holds."""
 
+import copy
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from time import process_time
@@ -17,7 +17,7 @@ from due_core.errors import ConvergenceError
 from due_core.model.arrays import Floats
 from due_core.model.network import Network
 from due_core.solvers.origins.blend import FIRST_SHARE, Course, Temper, blend
-from due_core.solvers.origins.loading import load, new_loading
+from due_core.solvers.origins.loading import load, mark_slack, new_loading
 from due_core.solvers.origins.response import Responder, new_responder, respond, retime
 
 # The first is the quickest on cities. Iterates may circle round an equilibrium, and which temper
@@ -34,7 +34,9 @@ _PATIENCE, _PROGRESS = 80, 0.8  # sweeps in which the error must fall to this sh
 _COARSER, _FEWEST_COARSE = 4, 5  # steps in a step of the rough start, and its fewest steps
 _COARSE_ROUND, _MOST_COARSE = 6, 60  # its sweeps between two certificates, and in all
 
-_FEW_ORIGINS = 10  # so many keep all their knots
+# So few origins keep all their knots. Their sweeps are cheap, so they go on past the gap asked for,
+# to this share of it, as long as every few sweeps bring a gain.
+_FEW_ORIGINS, _BEYOND, _FEW_SWEEPS = 10, 0.01, 4
 _KNOTS_PER_STEP = 4  # with more origins; twice as many after each stall
 _MOST_KEPT = 500_000  # origins x steps x links for which responders are kept between sweeps
 
@@ -75,6 +77,8 @@ class Iterate:
         temper, ds = _TEMPERS[self._stalls % len(_TEMPERS)], self._ds
         spacing = ds / _KNOTS_PER_STEP / 2 ** min(self._stalls, 3) * (len(self.y) > _FEW_ORIGINS)
         loading = new_loading(self._network, self._periods, ds, self.y, self.pi, spacing)
+        if len(self.y) > _FEW_ORIGINS and not (self._stalls or (is_first and not self.y.any())):
+            mark_slack(loading, self._network)
         for o in self._random.permutation(len(self.y)).tolist():
             me, y, pi = self._responder(o), self.y[o], self.pi[o]
             answer = me.march.tensors
@@ -99,8 +103,9 @@ class Iterate:
         if steps <= _COARSER * _FEWEST_COARSE:
             return
         wanted = np.zeros((origins, 1 + math.ceil((steps - 1) / _COARSER), nodes))
-        within = -(-np.arange(steps) // _COARSER)
-        np.add.at(wanted, (slice(None), within), self._wanted / _COARSER)
+        within = [math.ceil(k / _COARSER) for k in range(steps)]
+        for k, step in enumerate(within):
+            wanted[:, step] += self._wanted[:, k] / _COARSER
         coarse, before = (
             Iterate(self._network, self._reaches, _COARSER * self._ds, wanted),
             math.inf,
@@ -113,7 +118,7 @@ class Iterate:
                 if found.error <= 2 * gap or found.error > _PROGRESS * before:
                     break
                 before = found.error
-        for k, step in enumerate(within.tolist()):
+        for k, step in enumerate(within):
             early, late = coarse.pi[:, max(step - 1, 0)], coarse.pi[:, step]
             part = k / _COARSER - step + 1
             self.pi[:, k] = late if part == 1 else (1 - part) * early + part * late
@@ -142,25 +147,42 @@ def settle_origins(iterate: Iterate, gap: float, most: int, progress: Progress) 
         If it does not, saying how far it got.
     """
     started, rows = process_time(), []
-    best, due, mark, marked = SharedCertificate(math.inf, math.inf, math.inf), 1, math.inf, 0
-    iterate.start_roughly(gap, progress)
-    for number in itertools.count(1):
-        iterate.sweep(is_first=number == 1)
-        if number < due:
-            continue
+
+    def measure(number: int) -> SharedCertificate:
         found = iterate.certify()
         rows.append((number, process_time() - started, found.gap, found.timing_error))
         progress(number, found.gap)
-        if found.error <= gap:
+        return found
+
+    def result(found: SharedCertificate) -> Settled:
+        tensors = iterate.w, iterate.y, iterate.pi, iterate.q
+        return Settled(*tensors, found, np.array(rows, SWEEP_FIELDS))
+
+    iterate.start_roughly(gap, progress)
+    best = result(_sweep_until(iterate, gap, most, measure))
+    while len(iterate.y) <= _FEW_ORIGINS and best.certificate.error > _BEYOND * gap:
+        if (number := rows[-1][0] + _FEW_SWEEPS) > most:
             break
+        best = copy.deepcopy(best)
+        for _ in range(_FEW_SWEEPS):
+            iterate.sweep(is_first=False)
+        if not (found := measure(number)).error < _PROGRESS * best.certificate.error:
+            break
+        best = result(found)
+    return best
+
+
+def _sweep_until(
+    iterate: Iterate, gap: float, most: int, measure: Callable[[int], SharedCertificate]
+) -> SharedCertificate:
+    best, due, mark, marked = SharedCertificate(math.inf, math.inf, math.inf), 1, math.inf, 0
+    for number in range(1, most + 1):
+        iterate.sweep(is_first=number == 1)
+        if number < due:
+            continue
+        if (found := measure(number)).error <= gap:
+            return found
         best = min(found, best, key=lambda each: each.error)
-        if number >= most:
-            raise ConvergenceError(
-                f"solver fast missed solver.gap={gap:g} in solver.max_sweeps={most:,} sweeps over "
-                f"the origins. At best the gap was {best.gap:.2e}, the timing error "
-                f"{best.timing_error:.2e} (at most {TIMING * gap:g}), and the conservation error "
-                f"{best.conservation_error:.0e}"
-            )
         if found.error < _PROGRESS * mark:
             mark, marked = found.error, number
         elif number - marked >= _PATIENCE:
@@ -168,4 +190,8 @@ def settle_origins(iterate: Iterate, gap: float, most: int, progress: Progress) 
             mark, marked = math.inf, number
         # The certificate costs a third of a sweep, so it is spared while it is far from holding.
         due = min(number + 1 + int(min(number / 3, 1.5 * math.log2(found.error / gap))), most)
-    return Settled(iterate.w, iterate.y, iterate.pi, iterate.q, found, np.array(rows, SWEEP_FIELDS))
+    raise ConvergenceError(
+        f"solver fast missed solver.gap={gap:g} in solver.max_sweeps={most:,} sweeps over the "
+        f"origins. At best the gap was {best.gap:.2e}, the timing error {best.timing_error:.2e} "
+        f"(at most {TIMING * gap:g}), and the conservation error {best.conservation_error:.0e}"
+    )
