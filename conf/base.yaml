@@ -7,6 +7,7 @@ defaults:
   - demand: triangular
   - solver: fast
   - cluster: local
+  - scan: none
   - experiment: null
 
 hydra:
@@ -21,11 +22,14 @@ hydra:
         due-sweep status OUT                      done, failed and pending runs, with causes
         due-sweep verify OUT                      recheck every store's certificate
         due-sweep report OUT                      write OUT/report/index.html and summary.csv
+        due-sweep export OUT FILE                 runs as .csv or .xlsx, links as .geojson or .gpkg
 
       Examples
         due-sweep experiment=quickstart
         due-sweep -m network.m=1,2,4 demand.level=S,M,L solver=fast,fw out=outputs/grids
         due-sweep network=csv network.path=links.csv network.origin=A demand.vehicles=5000
+        due-sweep network=osm network.path=town.osm.pbf 'network.origin_at=[24.94,60.17]' \
+            demand.exits=edge demand.vehicles=3000 scan=closures
         due-sweep -m 'network.m=range(1,26)' cluster=slurm cluster.queue=short --dry-run
 
       Flags

@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from importlib import metadata
+from pathlib import Path
 from types import FrameType
 from typing import NoReturn
 
@@ -19,6 +20,7 @@ _FOLDER_COMMANDS = {
     "status": "List the done, failed and pending runs, with causes.",
     "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
     "report": "Write OUT/report/index.html and summary.csv.",
+    "export": "Write the table of runs, or one run's links.",
 }
 _HELP_FLAGS, _HYDRA_FLAGS = {"--help", "-h"}, {"--hydra-help", "--shell-completion", "-sc"}
 _TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
@@ -97,7 +99,7 @@ def _dispatch(arguments: list[str]) -> int:
         return inspect(make_plan(expansion))
     from sweep.launch.launch import launch
 
-    return launch(make_plan(expansion))
+    return launch(make_plan(expansion))[0]
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
@@ -119,7 +121,9 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     given = parser.parse_intermixed_args(arguments)
     for override in given.overrides:
         if "=" not in override and not override.startswith("~"):
-            parser.error(f"{override!r} is neither KEY=VALUE nor inspect, status, verify or report")
+            parser.error(
+                f"{override!r} is neither KEY=VALUE nor inspect, status, verify, report or export"
+            )
     if (given.package or given.resolve) and not given.cfg:
         parser.error("--package and --resolve go with --cfg")
     if given.experimental_rerun:
@@ -139,8 +143,18 @@ def _on_folder(command: str, arguments: list[str]) -> int:
         parser.add_argument(
             "--link", action="append", nargs=2, metavar=("FROM", "TO"), help="draw its curves"
         )
+    if command == "export":
+        parser.add_argument("file", metavar="FILE", help=".csv or .xlsx; .geojson or .gpkg")
+        parser.add_argument("--run", action="append", help="which, as in 'm=4 level=L'")
+        parser.add_argument("--crs", help="the coordinates' system, as in EPSG:2263")
+        parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     given = parser.parse_args(arguments)
     folder = Folder.at(given.out)
+    if command == "export":
+        from sweep.commands.export import export
+
+        wanted = " ".join(given.run or ()) or None
+        return export(folder, Path(given.file).expanduser(), wanted, given.crs, given.force)
     if command == "status":
         from sweep.commands.status import status
 

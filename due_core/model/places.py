@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,12 @@ DEGREES = "EPSG:4326"
 
 _EARTH_KM = 6371.009
 _FAR_KM = 1.0
+
+
+def crs_name(text: str) -> str | None:
+    """A coordinate system as GDAL names it. A bare number is EPSG's."""
+    found = re.fullmatch(r"(?:epsg:?)? ?(\d{4,6})|(wgs ?84)", text.strip(), re.IGNORECASE)
+    return f"EPSG:{found[1] or 4326}" if found else text.strip() or None
 
 
 def in_degrees(points: Floats | None, crs: str | None = None) -> bool:

@@ -10,9 +10,10 @@ from due_core.errors import InputError
 from due_core.model.columns import ENDS, NODE_COLUMNS
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
+from due_core.model.places import crs_name
 from due_core.readers.containers import find_table, is_archive, on_disk
 from due_core.readers.delimited import TableReader, has_columns
-from due_core.readers.links import DETAILS, LinkOptions, build_network, crs_name
+from due_core.readers.links import DETAILS, LinkOptions, build_network
 from due_core.readers.nodes import rows_of_nodes, with_coordinates
 from due_core.readers.table import Table
 from due_core.readers.twins import with_twins_joined

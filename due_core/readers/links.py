@@ -1,6 +1,5 @@
 """From a table of links, in any format, to a network in minutes and vehicles per minute."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -233,9 +232,3 @@ def _default(
         )
     notes.append(f"gave {len(blank):,} links the {what} {value:g} ({key})")
     return positive(value, key)
-
-
-def crs_name(text: str) -> str | None:
-    """A coordinate system as GDAL names it. A bare number is EPSG's."""
-    found = re.fullmatch(r"(?:epsg:?)? ?(\d{4,6})|(wgs ?84)", text.strip(), re.IGNORECASE)
-    return f"EPSG:{found[1] or 4326}" if found else text.strip() or None

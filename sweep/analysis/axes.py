@@ -22,7 +22,7 @@ from sweep.config.keys import (
 )
 from sweep.errors import SweepError
 
-_ORDER = (DESIGN, SAMPLE, "network", "demand", "ds", "horizon", "solver", "repeat")
+_ORDER = (DESIGN, SAMPLE, "network", "demand", "ds", "horizon", "scan", "solver", "repeat")
 _FIRST_VALUES = ("default", "none")
 # Names that xarray's `sel` or the results' own variables use.
 _RESERVED = {"method", "tolerance", "drop", "vehicles", "name", "time", "node", "link", "status"}

@@ -7,17 +7,27 @@ from sweep.analysis.clock import Array
 from sweep.errors import SweepError
 
 
-def link_lines(run: xr.Dataset) -> list[Array]:
-    """Each link's points from its start to its end, with its bends where they are known."""
+def link_points(run: xr.Dataset) -> tuple[Array, Array]:
+    """All links' points from start to end, with their bends, and where each link's stop."""
     if "node_x" not in run.coords:
         raise SweepError("the run's network has no coordinates; set network.nodes_path")
-    points, nodes = np.column_stack((run["node_x"], run["node_y"])), run.indexes["node"]
-    start, end = (
-        points[nodes.get_indexer(run[name].to_numpy())] for name in ("from_node", "to_node")
+    nodes, ids, size = (
+        np.column_stack((run["node_x"], run["node_y"])),
+        run.indexes["node"],
+        run.sizes["link"],
     )
-    if "bend_ends" not in run:
-        return list(np.stack((start, end), axis=1))
-    bends = np.split(
-        np.column_stack((run["bend_x"], run["bend_y"])), run["bend_ends"].to_numpy()[:-1]
-    )
-    return [np.vstack(parts) for parts in zip(start, bends, end, strict=True)]
+    bends = run["bend_ends"].to_numpy() if "bend_ends" in run else np.zeros(size, np.int64)
+    stops = bends + 2 * np.arange(1, size + 1)
+    starts, points = np.append(0, stops[:-1]), np.empty((stops[-1], 2))
+    for places, end in ((starts, "from_node"), (stops - 1, "to_node")):
+        points[places] = nodes[ids.get_indexer(run[end].to_numpy())]
+    if "bend_ends" in run:
+        between = np.delete(np.arange(len(points)), np.append(starts, stops - 1))
+        points[between] = np.column_stack((run["bend_x"], run["bend_y"]))
+    return points, stops
+
+
+def link_lines(run: xr.Dataset) -> list[Array]:
+    """Each link's points."""
+    points, stops = link_points(run)
+    return np.split(points, stops[:-1])

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from due_core.model.queues import queue_met, room_for_queues
-from sweep.analysis.clock import Traffic
+from sweep.analysis.clock import Array, Traffic
 from sweep.errors import SweepError
 
 _COLUMNS = ["link", "from_node", "to_node", "name", "room", "peak_queue", "first", "last"]
@@ -16,12 +16,17 @@ def has_room(run: xr.Dataset) -> bool:
     return "length" in run and "lanes" in run
 
 
+def room_of(run: xr.Dataset) -> Array:
+    """By link, how many vehicles can stand on it."""
+    lengths, lanes = run["length"].to_numpy(), run["lanes"].to_numpy()
+    return room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
+
+
 def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
     """One row per link whose queue exceeds its room, by the most first."""
     if not has_room(run):
         raise SweepError("the run's network has no lengths and lanes, so its room is unknown")
-    lengths, lanes = run["length"].to_numpy(), run["lanes"].to_numpy()
-    room = room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
+    room = room_of(run)
     names = run["link_name"].to_numpy() if "link_name" in run else np.full(len(room), "")
     ends, peak, rows = run["node"].to_numpy(), traffic.peak_queue, []
     links = np.flatnonzero(peak > room)

@@ -1,6 +1,7 @@
 """Some of a folder's runs, with their labels."""
 
 import math
+import shlex
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,11 +12,11 @@ import numpy as np
 
 from sweep.analysis.axes import Axes
 from sweep.analysis.stale import stale_inputs
-from sweep.config.columns import Array, groups, members
+from sweep.config.columns import Array, groups, ids_from, members
 from sweep.config.keys import DESIGN, SAMPLE
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.catalog import Catalog, read_catalog
-from sweep.storage.folder import Folder, PathLike
+from sweep.storage.folder import RUN_ID, Folder, PathLike
 from sweep.storage.outcome import Status
 
 MAX_CELLS = 10_000_000
@@ -102,6 +103,23 @@ def select_runs(out: PathLike, chosen: Mapping[str, Any], only: Path | None = No
     for message in stale_inputs(selection.catalog, selection.axes):
         warnings.warn(message, stacklevel=3)
     return selection
+
+
+def matching(selection: Selection, text: str) -> Array:
+    """The rows of the runs that an id, or a text like ``m=4 level=L``, names."""
+    if RUN_ID.fullmatch(text):
+        found = np.flatnonzero(selection.catalog.names.ids == ids_from(text))
+        if not len(found):
+            raise SweepError(f"no run has the id {text}")
+    else:
+        try:
+            terms = shlex.split(text) if " " in text else text.split(",")
+            chosen = dict(term.split("=", 1) for term in terms)
+        except ValueError:
+            raise SweepError(f"{text!r} is neither a run's id nor like 'm=4 level=L'") from None
+        found = selection.axes.select(chosen)
+    order = selection.axes.order()
+    return order[np.isin(order, found)]
 
 
 def _typed(labels: list[Any]) -> Array:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sweep.config.columns import Column
+from sweep.errors import SweepError
 
 _AT_ONCE = 50_000
+_MOST_ROWS, _EXACT = 2**20, 1e15  # of a sheet, and the numbers whose digits it keeps
 
 
 def as_csv(frame: pd.DataFrame) -> bytes:
@@ -39,3 +41,30 @@ def _cell(value: Any) -> str:
     if isinstance(value, str):
         return f"'{value}" if value.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else value
     return "" if value is None else str(value)
+
+
+def as_workbook(frame: pd.DataFrame) -> bytes:
+    """Write a table as an Excel workbook. Text is always stored as text."""
+    import xlsxwriter
+
+    if len(frame) >= _MOST_ROWS:
+        raise SweepError(
+            f"a sheet holds {_MOST_ROWS:,} rows, and there are {len(frame):,}; use .csv"
+        )
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
+        sheet, heading = (
+            book.add_worksheet("runs"),
+            book.add_format({"bold": True, "text_wrap": True}),
+        )
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, frame.shape[1] - 1, 19)
+        for column, name in enumerate(frame.columns):
+            sheet.write_string(0, column, str(name), heading)
+        for row, values in enumerate(frame.itertuples(index=False, name=None), 1):
+            for column, value in enumerate(values):
+                if type(value) in (int, float) and abs(value) < _EXACT:
+                    sheet.write_number(row, column, value)
+                elif value is not None and value == value and value != "":
+                    sheet.write_string(row, column, str(value))
+    return content.getvalue()

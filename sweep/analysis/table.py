@@ -9,12 +9,27 @@ import pandas as pd
 
 from sweep.analysis.axes import Axes
 from sweep.analysis.cube import named_metrics, spelled_ids, warn_of_damage
+from sweep.analysis.ranking import ANSWER, Ranking, is_about_speed
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import ABSENT, Column, groups
 from sweep.config.keys import show
-from sweep.storage.figures import present
+from sweep.storage.figures import VARIABLES, present
 from sweep.storage.folder import PathLike
 from sweep.storage.outcome import Status
+
+_NEXT = ("stranded_vehicles", "vehicles", "total_travel_time", "total_delay")
+
+# The columns' units and long names.
+MEANINGS = VARIABLES | {
+    "mean_travel_time_change": ("min", "change against the baseline"),
+    "cpu_time_at_least": ("s", "CPU time when it was stopped"),
+}
+
+
+def with_unit(name: str) -> str:
+    """A column's name, with its unit if it has one."""
+    units = "veh" if name.startswith("exit ") else MEANINGS.get(name, ("1",))[0]
+    return name if units == "1" else f"{name} ({units})"
 
 
 def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
@@ -53,7 +68,7 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class RunTable:
-    """Runs in natural order, for the report.
+    """Runs in natural or ranked order, for the report and for export.
 
     `frame` has a column per label, None where its key does not apply, then status, figures and
     causes. Its index is the row in `axes`, and ``variant`` names the solver with its swept options.
@@ -64,8 +79,8 @@ class RunTable:
     metrics: list[str]
 
     @classmethod
-    def of(cls, selection: Selection) -> "RunTable":
-        """Tabulate some runs."""
+    def of(cls, selection: Selection, ranking: Ranking | None = None) -> "RunTable":
+        """Tabulate some runs, in the order of any ranking."""
         catalog, axes, metrics = selection.catalog, selection.axes, named_metrics(selection)
         keys = {"level": "demand.level", "ds": "ds", "solver": "solver"}
         versions = catalog.attribute("versions").map(json.loads)
@@ -82,9 +97,18 @@ class RunTable:
             "versions": versions.map(lambda v: ", ".join(map(" ".join, v.items()))).array(""),
         }
         exits = {f"exit {name}": counts for name, counts in catalog.exits.items()}
-        columns = texts | catalog.figures | exits | metrics | rest
+        figures = catalog.figures
+        if not is_about_speed(selection):
+            lead = {name: figures[name] for name in ANSWER}
+            lead |= {"mean_travel_time_change": ranking.change} if ranking else {}
+            figures = lead | {name: figures[name] for name in _NEXT} | figures
+        columns = texts | figures | exits | metrics | rest
         frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})
-        return cls(frame.iloc[axes.order()], axes, list(metrics))
+        return cls(frame.iloc[ranking.order if ranking else axes.order()], axes, list(metrics))
+
+    def summary(self) -> pd.DataFrame:
+        """The table as users get it, without the figures of a background that no run has."""
+        return self.frame.drop(columns=["variant", *(VARIABLES.keys() - present(self.frame))])
 
     @property
     def converged(self) -> pd.DataFrame:

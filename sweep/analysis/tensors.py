@@ -41,11 +41,15 @@ def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
     ValueError
         If no run or several match, or the run is damaged or has not converged.
     """
-    chosen = select_runs(out, selection)
+    return one_run(select_runs(out, selection))
+
+
+def one_run(chosen: Selection, how: str = "") -> xr.Dataset:
+    """Open the only run of a selection. `how` tells the user how to choose."""
     if len(np.unique(chosen.catalog.names.ids)) > 1:
         labels = ((name, chosen.axes.values[name][:8]) for name in chosen.dims)
         choices = "; ".join(f"{name} ({', '.join(map(show, v))})" for name, v in labels)
-        raise SweepError(f"{len(chosen.catalog):,} runs match; choose a value of {choices}")
+        raise SweepError(f"{len(chosen.catalog):,} runs match; choose a value of {choices}{how}")
     return next(whole_runs(chosen, _converged(chosen), lazy=False))
 
 

@@ -11,6 +11,9 @@ from sweep.analysis.table import RunTable
 
 _MOST_LEVELS = 50
 
+# Seconds. A shorter solve is mostly setting up and cold caches, and says nothing of scaling.
+SHORTEST_FITTED = 0.005
+
 
 class Curve(NamedTuple):
     """CPU time against one measure of size, for runs alike in solver, level and the other size.
@@ -31,7 +34,7 @@ class Curve(NamedTuple):
         A size at which any run timed out is left out: the rest of its runs are the lucky ones.
         """
         medians = self.points["median"].drop(self.bounds.index, errors="ignore")
-        medians = medians[medians > 0]
+        medians = medians[medians >= SHORTEST_FITTED]
         if len(medians) < 2:
             return np.nan, np.nan
         from scipy.stats import linregress  # half a second, which most reports can spare

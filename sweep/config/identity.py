@@ -11,7 +11,16 @@ import numpy as np
 
 from due_core.model.levels import level_factor
 from sweep.config.columns import Array, Column, RunList, columns_of
-from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, exits_of
+from sweep.config.keys import (
+    BACKGROUND,
+    CHANGES,
+    CHANGES_PATH,
+    CLOSURE,
+    DESIGN,
+    SAMPLE,
+    TIMING,
+    exits_of,
+)
 
 # These label a run and are not hashed. The chosen changes are, whatever table they are from.
 NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
@@ -24,6 +33,7 @@ UNSET = {
     "demand.background_level": 1,
     "demand.background_start": 0,
     "demand.background_duration": 60,
+    CLOSURE: "none",
     "solver.gap": 1e-4,
     "solver.max_sweeps": 2000,
 }
@@ -40,6 +50,9 @@ def labelled(runs: RunList) -> RunList:
     for key in (key for key in keys if key in TIMING or key.startswith(f"{BACKGROUND}_")):
         if is_set(runs, key):
             idle[key] = unchanged if key in TIMING else ~runs.key(BACKGROUND).where(bool)
+    if CLOSURE in keys:
+        is_baseline = keys[CLOSURE].where(lambda value: value == "none")
+        idle |= {key: is_baseline for key in keys if key.startswith("scan.") and key != CLOSURE}
     for key, rows in idle.items():
         if key in keys and rows.any():
             keys[key] = Column(keys[key].values, np.where(rows, -1, keys[key].codes))

@@ -8,7 +8,7 @@ from due_core.model.levels import LEVELS
 
 GROUPS = ("network", "demand", "solver", "cluster")
 CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
-BACKGROUND = "demand.background"
+BACKGROUND, CLOSURE = "demand.background", "scan.closure"
 TIMING = ("network.changes_shift", "network.changes_duration")
 
 # Labels of sampled runs: the number of the sample, and the name of its design.

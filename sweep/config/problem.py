@@ -50,12 +50,14 @@ def build_problem(spec: RunSpec) -> Problem:
     demand = _demand(unchanged, trips.source, trips.clock_zero, _has_own_origin(roads.source))
     changes = _changes(roads, trips.clock_zero or demand.clock_zero)
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
+    if closed := spec.closure.changes(network) if spec.closure else []:
+        network = due_core.with_changes(_under(network, closed[0]), closed)
     network = network.with_capacity_scale(roads.capacity_scale)
     if trips.background:
         others = _background(read_source(roads.source), unchanged, trips.background)
         with _of_the_background():
             demand = demand.with_background(others.with_level(trips.background_level))
-    level, demand = trips.level, demand.with_stranding() if trips.strands else demand
+    level, demand = trips.level, demand.with_stranding() if trips.strands or closed else demand
     return Problem(
         network,
         unchanged,
@@ -112,6 +114,16 @@ def _changes(roads: NetworkSpec, clock_zero: str | None) -> list[LinkChange]:
     return retimed(changes, roads.shift, roads.duration)
 
 
+def _under(network: Network, closure: LinkChange) -> Network:
+    """Lower a link's own incidents by a closure for the whole run, which they would undo."""
+    if closure.is_timed or (timed := network.incidents) is None:
+        return network
+    ids, factor = network.node_ids.astype(str), closure.capacity_factor or 0.0
+    is_closed = (ids[network.tail] == closure.from_node) & (ids[network.head] == closure.to_node)
+    lowered = timed.capacity * np.where(is_closed[timed.link], factor, 1.0)
+    return replace(network, incidents=timed._replace(capacity=lowered))
+
+
 def _dial_targets(trips: DemandSpec) -> Any:
     """Where Dial's traffic goes if the network has no zones; True if the demand does not say."""
     return tuple(trips.source.options.get("destinations") or ()) or True
@@ -135,8 +147,7 @@ def _roads(source: Source, dial: Any, exits: Any, jam_density: float) -> Network
 @functools.lru_cache(maxsize=1)
 def read_source(source: Source) -> Network:
     """Read or make a network, before anything is done to it."""
-    from due_core.model.places import nearest_origin
-    from due_core.readers.links import crs_name
+    from due_core.model.places import crs_name, nearest_origin
 
     options = dict(source.options)
     point, crs = options.pop("origin_at", None), options.pop("crs", None)

@@ -9,7 +9,7 @@ from typing import Any
 from sweep.config.keys import GROUPS
 
 MISSING: Any = "???"  # as in OmegaConf, which workers need not import
-SECTIONS = (*GROUPS, "run", "plan", "store", "report")
+SECTIONS = (*GROUPS, "scan", "run", "plan", "store", "report")
 
 
 @dataclass
@@ -186,6 +186,15 @@ class _Existing:
 
 
 @dataclass
+class _Scan:
+    name: str = "none"
+    links: Any = "used"
+    capacity_factor: float = 0.0
+    start: float | None = None
+    end: float | None = None
+
+
+@dataclass
 class _Run:
     timeout: float | None = None
     retries: int = 2
@@ -230,6 +239,7 @@ class _Config:
     out: str = "outputs/default"
     metrics: list[str] = field(default_factory=list)
     cluster: Any = MISSING
+    scan: _Scan = field(default_factory=_Scan)
     run: _Run = field(default_factory=_Run)
     plan: _Plan = field(default_factory=_Plan)
     store: _Store = field(default_factory=_Store)
@@ -238,6 +248,7 @@ class _Config:
 
 _SCHEMAS: dict[str, Any] = {
     "config": _Config,
+    "scan": _Scan,
     "grid_network": _Grid,
     "five_node_network": _Network,
     "tntp_network": _Tntp,
@@ -268,6 +279,7 @@ def register_schemas() -> None:
 def schema_of(section: str, name: Any = None) -> Any:
     """The dataclass of a group's option, or of another section; None if it is not one of ours."""
     plain = {"": _Config, "run": _Run, "plan": _Plan, "store": _Store, "report": _Report}
+    plain["scan"] = _Scan
     return _SCHEMAS.get(f"{name}_{section}") if section in GROUPS else plain.get(section)
 
 

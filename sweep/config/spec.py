@@ -23,6 +23,7 @@ from sweep.config.keys import (
     names_a_file,
     nested,
 )
+from sweep.config.scan import Closure
 from sweep.config.schema import MISSING, defaults_of, schema_of
 from sweep.config.supplied import Supplied
 
@@ -74,6 +75,7 @@ class RunSpec:
     solver: Source
     ds: float
     horizon: float
+    closure: Closure | None
 
     @classmethod
     def of(
@@ -133,6 +135,7 @@ class RunSpec:
             source("solver", solver),
             keys["ds"],
             keys["horizon"],
+            Closure.of(keys),
         )
 
 

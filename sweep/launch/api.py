@@ -77,7 +77,7 @@ def run(
     plan = make_plan(
         expand(given, multirun=True, config_dirs=config_dirs, supplies=supplies, table=table)
     )
-    launch(plan, client)
+    plan = launch(plan, client)[1]
     if plan.settings.dry:
         return xr.Dataset()
     return cube_of(select_runs(plan.folder.root, {}, only=plan.record[0]))

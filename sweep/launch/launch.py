@@ -12,7 +12,9 @@ import due_core
 from due_core.cache import is_compiled
 from sweep.analysis.axes import Axes
 from sweep.analysis.selection import Selection
+from sweep.config.columns import Array
 from sweep.config.identity import labelled
+from sweep.config.keys import CLOSURE
 from sweep.config.settings import LocalCluster
 from sweep.console import runs, say, show_table, size
 from sweep.execution.child import children_ahead
@@ -44,19 +46,45 @@ _STORE_BYTES, _FIGURE_BYTES = 30e3, 250
 _SMALL_RUN, _MANY_RUNS = 5e6, 200
 
 
-def launch(plan: Plan, client: "Client | None" = None) -> int:
+def launch(plan: Plan, client: "Client | None" = None) -> tuple[int, Plan]:
     """Check the inputs, solve the runs that have no whole store, and sum up.
 
-    Returns the exit status. A `client` takes the place of the plan's cluster.
+    Returns the exit status, and the plan with the closures of a scan. A `client` takes the place
+    of the plan's cluster.
     """
-    folder, settings = plan.folder, plan.settings
-    lacking = find_lacking(plan)
+    unfinished, tried, told = 0, plan.runs.ids[:0], set[str]()
+    if CLOSURE in plan.runs.keys:
+        from sweep.launch.scan import baselines, with_closures
+
+        say("The baselines of the scan", "bold")
+        unfinished, tried = _complete(baselines(plan), client, tried, told), plan.runs.ids
+        if len((scan := with_closures(plan)).runs) == len(plan.runs):
+            when = (
+                "are known once a baseline is solved"
+                if unfinished or plan.settings.dry
+                else "are none"
+            )
+            say(f"Its closures {when}.", "yellow")
+        else:
+            say("Its closures", "bold")
+            unfinished += _complete(plan := scan, client, tried, told)
+    else:
+        unfinished = _complete(plan, client, tried, told)
+    if not plan.settings.dry:
+        _sum_up(plan)
+    return 1 if unfinished else 0, plan
+
+
+def _complete(plan: Plan, client: "Client | None", tried: Array, told: set[str]) -> int:
+    """Solve what is lacking and was not just `tried`. Count the runs that are not done then."""
+    folder, settings, lacking = plan.folder, plan.settings, find_lacking(plan)
+    rows = lacking.rows[~np.isin(plan.runs.ids[lacking.rows], tried)]
     is_here = client is None and isinstance(settings.cluster, LocalCluster)
-    with children_ahead(
-        int(bool(len(lacking.rows)) and is_here and not settings.dry and is_compiled())
-    ):
-        todo, read = preflight(plan, lacking.rows)
-        _show_notes([*plan.notes, *lacking.notes, *_packing_hint(plan, todo), *read])
+    with children_ahead(int(bool(len(rows)) and is_here and not settings.dry and is_compiled())):
+        todo, read = preflight(plan, rows)
+        notes = [*plan.notes, *lacking.notes, *_packing_hint(plan, todo), *read]
+        _show_notes([note for note in notes if note not in told])
+        told.update(notes)
         if todo:
             from sweep.execution.clusters import check_cluster  # Dask is slow to import
 
@@ -66,21 +94,16 @@ def launch(plan: Plan, client: "Client | None" = None) -> int:
             return 0
         with _recorded(plan):
             say(_tally(plan, todo))
-            unfinished = 0
-            if todo:
-                from sweep.launch.execute import execute
-
-                _warn_of_disk(plan, todo)
-                several = any(item.origins > 1 for item in todo)
-                if not is_compiled(several):  # here, where the user is told, and once for all
-                    due_core.compile_kernels(several)
-                unfinished = execute(
-                    plan, todo, lacking.stored, client, lambda: _tidy_up(plan, lacking)
-                )
-            else:
+            if not todo:
                 _tidy_up(plan, lacking)
-    _sum_up(plan)
-    return 1 if unfinished else 0
+                return 0
+            from sweep.launch.execute import execute
+
+            _warn_of_disk(plan, todo)
+            several = any(item.origins > 1 for item in todo)
+            if not is_compiled(several):  # here, where the user is told, and once for all workers
+                due_core.compile_kernels(several)
+            return execute(plan, todo, lacking.stored, client, lambda: _tidy_up(plan, lacking))
 
 
 def _show_notes(notes: list[str]) -> None:

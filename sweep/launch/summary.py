@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from sweep.analysis.accuracy import accuracy_line
 from sweep.analysis.axes import Axes
+from sweep.analysis.ranking import Ranking, is_about_speed, ranking_of
 from sweep.analysis.selection import Selection
 from sweep.analysis.stale import stale_inputs
 from sweep.config.columns import ABSENT, Array, members
@@ -12,13 +14,25 @@ from sweep.storage.catalog import STATUSES, Catalog
 from sweep.storage.outcome import Status
 
 _MOST_ROWS, _MOST_CAUSES, _MOST_METRICS = 60, 20, 6
-_COLUMNS = {
+_MOST_RANKED = 12
+_OF_SPEED = {
     "links": "links",
     "cpu_time": "CPU (s)",
     "gap": "gap",
     "mean_travel_time": "mean trip (min)",
     "total_delay": "delay (veh min)",
     "last_arrival_time": "last arrival (min)",
+}
+_OF_SCENARIOS = {
+    "arrival_time_50": "50 % by (min)",
+    "arrival_time_90": "90 % by (min)",
+    "last_arrival_time": "all by (min)",
+    "mean_travel_time": "mean trip (min)",
+}
+_IF_ANY = {
+    "stranded_vehicles": "stranded",
+    "background_mean_travel_time": "background trip (min)",
+    "overflowing_links": "overflowing links",
 }
 
 
@@ -31,13 +45,19 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     if only is not None and not (wanted := np.isin(whole.catalog.names.ids, only)).all():
         chosen = Selection.of(whole.catalog.take(np.flatnonzero(wanted)))
     catalog, axes = chosen.catalog, chosen.axes
-    columns = {title: catalog.figures[name] for name, title in _COLUMNS.items()}
-    if np.nansum(catalog.figures["stranded_vehicles"]):
-        columns["stranded"] = catalog.figures["stranded_vehicles"]
-    if np.nansum(catalog.figures["overflowing_links"]):
-        columns["overflowing links"] = catalog.figures["overflowing_links"]
+    ranking, figures, is_timing = ranking_of(chosen), catalog.figures, is_about_speed(chosen)
+    columns = {t: figures[name] for name, t in (_OF_SPEED if is_timing else _OF_SCENARIOS).items()}
+    columns |= {"change (min)": ranking.change} if ranking else {}
+    columns |= {title: figures[name] for name, title in _IF_ANY.items() if np.nansum(figures[name])}
     columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
-    (_show_rows if len(catalog) <= _MOST_ROWS else _show_spread)(catalog, axes, columns)
+    if len(catalog) <= _MOST_ROWS:
+        _show_rows(catalog, axes, columns, ranking.order if ranking else axes.order())
+    else:
+        if ranking:
+            _show_rows(catalog, axes, columns, _worst(ranking))
+        _show_spread(catalog, axes, columns)
+    if accuracy := accuracy_line(catalog):
+        say(accuracy, "dim")
     _show_causes(catalog, axes)
     for message in (stale := stale_inputs(catalog, whole.axes)):
         say(f"warning: {message}", "yellow")
@@ -56,14 +76,26 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     say(f"{runs(len(first))}: {tally}" + f"; {aliases:,} more names for them" * bool(aliases))
 
 
-def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
+def _worst(ranking: Ranking) -> Array:
+    """A few that cut people off, the slowest of the others, and the baseline of the first."""
+    order, cuts = ranking.order, ranking.cut_off[ranking.order] > 0
+    rows = [
+        *order[cuts][: _MOST_RANKED // 3],
+        *order[~cuts][:_MOST_RANKED],
+        ranking.baseline[order[0]],
+    ]
+    say(f"The worst scenarios{f'; {int(cuts.sum()):,} cut people off' * bool(cuts.any())}:")
+    return np.array([row for row in dict.fromkeys(rows) if row >= 0])
+
+
+def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array], order: Array) -> None:
     rows = [
         [
             *("" if c[row] is ABSENT else show(c[row]) for c in axes.labels.values()),
             catalog.status[row],
             *(figure(values[row]) for values in columns.values()),
         ]
-        for row in axes.order()
+        for row in order
     ]
     show_table([*axes.labels, "status", *columns], rows, labels=len(axes.keys))
 

@@ -18,7 +18,8 @@ from omegaconf import OmegaConf
 from due_core import InputError
 from sweep.config.columns import Array, Column, RunList, groups, members
 from sweep.config.inputs import Changes
-from sweep.config.keys import DESIGN, SAMPLE, flatten
+from sweep.config.keys import CLOSURE, DESIGN, SAMPLE, flatten
+from sweep.config.schema import defaults_of, schema_of
 from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
 from sweep.planning.grammar import MAX_RUNS, Setting
@@ -87,6 +88,7 @@ def _blocks(
         fixed = choices | flatten({key: config[key] for key in _OF_A_RUN})
         fixed |= {f"run.{key}": config["run"][key] for key in ("timeout", "memory", "retries")}
         fixed.setdefault("demand.level", "L")
+        fixed |= _scan_keys(config["scan"], template)
         keys = {key: Column.constant(value, len(part)) for key, value in fixed.items()}
         keys |= {
             key: column if len(first) == 1 else column.take(part)
@@ -94,6 +96,24 @@ def _blocks(
             if key in (*fixed, SAMPLE, DESIGN)
         }
         yield RunList(rows[part].astype(np.uint64), keys), config
+
+
+def _scan_keys(scan: dict[str, Any], template: Template) -> dict[str, Any]:
+    """The keys of a scan's baseline; none without a scan."""
+    if scan["name"] not in ("none", "closures"):
+        raise InputError(f"scan must be none or closures, not {scan['name']!r}")
+    if scan["links"] not in ("used", "queued") and not (
+        isinstance(scan["links"], list) and scan["links"]
+    ):
+        raise InputError("scan.links must be used, queued, or a list such as [A->B]")
+    if scan["name"] == "closures":
+        return {CLOSURE: "none"} | {
+            f"scan.{k}": scan[k] for k in ("capacity_factor", "start", "end")
+        }
+    is_swept = any(axis.key.startswith("scan.") for axis in template.plain_axes)
+    if is_swept or scan != defaults_of(schema_of("scan")):
+        raise InputError("the keys of scan need scan=closures")
+    return {}
 
 
 def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...], Template]:

@@ -13,7 +13,7 @@ from due_core import InputError
 from sweep.config.columns import Array, RunList, columns_of, row_of
 from sweep.config.identity import labelled, run_ids
 from sweep.config.inputs import Changes
-from sweep.config.keys import GROUPS, Keys, flatten, names_a_file
+from sweep.config.keys import CLOSURE, GROUPS, Keys, flatten, names_a_file
 from sweep.config.settings import Settings
 from sweep.config.spec import Context, Limits, RunSpec
 from sweep.config.supplied import Supplied, Supplies
@@ -78,7 +78,9 @@ def make_plan(expansion: Expansion) -> Plan:
     """Apply the exclusions and the limits, and identify each run."""
     runs, config, samples, notes, supplies = expansion
     metrics = _metrics(config["metrics"], supplies)
-    settings = Settings.of(config, metrics, bool(samples) or len(runs) > _MOST_UNPACKED)
+    settings = Settings.of(
+        config, metrics, bool(samples) or CLOSURE in runs.keys or len(runs) > _MOST_UNPACKED
+    )
     folder = Folder.at(settings.out)
     folder.check()
     if (left_out := excluded(config["plan"]["exclude"], labelled(runs))).any():
@@ -89,6 +91,7 @@ def make_plan(expansion: Expansion) -> Plan:
     found = (supplies.find(g, name) for g in GROUPS[:3] for name in runs.keys[f"{g}.name"].values)
     # The cluster's settings are dropped, as they would be stored with each result.
     shared = {key: config[key] for key in ("out", "metrics", "run", "plan", "store", "report")}
+    shared["scan"] = {key: config["scan"][key] for key in ("name", "links")}
     shared["cluster"] = {"name": config["cluster"]["name"]}
     context = Context(Path.cwd(), Keys(flatten(shared)), Keys({s.name: s for s in found if s}))
     check_limits(runs, context)

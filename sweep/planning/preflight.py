@@ -69,6 +69,10 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
             problem = build_problem(spec)
             origins = len(problem.demand.origins(problem.network))
             check_support(method, spec.solver.name, problem.network, origins)
+            if spec.closure and spec.closure.is_timed and not method.supports_incidents:
+                raise due_core.InputError(
+                    f"solver {spec.solver.name} does not support a timed scan"
+                )
             has_several |= origins > 1
             # A closure that cuts off a destination is a finding of its run, not bad input.
             problem.demand.check(problem.unchanged, spec.horizon)

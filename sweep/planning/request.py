@@ -117,7 +117,10 @@ def _is_for_hydra(item: Setting) -> bool:
 
 def _check_controls(items: Sequence[Setting]) -> None:
     for item in items:
-        if item.is_sweep and item.key.replace("/", ".").split(".")[0] in _CONTROLS:
+        section = item.key.replace("/", ".").split(".")[0]
+        if item.is_sweep and (
+            section in _CONTROLS or item.key in ("scan", "scan.name", "scan.links")
+        ):
             raise InputError(f"{item.key} must have one value for the whole sweep")
 
 

@@ -26,7 +26,7 @@ def plot_queues(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the queues at one clock time. Origins are stars, exits squares and incidents crosses.
+    """Map the queues at one clock time. Origins are stars, exits squares and closures crosses.
 
     Parameters
     ----------
@@ -65,6 +65,7 @@ def plot_queues(
     ax.plot(*points[traffic.origins].T, "*", color="#0072B2", mec="white", mew=0.4, markersize=size)
     ax.plot(*points[traffic.tail[traffic.head == traffic.outside]].T, "s", color="#009E73", ms=4)
     upset = [e for e in traffic.services if any(a <= clock < b for a, b, _ in traffic.upsets(e))]
+    upset += [e for e in np.flatnonzero(traffic.capacity == 0) if e not in traffic.services]
     if upset:
         ax.plot(*np.array([segments[e][-2:].mean(axis=0) for e in upset]).T, "x", color="k", ms=6)
     if in_degrees(points, run.attrs.get("crs")):  # undo the stretch of longitude

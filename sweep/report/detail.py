@@ -1,60 +1,51 @@
 """Chosen runs in detail."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sweep import plots
 from sweep.analysis.overflow import has_room
-from sweep.analysis.selection import Selection
+from sweep.analysis.selection import Selection, matching
 from sweep.analysis.table import RunTable
 from sweep.analysis.tensors import whole_runs
-from sweep.config.columns import ids_from
 from sweep.errors import SweepError
 from sweep.plots.style import evenly, literal
 from sweep.report.parts import Picture, Section, Sheet, panels
-from sweep.storage.folder import RUN_ID
 from sweep.storage.outcome import Status
 
 MOST_RUNS = 6
 _MOST_LINKS = 6
-_LARGEST_UNASKED = 100e6  # steps x links; the whole run is read into memory
+LARGEST_UNASKED = 100e6  # steps x links; the whole run is read into memory
 
 
-def choose_runs(table: RunTable, selection: Selection, wanted: Sequence[str]) -> list[int]:
-    """The rows of the runs with tensors that `wanted` selects, or else of the most delayed one."""
+def choose_runs(selection: Selection, wanted: Sequence[str]) -> list[int]:
+    """The rows of the runs with tensors that `wanted` selects."""
     catalog = selection.catalog
     has_tensors = catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0
-    chosen = [row for text in wanted for row in matching(selection, text)]
+    chosen = [int(row) for text in wanted for row in matching(selection, text)]
+    chosen = [row for row in chosen if catalog.has(Status.CONVERGED)[row]]
     if chosen and not has_tensors[chosen].any():
         raise SweepError("only the figures of the chosen runs were kept; see store.keep")
-    if chosen:
-        return [row for row in dict.fromkeys(chosen) if has_tensors[row]]
+    return [row for row in dict.fromkeys(chosen) if has_tensors[row]]
+
+
+def readable(table: RunTable, selection: Selection) -> pd.DataFrame:
+    """The runs with traffic whose tensors were kept, and are small enough to read unasked."""
+    catalog, done = selection.catalog, table.converged
+    has_tensors = catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0
     steps = np.divide(*(catalog.names.keys[key].array(0, float) for key in ("horizon", "ds")))
-    done = table.converged
-    done = done[(done["links"] * steps[done.index] <= _LARGEST_UNASKED) & has_tensors[done.index]]
-    most = done[done["total_delay"] >= (1 - 1e-3) * done["total_delay"].max()]
+    done = done[has_tensors[done.index] & (done["vehicles"] > 0)]
+    return done[done["links"] * steps[done.index] <= LARGEST_UNASKED]
+
+
+def most_delayed(runs: pd.DataFrame) -> list[int]:
+    """The row of the most delayed of some runs, by the most exact solver."""
+    most = runs[runs["total_delay"] >= (1 - 1e-3) * runs["total_delay"].max()]
     return list(most.sort_values("tolerance", kind="stable").index[:1])
-
-
-def matching(selection: Selection, text: str) -> list[int]:
-    """The rows of the converged runs that an id, or a text like ``m=4 level=L``, names."""
-    if RUN_ID.fullmatch(text):
-        found = np.flatnonzero(selection.catalog.names.ids == ids_from(text))
-        if not len(found):
-            raise SweepError(f"no run has the id {text}")
-    else:
-        try:
-            terms = shlex.split(text) if " " in text else text.split(",")
-            chosen = dict(term.split("=", 1) for term in terms)
-        except ValueError:
-            raise SweepError(f"{text!r} is neither a run's id nor like 'm=4 level=L'") from None
-        found = selection.axes.select(chosen)
-    order = selection.axes.order()
-    return list(order[(np.isin(order, found) & selection.catalog.has(Status.CONVERGED)[order])])
 
 
 def convergence(selection: Selection) -> list[Picture]:
@@ -83,10 +74,11 @@ def convergence(selection: Selection) -> list[Picture]:
     return [Picture.of("convergence", caption, drawing)]
 
 
-def detail(selection: Selection, row: int, links: Sequence[Sequence[str]]) -> Section:
+def detail(
+    selection: Selection, row: int, run: xr.Dataset, links: Sequence[Sequence[str]]
+) -> Section:
     """Curves, routes and maps of one run."""
-    section = Section(f"Run {selection.axes.describe(row)}")
-    (run,) = whole_runs(selection, np.array([row]), lazy=False)
+    section = Section(f"Run {selection.axes.describe(row)}" if selection.dims else "In detail")
     if run.attrs["vehicles"]:
         name = f"run_{selection.catalog.names.id(row)}"
         section.parts += _pictures(run, name, links, section.warnings)
@@ -122,17 +114,17 @@ def _pictures(
 ) -> Iterator[Picture]:
     traffic = run.due.traffic
     pairs = _links_to_draw(traffic, links, warnings)
-    with_trips = len(pairs) % 3 != 0 or not pairs
-    drawing, axes = panels(len(pairs) + with_trips)
+    with_trips = len(pairs) % 2 != 0 or not pairs
+    drawing, axes = panels(len(pairs) + with_trips, columns=2)
     for ax, pair in zip(axes, pairs, strict=False):
         plots.plot_cumulative(run, *pair, ax=ax)
     if with_trips:
-        plots.plot_trips(run, ax=axes[-1])
+        plots.plot_trips(run, of="event", ax=axes[-1])
     which = "the chosen links" if links else "the links with the most delay"
     yield Picture.of(f"{name}_curves", f"Cumulative curves at the bottlenecks of {which}.", drawing)
 
-    bound = np.flatnonzero(traffic.q.any(axis=(0, 1)))
-    q, pi = traffic.q[:, :, bound], traffic.pi[:, :, bound].clip(max=1e9)
+    bound = np.flatnonzero(traffic.demand("event").any(axis=(0, 1)))
+    q, pi = traffic.demand("event")[:, :, bound], traffic.pi[:, :, bound].clip(max=1e9)
     delay = (q * (pi - pi.min(axis=1, keepdims=True))).sum(axis=(0, 1))
     destinations = np.sort(bound[np.argsort(-delay, kind="stable")[:2]])
     drawing, axes = panels(len(destinations), taller=0.7)
@@ -179,12 +171,14 @@ def _maps(run: xr.Dataset, name: str) -> Iterator[Picture]:
     if not waited[-1]:
         return
     picks = np.unique(np.searchsorted(waited, waited[-1] * np.array([0.04, 0.3, 0.65, 0.95])))
-    drawing, axes = panels(len(picks), columns=4 if run.sizes["link"] < 3000 else 2)
-    drawing.set_size_inches((11, 2.9) if run.sizes["link"] < 3000 else (10, 9))
+    drawing, axes = panels(len(picks), columns=2)
+    drawing.set_size_inches(7, 3 * ((len(picks) + 1) // 2))
     for ax, pick in zip(axes, picks, strict=True):
         minute = float(f"{clock[pick]:.3g}")
         plots.plot_queues(run, minute, longest=float(queue.max()), colorbar=False, ax=ax)
     drawing.colorbar(axes[-1].collections[-1], ax=axes, label="queue (veh)", shrink=0.7)
     yield Picture.of(
-        f"{name}_queues", "Queues at four clock times. The star is the origin.", drawing
+        f"{name}_queues",
+        "Queues at four clock times. Stars are origins, squares exits, and crosses incidents.",
+        drawing,
     )

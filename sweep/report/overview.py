@@ -5,13 +5,13 @@ import json
 import numpy as np
 import pandas as pd
 
+from sweep.analysis.ranking import ANSWER
 from sweep.analysis.stale import stale_inputs
-from sweep.analysis.table import RunTable
+from sweep.analysis.table import MEANINGS, RunTable
 from sweep.config.keys import show
 from sweep.plots.style import evenly, literal, series
 from sweep.report.parts import MOST_ROWS, Picture, Section, Sheet, panels
 from sweep.storage.catalog import Catalog
-from sweep.storage.figures import VARIABLES
 from sweep.storage.outcome import Status
 
 _MOST_LABELS = 30
@@ -54,7 +54,7 @@ def overview(table: RunTable, catalog: Catalog) -> Section:
     section.parts.append(Sheet("keys", "Keys", pd.DataFrame(rows, columns=["key", "values"])))
     failed = table.frame[table.frame["cause"] != ""]
     if len(failed):
-        causes = _labelled(table, failed, ["status", "cause"])
+        causes = labelled_rows(table, failed, ["status", "cause"])
         section.parts.append(
             Sheet(
                 "failures",
@@ -74,7 +74,7 @@ def overview(table: RunTable, catalog: Catalog) -> Section:
 
 def accuracy(table: RunTable) -> Section:
     """Each run's worst step, against its solver's tolerance."""
-    section, done = Section("Accuracy"), table.converged
+    section, done = Section("Accuracy in detail", is_folded=True), table.converged
     if len(done) > 1:
         drawing, (ax,) = panels(1)
         drawing.set_size_inches(7.5, 3)
@@ -103,28 +103,27 @@ def accuracy(table: RunTable) -> Section:
             "residual_pi",
         ]
         worst = done.groupby("variant")[names].max().rename(columns=_heading)
-        sheet = Sheet(
-            "accuracy", "The worst step of any run", worst.rename_axis("solver").reset_index()
-        )
+        sheet = Sheet("accuracy", "The worst of any run", worst.rename_axis("solver").reset_index())
         section.parts.append(sheet)
     return section
 
 
 def all_runs(table: RunTable) -> Section:
     """Every run, as summary.csv."""
-    names = ["status", "links", "cpu_time", "iterations", "gap", "vehicles", "mean_travel_time"]
-    names += ["total_delay", "congested_share", "arrival_time_90", "last_arrival_time"]
-    shown = _labelled(table, table.frame, names + table.metrics).dropna(axis=1, how="all")
-    whole = table.frame.drop(columns="variant")
-    return Section("All runs", parts=[Sheet("summary", "One row per run", whole, shown)])
+    shown = {"links", "cpu_time", "iterations", "gap", "vehicles", "total_delay", "congested_share"}
+    whole = table.summary()
+    names = [name for name in whole if name in (*shown, *ANSWER, "status", *table.metrics)]
+    rows = labelled_rows(table, table.frame, names).dropna(axis=1, how="all")
+    return Section("All runs", parts=[Sheet("summary", "One row per run", whole, rows)])
 
 
-def _labelled(table: RunTable, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def labelled_rows(table: RunTable, rows: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """The first rows as the page shows them: their labels, and some columns under long names."""
     dims, rows = list(table.axes.labels) or ["id"], rows.head(MOST_ROWS)
     labels = rows[dims].map(lambda label: np.nan if label is None else show(label))
     return pd.concat([labels, rows[names].rename(columns=_heading)], axis=1)
 
 
 def _heading(name: str) -> str:
-    units, long_name = VARIABLES.get(name, ("1", name))
+    units, long_name = MEANINGS.get(name, ("1", name))
     return long_name if units == "1" else f"{long_name} ({units})"

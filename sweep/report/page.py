@@ -2,22 +2,39 @@
 
 import contextlib
 import warnings
+from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib
+import numpy as np
+import xarray as xr
 from matplotlib import font_manager
 
+from sweep.analysis.accuracy import accuracy_line
+from sweep.analysis.ranking import is_about_speed, ranking_of
 from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
+from sweep.analysis.tensors import whole_runs
 from sweep.errors import DamagedError, SweepError
-from sweep.report.detail import MOST_RUNS, choose_runs, convergence, detail
+from sweep.report.answer import answer, leading_rows
+from sweep.report.atlas import atlas
+from sweep.report.detail import (
+    LARGEST_UNASKED,
+    MOST_RUNS,
+    choose_runs,
+    convergence,
+    detail,
+    most_delayed,
+    readable,
+)
 from sweep.report.freshness import freshness_mark
 from sweep.report.overview import accuracy, all_runs, overview, verdict
-from sweep.report.parts import Picture, Section, Sheet
+from sweep.report.parts import Atlas, Picture, Section, Sheet
 from sweep.report.samples import samples
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
@@ -55,25 +72,32 @@ def write_report(
     `runs` and `links` choose what is shown in detail; by default the latest launch's keys do.
     """
     selection = Selection.of(read_catalog(folder))
-    table, settings = RunTable.of(selection), selection.catalog.report
-    opening = overview(table, selection.catalog)
-    try:
-        chosen = choose_runs(table, selection, runs or settings.get("runs", ()))
-    except SweepError as error:
-        if runs:
-            raise
-        opening.warnings.append(f"report.runs was ignored: {error}.")
-        chosen = choose_runs(table, selection, ())
-    if len(chosen) > MOST_RUNS:
-        opening.warnings.append(
-            f"Of the {len(chosen):,} runs chosen, {MOST_RUNS} are shown in detail."
-        )
-        chosen = chosen[:MOST_RUNS]
+    ranking, settings = ranking_of(selection), selection.catalog.report
+    table = RunTable.of(selection, ranking)
+    inputs = overview(table, selection.catalog)
+    notices, inputs.warnings = inputs.warnings, []
+    chosen, leading = _chosen(selection, runs, notices), leading_rows(table, ranking)
+    at_hand, is_timing = readable(table, selection), is_about_speed(selection)
+    leading = [] if is_timing else [row for row in leading if row in at_hand.index]
+    chosen = chosen or leading[1:2] or leading or most_delayed(at_hand)
+    baselines = [int(ranking.baseline[row]) for row in chosen] if ranking else []
+    others = [row for row in (*baselines, *leading) if row in at_hand.index]
+    opened = _opened(selection, chosen, others, notices)
     with _drawing():
         outcomes = samples(table, selection) if table.axes.sampled else traffic(table)
-        sections = [opening, speed(table), accuracy(table), outcomes]
-        sections += _from_stores(selection, chosen, links or settings.get("links", ()))
-    sections = [s for s in (*sections, all_runs(table)) if s.parts or s.warnings]
+        # A scan's baseline comes first, since it has the harm of each link.
+        mapped = {row: opened[row] for row in (*others[:1], *opened) if row in opened}
+        where = atlas(selection, ranking, mapped)
+        links = links or settings.get("links", ())
+        details = [detail(selection, row, opened[row], links) for row in chosen if row in opened]
+        if is_timing:
+            sections = [speed(table), outcomes, where, *details, inputs]
+        else:
+            lead = answer(table, selection, ranking, opened)
+            sections = [lead, where, outcomes, *details, inputs, speed(table)]
+        sections += [_convergence(selection), accuracy(table), all_runs(table)]
+    sections = [section for section in sections if section.parts or section.warnings]
+    scripts = [s for part in where.parts if isinstance(part, Atlas) for s in part.scripts]
 
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -83,6 +107,10 @@ def write_report(
     page = templates.get_template("page.html").render(
         name=folder.root.name,
         verdict=verdict(table),
+        accuracy=accuracy_line(selection.catalog),
+        notices=notices,
+        scripts=scripts,
+        hashes=[b64encode(sha256(script.encode()).digest()).decode() for script in scripts],
         all_converged=len(table.converged) == len(table.frame),
         sections=sections,
         version=metadata.version("due-sweep"),
@@ -95,22 +123,41 @@ def write_report(
     return folder.report / "index.html"
 
 
-def _from_stores(
-    selection: Selection, chosen: Sequence[int], links: Sequence[Sequence[str]]
-) -> list[Section]:
-    """The sections that read arrays. A damaged store gets a warning in place of its figures."""
-    sections = [Section("Convergence")]
+def _chosen(selection: Selection, runs: Sequence[str] | None, notices: list[str]) -> list[int]:
+    """The runs that the user wants in detail, now or at the launch."""
     try:
-        sections[0].parts += convergence(selection)
-    except DamagedError as error:
-        sections[0].warnings.append(f"A store is damaged: {error.cause}. Run due-sweep verify.")
-    for row in chosen:
+        chosen = choose_runs(selection, runs or selection.catalog.report.get("runs", ()))
+    except SweepError as error:
+        if runs:
+            raise
+        notices.append(f"report.runs was ignored: {error}.")
+        return []
+    if len(chosen) > MOST_RUNS:
+        notices.append(f"Of the {len(chosen):,} runs chosen, {MOST_RUNS} are shown in detail.")
+    return chosen[:MOST_RUNS]
+
+
+def _opened(
+    selection: Selection, chosen: list[int], others: list[int], notices: list[str]
+) -> dict[int, xr.Dataset]:
+    """Read the chosen runs, and as many others as memory allows. A damaged one gets a notice."""
+    opened, size = dict[int, xr.Dataset](), 0
+    for row in dict.fromkeys((*chosen, *others)):
         try:
-            sections.append(detail(selection, row, links))
+            (run,) = whole_runs(selection, np.array([row]), lazy=False)
+            if row in chosen or size + run["w"].size <= LARGEST_UNASKED / 4:
+                opened[row], size = run.load(), size + run["w"].size
         except DamagedError as error:
-            warning = f"This store is damaged: {error.cause}. Run due-sweep verify."
-            sections.append(Section(f"Run {selection.axes.describe(row)}", [warning]))
-    return sections
+            name = selection.axes.describe(row)
+            notices.append(f"This store is damaged: {name}: {error.cause}. Run due-sweep verify.")
+    return opened
+
+
+def _convergence(selection: Selection) -> Section:
+    try:
+        return Section("Convergence", parts=[*convergence(selection)])
+    except DamagedError as error:
+        return Section("Convergence", [f"A store is damaged: {error.cause}. Run due-sweep verify."])
 
 
 @contextlib.contextmanager

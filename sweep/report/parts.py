@@ -1,4 +1,4 @@
-"""The pieces of a page, each of which is also written as a file."""
+"""The pieces of a page. Figures and tables are also written as files."""
 
 import base64
 import math
@@ -77,12 +77,30 @@ class Sheet:
 
 
 @dataclass
+class Tiles:
+    """A few figures in large type, each with its title."""
+
+    caption: str
+    items: list[tuple[str, str]]
+
+
+@dataclass
+class Atlas:
+    """The interactive map: its data, whom it credits, and the scripts that draw it."""
+
+    data: dict[str, Any]
+    credit: str
+    scripts: list[str]
+
+
+@dataclass
 class Section:
     """A heading with its warnings, paragraphs, figures and tables. It is dropped if empty."""
 
     title: str
     warnings: list[str] = field(default_factory=list)
-    parts: list[str | Picture | Sheet] = field(default_factory=list)
+    parts: list[str | Picture | Sheet | Tiles | Atlas] = field(default_factory=list)
+    is_folded: bool = False
 
 
 def panels(
@@ -90,7 +108,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     """A figure with exactly `count` panels. A lone panel gets more room."""
     columns = min(count, columns)
-    rows, zoom = math.ceil(count / columns), 1.5 if count == 1 else 1.2 if count == 2 else 1.0
+    rows, zoom = math.ceil(count / columns), 1.5 if count == 1 else 1.0
     size = zoom * columns * _PANEL_INCHES[0], rows * (min(zoom, 1.2) * _PANEL_INCHES[1] + taller)
     drawing = Figure(figsize=size, layout="constrained")
     grid = list(drawing.subplots(rows, columns, squeeze=False, **sharing).flat)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sweep.analysis.table import RunTable
-from sweep.analysis.timing import Curve, curves, speed_ups
+from sweep.analysis.timing import SHORTEST_FITTED, Curve, curves, speed_ups
 from sweep.config.keys import show
 from sweep.console import figure
 from sweep.plots.scaling import draw_curves, legend_entries
@@ -67,7 +67,7 @@ def _figure(table: RunTable, found: list[Curve], against: str, name: str) -> Pic
     return Picture.of(name, caption, drawing)
 
 
-def _exponents(found: list[Curve], against: str, name: str) -> Iterator[Sheet]:
+def _exponents(found: list[Curve], against: str, name: str) -> Iterator[Sheet | str]:
     other = "ds (min)" if against == "links" else "links"
     rows = [
         (curve.variant, show(curve.level), curve.other, *curve.fit(), len(curve.points))
@@ -75,9 +75,14 @@ def _exponents(found: list[Curve], against: str, name: str) -> Iterator[Sheet]:
     ]
     columns = ["solver", "level", other, "exponent", "standard error", "sizes solved"]
     frame = pd.DataFrame(rows, columns=columns).dropna(subset="exponent").dropna(axis=1, how="all")
+    brief = f"solves under {1000 * SHORTEST_FITTED:g} ms, which are mostly overhead"
     if len(frame):
-        caption = f"Exponent k of a fit of CPU time ∝ ({against})ᵏ; timeouts are left out"
+        caption = (
+            f"Exponent k of a fit of CPU time ∝ ({against})ᵏ; it leaves out timeouts, and {brief}"
+        )
         yield Sheet(name, caption, frame)
+    else:
+        yield f"No exponent is fitted: that needs two sizes, without timeouts or {brief}."
 
 
 def _with_bounds(table: RunTable, ratios: pd.DataFrame) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from sweep.report.parts import Picture, Section, panels
 
 OUTCOMES = {
     "mean_travel_time": ("mean travel time (min)", 1.0),
-    "total_delay": ("total delay (veh h)", 1 / 60),
+    "total_delay": ("total delay (veh min)", 1.0),
     "last_arrival_time": ("last arrival (min)", 1.0),
     "congested_share": ("links that queue (%)", 100.0),
 }
@@ -29,6 +29,13 @@ def traffic(table: RunTable) -> Section:
     done = table.converged.sort_values("tolerance", kind="stable")
     done = done.drop_duplicates(dims).sort_index() if dims else done
     dims = [name for name in dims if done[name].nunique() > 1]
+    # Many named scenarios cannot be labelled along an axis. The ranking shows them.
+    crowded = [
+        n for n in dims if len(v := table.axes.values[n]) > _MOST_TICKS and isinstance(v[0], str)
+    ]
+    for name in crowded:
+        done = done[done[name].isna() | (done[name] == table.axes.values[name][0])]
+    dims = [name for name in dims if name not in crowded]
     for k, name in enumerate(dims):
         others = dims[k + 1 :] + dims[:k]
         rows = done[done[name].notna()]
@@ -37,7 +44,15 @@ def traffic(table: RunTable) -> Section:
             lines = None  # the two keys are paired
         rows, held = _hold(table, rows, name, [other for other in others if other != lines])
         if rows[name].nunique() > 1:
-            section.parts.append(_figure(table, rows, name, lines, held))
+            section.parts.append(
+                _figure(
+                    table,
+                    rows,
+                    name,
+                    lines,
+                    held + [f"{n}={table.axes.values[n][0]}" for n in crowded],
+                )
+            )
     return section
 
 
@@ -71,8 +86,8 @@ def _figure(
         if rows[lines].isna().any():
             groups.append((f"no {lines}", rows[rows[lines].isna()]))
     outcomes = {column: how for column, how in OUTCOMES.items() if rows[column].notna().any()}
-    drawing, axes = panels(len(outcomes), columns=4)
-    drawing.set_size_inches(11, 3.0)
+    drawing, axes = panels(len(outcomes), columns=2)
+    drawing.set_size_inches(7, 2.3 * ((len(outcomes) + 1) // 2) + 0.4)
     ordered = numeric or key == "demand.level"
     for ax, (column, (title, factor)) in zip(axes, outcomes.items(), strict=True):
         for k, (label, own) in enumerate(groups):
@@ -90,7 +105,7 @@ def _figure(
         _label_x(ax, labels, numeric)
     if lines:
         handles, _ = axes[0].get_legend_handles_labels()
-        drawing.legend(handles=handles, loc="outside upper center", ncols=len(groups))
+        drawing.legend(handles=handles, loc="outside upper center", ncols=min(len(groups), 3))
     caption = f"Outcomes against {key}" + (f", at {', '.join(held)}." if held else ".")
     return Picture.of(f"outcomes_{name}", caption, drawing)
 

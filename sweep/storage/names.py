@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep.config.columns import ABSENT, Column, RunList, groups, ids_from
 from sweep.config.identity import NAMING, labelled
-from sweep.config.keys import CHANGES, CHANGES_PATH, names_a_file
+from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, names_a_file
 from sweep.storage.first_names import LAUNCH, Name, as_list, located, own_name, path_keys
 from sweep.storage.folder import Folder
 from sweep.storage.holdings import Stored
@@ -114,7 +114,7 @@ def _distinct(names: RunList) -> RunList:
     run = np.unique(names.ids, return_inverse=True)[1]
     if run.max() + 1 == len(names):
         return names
-    naming = [key for key in names.keys if key in (*NAMING, CHANGES) or names_a_file(key)]
+    naming = [key for key in names.keys if key in (*NAMING, CHANGES, CLOSURE) or names_a_file(key)]
     codes = {key: names.keys[key].map(lambda v: ABSENT if v is None else v).codes for key in naming}
     table = codes.pop(CHANGES_PATH, np.full(len(names), -1))
     first, untabled = groups([run, *codes.values()], len(names))

@@ -142,6 +142,14 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
             path.unlink(missing_ok=True)
 
 
+def write_export(path: Path, content: bytes, force: bool) -> None:
+    """Write a file that the user named, whole or not at all. Only `force` replaces one."""
+    if os.path.lexists(path) and not force:
+        raise FileExistsError(f"{path} exists; --force replaces it")
+    make_folder(path.absolute().parent)
+    _write(path, content)
+
+
 def flush(path: Path) -> None:
     """Put a file, or the names in a folder, on the disk."""
     if path.is_dir() and os.name != "posix":

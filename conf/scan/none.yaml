@@ -1,0 +1,5 @@
+defaults:
+  - /scan_schema@_here_
+  - _self_
+
+name: none

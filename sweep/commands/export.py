@@ -1,0 +1,122 @@
+"""``due-sweep export OUT FILE``: the table of runs, or one run's links."""
+
+import struct
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from due_core.model.places import DEGREES, crs_name, in_degrees
+from sweep.analysis.geometry import link_lines
+from sweep.analysis.links import UNITS, link_figures, link_harm
+from sweep.analysis.ranking import ranking_of
+from sweep.analysis.selection import Selection, matching
+from sweep.analysis.spreadsheet import as_csv, as_workbook
+from sweep.analysis.stale import stale_inputs
+from sweep.analysis.table import RunTable, with_unit
+from sweep.analysis.tensors import one_run
+from sweep.console import runs, say
+from sweep.errors import SweepError
+from sweep.storage.catalog import read_catalog
+from sweep.storage.folder import Folder
+from sweep.storage.ownership import write_export
+
+_TABLES = {".csv": as_csv, ".xlsx": as_workbook}
+_DRIVERS = {".geojson": "GeoJSON", ".gpkg": "GPKG"}
+
+
+def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, force: bool) -> int:
+    """Write a file of the kind that its ending says. `wanted` selects runs."""
+    ending = file.suffix.lower()
+    if ending not in _TABLES and ending not in _DRIVERS:
+        raise SweepError(
+            f"{file} must end in .csv or .xlsx for runs, or .geojson or .gpkg for links"
+        )
+    if crs and ending in _TABLES:
+        raise SweepError("--crs is for .geojson and .gpkg")
+    selection = Selection.of(read_catalog(folder))
+    for message in stale_inputs(selection.catalog, selection.axes):
+        say(f"warning: {message}", "yellow")
+    if ending in _TABLES:
+        frame = RunTable.of(selection, ranking_of(selection)).summary()
+        frame = frame[frame.index.isin(matching(selection, wanted))] if wanted else frame
+        content, what = _TABLES[ending](frame.rename(columns=with_unit)), runs(len(frame))
+    else:
+        content, what = _links(selection, wanted, _DRIVERS[ending], crs)
+    write_export(file, content, force)
+    say(f"Wrote {what} to {file}")
+    return 0
+
+
+def _links(
+    selection: Selection, wanted: str | None, driver: str, crs: str | None
+) -> tuple[bytes, str]:
+    ranking, rows = ranking_of(selection), np.arange(len(selection.catalog))
+    if wanted:
+        rows = matching(selection, wanted)
+    elif ranking and ranking.what_if == "closure":  # its baseline has the harm of each link
+        rows = np.unique(ranking.baseline[ranking.baseline >= 0])
+    run = one_run(Selection.of(selection.catalog.take(rows)), " with --run 'KEY=VALUE ...'")
+    lines, fields = link_lines(run), link_figures(run)
+    fields |= link_harm(selection, ranking, int(rows[0]), run) if ranking else {}
+    is_road = run.due.traffic.head != run.due.traffic.outside
+    kept = is_road & np.array([np.isfinite(line).all() for line in lines])
+    if unplaced := int((is_road & ~kept).sum()):
+        say(f"warning: left out {unplaced:,} links whose ends have no coordinates", "yellow")
+    shapes = [struct.pack("<BII", 1, 2, len(line)) + line.astype("<f8").tobytes() for line in lines]
+    fields = {name: values[kept] for name, values in fields.items()}
+    content = _written(np.array(shapes, object)[kept], fields, driver, _system(run, crs), run)
+    units = ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in fields)
+    return content, f"{int(kept.sum()):,} links ({units})"
+
+
+def _system(run: xr.Dataset, chosen: str | None) -> str | None:
+    if crs := crs_name(chosen or "") or run.attrs.get("crs"):
+        return str(crs)
+    if in_degrees(np.column_stack((run["node_x"], run["node_y"]))):
+        return DEGREES
+    say(
+        "warning: the coordinates' system is unknown, so a GIS cannot place them; give --crs",
+        "yellow",
+    )
+    return None
+
+
+def _written(
+    shapes: Any, fields: dict[str, Any], driver: str, crs: str | None, run: xr.Dataset
+) -> bytes:
+    try:
+        import pyogrio.errors
+        import pyogrio.raw
+    except ImportError:
+        raise SweepError("this needs pyogrio: install due-sweep with the extra [gis]") from None
+    columns = [
+        np.where(np.isinf(x), np.nan, x) if x.dtype.kind == "f" else x for x in fields.values()
+    ]
+    columns = [x if x.dtype.kind in "fib" else x.astype(object) for x in columns]
+    # GeoJSON is always in longitude and latitude, to which GDAL converts.
+    options = {"RFC7946": "YES"} if driver == "GeoJSON" and crs else {}
+    options |= {"DESCRIPTION": run.attrs["credit"]} if "credit" in run.attrs else {}
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        path = Path(scratch, f"links.{driver.lower()}")
+        try:
+            pyogrio.raw.write(
+                str(path),
+                shapes,
+                columns,
+                list(fields),
+                layer="links",
+                driver=driver,
+                geometry_type="LineString",
+                crs=crs,
+                layer_options=options,
+            )
+        except (pyogrio.errors.DataLayerError, pyogrio.errors.DataSourceError) as error:
+            raise SweepError(
+                f"the links cannot be written in {crs}; give --crs ({error})"
+            ) from None
+        return path.read_bytes()
