@@ -26,7 +26,10 @@ def blocks(page):
 
 @pytest.mark.parametrize(
     "page",
-    [f"docs/{name}.md" for name in ("results", "inputs", "config", "python", "samples", "origins")],
+    [
+        f"docs/{name}.md"
+        for name in ("results", "inputs", "config", "python", "samples", "origins", "reports")
+    ],
 )
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -57,7 +60,7 @@ def test_the_tutorial_runs(tmp_path):
 def test_config_reference_lists_every_key_with_its_default_and_options():
     groups = {
         g: {p.stem for p in (CONF / g).glob("*.yaml")}
-        for g in ("network", "demand", "solver", "cluster")
+        for g in ("network", "demand", "solver", "cluster", "scan")
     }
     actual = defaultdict(set)
     with initialized([]):

@@ -71,6 +71,11 @@ class Traffic:
             return self.q
         return self.q_background if of == "background" else self.q - self.q_background
 
+    @cached_property
+    def event_origins(self) -> Array:
+        """The origins, without those of background traffic alone."""
+        return self.origins[self.demand("event").any(axis=(1, 2)) | (len(self.origins) == 1)]
+
     def node(self, name: int | str) -> int:
         """A node's position."""
         if str(name) not in self._position:

@@ -107,7 +107,7 @@ class RunTable:
         return cls(frame.iloc[ranking.order if ranking else axes.order()], axes, list(metrics))
 
     def summary(self) -> pd.DataFrame:
-        """The table as users get it, without the figures of a background that no run has."""
+        """The table as users get it, without the figures that no run has."""
         return self.frame.drop(columns=["variant", *(VARIABLES.keys() - present(self.frame))])
 
     @property

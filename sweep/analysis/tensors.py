@@ -105,9 +105,11 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     layout = {
         name: opened[0].variables[name].compute() for name in SHAPING if name in opened[0].variables
     }
-    labels = xr.Dataset(coords=chosen.coordinates())
-    labels = labels.rename({old: new for old, new in names.items() if old in labels.coords})
-    own = {name: array for name, array in labels.variables.items() if name not in layout}
+    own = {
+        names.get(name, name): (names.get(name, dims), *rest)
+        for name, (dims, *rest) in chosen.coordinates().items()
+        if names.get(name, name) not in layout
+    }
     return xr.Dataset(stacked, {**layout, **own, "status": (swept, status)})
 
 

@@ -61,8 +61,18 @@ def plot_queues(
     )
     queues.set(linewidth=2.2 * width + 0.35, rasterized=raster, capstyle="round")
     ax.add_collection(queues)
-    size = 11 if len(traffic.origins) <= 10 else 4
-    ax.plot(*points[traffic.origins].T, "*", color="#0072B2", mec="white", mew=0.4, markersize=size)
+    if "link_name" in run:  # a town's links may be too short to see
+        x, y = points[traffic.head[shown]].T
+        ax.scatter(x, y, 22, queue[shown], cmap=_SHADES, norm=scale, lw=0, zorder=3)
+    size = 11 if len(traffic.event_origins) <= 10 else 4
+    ax.plot(
+        *points[traffic.event_origins].T,
+        "*",
+        color="#0072B2",
+        mec="white",
+        mew=0.4,
+        markersize=size,
+    )
     ax.plot(*points[traffic.tail[traffic.head == traffic.outside]].T, "s", color="#009E73", ms=4)
     upset = [e for e in traffic.services if any(a <= clock < b for a, b, _ in traffic.upsets(e))]
     upset += [e for e in np.flatnonzero(traffic.capacity == 0) if e not in traffic.services]

@@ -40,7 +40,9 @@ def plot_cumulative(
     curves = run.due.curves([(from_node, to_node)], _clock(run)).sum("link")
     links = run.due.traffic.links_between(from_node, to_node)
     ax = _two_curves(ax, curves["arrivals"], curves["departures"], "queue", _windows(run, links))
-    ax.set_title(f"Link {literal(from_node, 20)} → {literal(to_node, 20)}")
+    road = run["link_name"].to_numpy()[links[0]] if "link_name" in run else ""
+    title = f"{literal(road, 40)}\n" if road else "Link "
+    ax.set_title(f"{title}{literal(from_node, 20)} → {literal(to_node, 20)}")
     return ax
 
 
@@ -207,5 +209,6 @@ def _gap(run: xr.Dataset, ax: Axes) -> Axes:
         ax.axhline(run.attrs["tolerance"] * 10**k, color=series(k)["color"], ls=":", lw=1)
     ax.set(yscale="log", xlabel="CPU time (s)", ylabel="relative error")
     ax.set_xlim(left=0)
-    ax.legend(loc="upper right")
+    ax.locator_params("x", nbins=5)
+    ax.legend(loc="lower left")
     return ax

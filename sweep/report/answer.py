@@ -1,6 +1,6 @@
 """What a planner asks first: when has everyone arrived, and which scenarios are worst."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from matplotlib.figure import Figure
 from sweep.analysis.ranking import ANSWER, Ranking
 from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
+from sweep.config.columns import ABSENT
+from sweep.config.keys import CLOSURE, show
+from sweep.config.scan import closure_label
 from sweep.console import figure
 from sweep.plots.style import COLOURS, PLAIN_NUMBERS, literal, series
 from sweep.report.overview import labelled_rows
@@ -18,6 +21,8 @@ from sweep.report.parts import Picture, Section, Sheet, Tiles
 
 _TITLES = ("50 % have arrived", "90 % have arrived", "All have arrived", "Mean trip")
 _MOST_CURVES, _MOST_BARS, _MOST_CUTS = 6, 15, 5
+
+Namer = Callable[[int], str]
 
 
 def leading_rows(table: RunTable, ranking: Ranking | None) -> list[int]:
@@ -43,13 +48,42 @@ def answer(
     if not (rows := leading_rows(table, ranking)):
         section.parts.append(_spread(done))
         return section
+    roads = _roads(runs.values()) if CLOSURE in selection.axes.keys.values() else {}
+    name = _namer(selection, roads)
     section.parts.append(_tiles(done.loc[rows[0]], _subject(selection, ranking, rows[0])))
     if ranking and len(done) > 1:
-        section.parts.append(_in_words(done, selection, ranking))
-    section.parts.append(_arrivals(done, selection, rows, runs))
+        section.parts.append(_in_words(done, name, ranking))
+    section.parts.append(_arrivals(done, name, rows, runs))
     if ranking and len(done) > 1:
-        section.parts += [*_bars(done, selection, ranking), _sheet(table, ranking)]
+        section.parts += [
+            *_bars(done, _namer(selection, roads, brief=True), ranking, selection.dims),
+            _sheet(table, ranking, roads),
+        ]
     return section
+
+
+def _roads(runs: Iterable[xr.Dataset]) -> dict[str, str]:
+    """The names of roads, by their label in a scan."""
+    found: dict[str, str] = {}
+    for run in (run for run in runs if "link_name" in run):
+        columns = (run[name].to_numpy().tolist() for name in ("from_node", "to_node", "link_name"))
+        found |= {closure_label(a, b): road for a, b, road in zip(*columns, strict=True) if road}
+    return found
+
+
+def _namer(selection: Selection, roads: dict[str, str], brief: bool = False) -> Namer:
+    """Name runs by their labels, with a closed road's name; if `brief`, without their keys."""
+
+    def name(row: int) -> str:
+        parts = []
+        for dim in selection.dims:
+            if (label := selection.axes.labels[dim][row]) in roads and dim == "closure":
+                parts.append(f"{roads[label]} ({label})")
+            elif label is not ABSENT:
+                parts.append(show(label) if brief else f"{dim}={show(label)}")
+        return (", " if brief else " ").join(parts)
+
+    return name
 
 
 def _subject(selection: Selection, ranking: Ranking | None, row: int) -> str:
@@ -81,8 +115,8 @@ def _spread(done: pd.DataFrame) -> Tiles:
     return Tiles("The median of all samples, and the range of the middle 90 %:", items)
 
 
-def _in_words(done: pd.DataFrame, selection: Selection, ranking: Ranking) -> str:
-    rows, name, sentences = done.index.to_numpy(), selection.axes.describe, []
+def _in_words(done: pd.DataFrame, name: Namer, ranking: Ranking) -> str:
+    rows, sentences = done.index.to_numpy(), []
     if len(cuts := rows[ranking.cut_off[rows] > 0]):
         sentences.append(
             f"People are cut off in {len(cuts):,} of {len(rows):,} scenarios; {name(cuts[0])} "
@@ -100,9 +134,9 @@ def _in_words(done: pd.DataFrame, selection: Selection, ranking: Ranking) -> str
 
 
 def _arrivals(
-    done: pd.DataFrame, selection: Selection, rows: Sequence[int], runs: dict[int, xr.Dataset]
+    done: pd.DataFrame, name: Namer, rows: Sequence[int], runs: dict[int, xr.Dataset]
 ) -> Picture:
-    drawing = Figure(figsize=(6.2, 3.2 + 0.17 * len(rows) * (len(rows) > 1)), layout="constrained")
+    drawing = Figure(figsize=(5.6, 3.2 + 0.17 * len(rows) * (len(rows) > 1)), layout="constrained")
     ax, end = drawing.subplots(), 1.04 * done.loc[rows, "last_arrival_time"].max() or 1.0
     for k, row in enumerate(rows):
         run, colour = done.loc[row], "k" if k == 0 else series(k - 1)["color"]
@@ -113,8 +147,8 @@ def _arrivals(
             arrived = runs[row].due.trips(clock, "event")["arrivals"].sum("node")
             ax.plot(clock, arriving * arrived / run["vehicles"], **style)
         style |= {"marker": series(k)["marker"], "ls": "" if row in runs else ":"}
-        name = literal(selection.axes.describe(row), 70)
-        ax.plot(run[list(ANSWER[:3])], arriving * np.array([0.5, 0.9, 1]), label=name, **style)
+        label = literal(name(row), 64)
+        ax.plot(run[list(ANSWER[:3])], arriving * np.array([0.5, 0.9, 1]), label=label, **style)
     ax.set(xlabel="clock time (min)", ylabel="arrived (%)", xlim=(0, end), ylim=(0, 103))
     if len(rows) > 1:
         drawing.legend(loc="outside lower center")
@@ -124,7 +158,7 @@ def _arrivals(
     return Picture.of("arrivals", caption, drawing)
 
 
-def _bars(done: pd.DataFrame, selection: Selection, ranking: Ranking) -> list[Picture]:
+def _bars(done: pd.DataFrame, name: Namer, ranking: Ranking, dims: list[str]) -> list[Picture]:
     """The worst few by name, and all of them as one curve."""
     rows = done.index.to_numpy()
     rows = rows[ranking.baseline[rows] != rows]
@@ -135,18 +169,18 @@ def _bars(done: pd.DataFrame, selection: Selection, ranking: Ranking) -> list[Pi
     ]
     if not (parts := [part for part in parts if len(part[0])]):
         return []
-    heights = [0.75 + 0.2 * len(part[0]) for part in parts] + [1.9] * (len(timed) > _MOST_BARS)
-    drawing = Figure(figsize=(6.2, sum(heights)), layout="constrained")
+    heights = [0.9 + 0.2 * len(part[0]) for part in parts] + [1.9] * (len(timed) > _MOST_BARS)
+    drawing = Figure(figsize=(5.6, sum(heights)), layout="constrained")
     axes = drawing.subplots(
         len(heights), squeeze=False, height_ratios=[height - 0.7 for height in heights]
     )[:, 0]
     for ax, (shown, values, title, colour, count) in zip(axes, parts, strict=False):
         colours = colour or [COLOURS[1] if x > 0 else COLOURS[0] for x in values[shown]]
         ax.barh(np.arange(len(shown)), values[shown], 0.7, color=colours)
-        names = [literal(selection.axes.describe(row), 52) for row in shown]
+        names = [literal(name(row), 44) for row in shown]
         ax.set_yticks(np.arange(len(shown)), names, fontsize=8)
-        more = f": the worst {len(shown)} of {count:,}" * (count > len(shown))
-        ax.set(xlabel=title + more, ylim=(len(shown) - 0.5, -0.5))
+        more = f"\nthe worst {len(shown)} of {count:,}" * (count > len(shown))
+        ax.set(xlabel=f"{title}{more}", ylim=(len(shown) - 0.5, -0.5))
         ax.xaxis.set_major_formatter(PLAIN_NUMBERS)
         ax.locator_params("x", nbins=5)
         ax.grid(False, axis="y")
@@ -154,10 +188,11 @@ def _bars(done: pd.DataFrame, selection: Selection, ranking: Ranking) -> list[Pi
         axes[-1].plot(np.arange(len(timed)) + 1, ranking.change[timed], color=COLOURS[1])
         axes[-1].axhline(0, color="k", lw=0.6)
         axes[-1].set(xlabel="all those scenarios, by rank", ylabel="change (min)")
-    return [Picture.of("ranking", "The scenarios against their baseline, worst first.", drawing)]
+    caption = f"The scenarios against their baseline, worst first, by {', '.join(dims)}."
+    return [Picture.of("ranking", caption, drawing)]
 
 
-def _sheet(table: RunTable, ranking: Ranking) -> Sheet:
+def _sheet(table: RunTable, ranking: Ranking, roads: dict[str, str]) -> Sheet:
     done, names = table.converged, [*ANSWER, "mean_travel_time_change"]
     names += ["stranded_vehicles"] * bool(done["stranded_vehicles"].any())
     names += ["background_mean_travel_time"] * bool((done["background_vehicles"] > 0).any())
@@ -165,6 +200,7 @@ def _sheet(table: RunTable, ranking: Ranking) -> Sheet:
     caption = "Ranked by travel time against the baseline"
     if (ranking.cut_off > 0).any():
         caption += ", after those that cut people off, whose times cannot be compared"
-    return Sheet(
-        "ranking", caption, done[[*table.axes.labels, *names]], labelled_rows(table, done, names)
-    )
+    whole, shown = done[[*table.axes.labels, *names]], labelled_rows(table, done, names)
+    for frame in (whole, shown) if roads else ():
+        frame.insert(len(table.axes.labels), "road", frame["closure"].map(roads))
+    return Sheet("ranking", caption, whole, shown)

@@ -84,6 +84,16 @@
     origins: ["★ origin", "#0072b2", marks("star", data.scenarios[0].origins.length > 12 ? 9 : 19, "#0072b2", "#ffffff", 1)],
   };
 
+  if (data.ids.length <= 60 && data.ids.some(isNaN)) {
+    const places = [...data.ids.keys()].filter((k) => !isNaN(nodes[2 * k]));
+    const [x, y] = [0, 1].map((axis) => places.map((k) => nodes[2 * k + axis]));
+    const source = new Bokeh.ColumnDataSource({ data: { x, y, text: places.map((k) => data.ids[k].slice(0, 30)) } });
+    plot.text(X, Y, { field: "text" }, {
+      source, y_offset: -9, text_align: "center", text_font_size: "12px", text_color: "#1c1c1c",
+      background_fill_color: "#ffffff", background_fill_alpha: 0.7,
+    });
+  }
+
   const pixel = () => (plot.x_range.end - plot.x_range.start) / byId("plot").clientWidth;
 
   // Some links as one line, moved to their right so that the two directions of a road both show.
@@ -189,10 +199,11 @@
     return perPixel;
   }
   function fitQueues() {
-    const whole = fit(links), { queued, peak, origins } = current(), least = largest(peak) / 20;
+    const whole = fit(links), { queued, peak, origins, harm } = current(), least = largest(peak) / 20;
     const chosen = [...queued].filter((link, k) => peak[k] >= least && isPlaced(link));
     const leaving = origins.length > 12 ? [] : links.filter((link) => origins.includes(tail[link]));
-    if (chosen.length) fit([...chosen, ...leaving], whole / 8);
+    const worst = harm ? largest(harm) : 0, harmful = worst ? links.filter((link) => harm[link] > worst / 20) : [];
+    if (chosen.length && fit([...chosen, ...leaving, ...harmful], whole / 4) > 0.7 * whole) fit(links);
   }
 
   // The link nearest to a point, if any is within some pixels. Of two directions, the nearer side.
@@ -276,6 +287,6 @@
   byId("out").addEventListener("click", () => zoom(pixel() * 1.6));
   byId("queues").addEventListener("click", fitQueues);
   byId("whole").addEventListener("click", () => fit(links));
-  Bokeh.set_log_level("warn");
+  Bokeh.logger.set_level("warn");
   Bokeh.Plotting.show(plot, byId("plot")).then(() => byId("plot").classList.add("ready"));
 })();

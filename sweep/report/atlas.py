@@ -73,11 +73,10 @@ def _scenario(
     queue = _queues(run, queued, clock)
     peak = np.maximum(queue.max(axis=0, initial=0.0), 1e-30)
     baseline = int(ranking.baseline[row]) if ranking else row
-    is_event = traffic.demand("event").any(axis=(1, 2)) | (len(traffic.origins) == 1)
     found = {
         "name": selection.axes.describe(row) if selection.dims else "",
         "baseline": rows.index(baseline) if baseline in rows and baseline != row else None,
-        "origins": traffic.origins[is_event].tolist(),
+        "origins": traffic.event_origins.tolist(),
         "queued": _packed(queued, "<i4"),
         "peak": _packed(peak, "<f4"),
         "queue": _packed(np.rint(_LEVELS * queue / peak), "<u2"),

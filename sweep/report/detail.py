@@ -13,7 +13,7 @@ from sweep.analysis.selection import Selection, matching
 from sweep.analysis.table import RunTable
 from sweep.analysis.tensors import whole_runs
 from sweep.errors import SweepError
-from sweep.plots.style import evenly, literal
+from sweep.plots.style import literal
 from sweep.report.parts import Picture, Section, Sheet, panels
 from sweep.storage.outcome import Status
 
@@ -56,11 +56,12 @@ def convergence(selection: Selection) -> list[Picture]:
     rows = np.flatnonzero(
         asked & (catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0)
     )
-    rows = np.array(evenly(rows, MOST_RUNS), np.int64)
+    rows = rows[np.argsort(-catalog.figures["iterations"][rows], kind="stable")[:MOST_RUNS]]
+    rows.sort()
     runs = zip(rows, whole_runs(selection, rows, lazy=False), strict=True)
     if not (shown := [(row, run) for row, run in runs if {"trace", "sweep"} & {*run.dims}]):
         return []
-    drawing, axes = panels(len(shown))
+    drawing, axes = panels(len(shown), columns=2)
     for ax, (row, run) in zip(axes, shown, strict=True):
         plots.plot_convergence(run, ax=ax)
         ax.set_title(literal(selection.axes.describe(row), 44))
@@ -90,7 +91,8 @@ def _tables(run: xr.Dataset, name: str) -> Iterator[Sheet]:
     if run.due.traffic.outside >= 0:
         left = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
         frame = left.sort_values("vehicles", ascending=False, kind="stable").reset_index()
-        yield Sheet(f"{name}_exits", "Vehicles by exit", frame, frame.astype({"exit": str}))
+        used = frame[frame["vehicles"] > 0].astype({"exit": str})
+        yield Sheet(f"{name}_exits", f"{len(used):,} of {len(frame):,} exits are used", frame, used)
     if has_room(run) and len(found := run.due.overflows()):
         caption = (
             "Queues that would not fit on their roads. They would block other traffic, which the "
@@ -154,6 +156,8 @@ def _links_to_draw(
         return pairs
     delay, flow = traffic.delay, traffic.vehicles
     used = np.flatnonzero(flow * (traffic.head != traffic.outside))
+    if len(used) > _MOST_LINKS and delay.any():
+        used = used[delay[used] > 1e-3 * delay.max()]
     count = len(used) if len(used) <= _MOST_LINKS else _MOST_LINKS - 1
     worst = np.sort(used[np.lexsort((-flow[used], -delay[used]))[:count]])
     return list(
@@ -176,7 +180,7 @@ def _maps(run: xr.Dataset, name: str) -> Iterator[Picture]:
     for ax, pick in zip(axes, picks, strict=True):
         minute = float(f"{clock[pick]:.3g}")
         plots.plot_queues(run, minute, longest=float(queue.max()), colorbar=False, ax=ax)
-    drawing.colorbar(axes[-1].collections[-1], ax=axes, label="queue (veh)", shrink=0.7)
+    drawing.colorbar(axes[-1].collections[1], ax=axes, label="queue (veh)", shrink=0.7)
     yield Picture.of(
         f"{name}_queues",
         "Queues at four clock times. Stars are origins, squares exits, and crosses incidents.",

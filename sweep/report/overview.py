@@ -14,9 +14,11 @@ from sweep.report.parts import MOST_ROWS, Picture, Section, Sheet, panels
 from sweep.storage.catalog import Catalog
 from sweep.storage.outcome import Status
 
-_MOST_LABELS = 30
+_MOST_LABELS = 12
 _MOST_NOTES = 20
 _MOST_POINTS = 2000
+_BRIEF = {"arrival_time_50": "50 % by", "arrival_time_90": "90 % by", "last_arrival_time": "all by"}
+_BRIEF |= {"mean_travel_time": "mean trip", "mean_travel_time_change": "change"}
 _EXACT = 1e-17  # where an error of exactly 0 is drawn
 
 
@@ -126,4 +128,5 @@ def labelled_rows(table: RunTable, rows: pd.DataFrame, names: list[str]) -> pd.D
 
 def _heading(name: str) -> str:
     units, long_name = MEANINGS.get(name, ("1", name))
+    long_name = _BRIEF.get(name, long_name)
     return long_name if units == "1" else f"{long_name} ({units})"

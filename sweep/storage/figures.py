@@ -61,9 +61,11 @@ EXIT = "exit:"
 
 
 def present(figures: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
-    """`VARIABLES`, without those of background traffic unless some run has any."""
-    has_background = np.isfinite(figures["background_vehicles"]).any()
-    return {k: meaning for k, meaning in VARIABLES.items() if has_background or k not in BACKGROUND}
+    """`VARIABLES`, without those that only some kinds of run have, if there is no such run."""
+    signs = {name: name for name in ("timing_error", "overflowing_links")}
+    signs |= dict.fromkeys(BACKGROUND, "background_vehicles")
+    absent = {sign for sign in set(signs.values()) if not np.isfinite(figures[sign]).any()}
+    return {name: meaning for name, meaning in VARIABLES.items() if signs.get(name) not in absent}
 
 
 def figures(solution: "Solution") -> dict[str, float]:

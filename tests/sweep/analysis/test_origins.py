@@ -71,6 +71,13 @@ def test_curves_of_one_origin_and_of_all(out):
     ] == pytest.approx([200, 18])
 
 
+def test_the_events_origin_can_be_swept(keys, tmp_path):
+    background = f"demand.background={keys[-1][4:-3]}daily.csv", "demand.background_duration=20"
+    more = "network.origin=A,B", "report.enabled=false", f"out={tmp_path}"
+    due_sweep("-m", *keys[:-1], *background, *more)
+    assert sweep.open_tensors(tmp_path)["w"].dims[:2] == ("network_origin", "origin")
+
+
 def sized(*lines):
     plan = make_plan(expand(lines, multirun=True))
     return preflight(plan, plan.distinct)

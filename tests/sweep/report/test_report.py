@@ -1,5 +1,4 @@
 import csv
-import os
 import shutil
 
 import numpy as np
@@ -13,12 +12,13 @@ from sweep.analysis.axes import Axes
 from sweep.analysis.table import RunTable
 from sweep.analysis.timing import curves, speed_ups
 from sweep.config.columns import RunList, columns_of
+from sweep.plots.run import _short_names
 from sweep.report.page import write_report
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
 from sweep.storage.figures import FIGURES
 from sweep.storage.folder import Folder
-from tests.helpers import ROOT, due_sweep, stores
+from tests.helpers import ROOT, due_sweep, opened, stores
 
 HOSTILE = "=1+<script>alert(1)</script>$x^$"
 
@@ -38,7 +38,9 @@ def hostile(tmp_path_factory):
     (folder / "links.csv").write_text(f"from,to,time,capacity\n_a,{HOSTILE},1,600\n_a,仙台,1,600\n")
     changes = f"name,from,to,capacity\n{HOSTILE},_a,仙台,300\nshut,_a,{HOSTILE},0\n"
     (folder / "changes.csv").write_text(changes)
+    (folder / "nodes.csv").write_text(f"node,x,y\n_a,0,0\n{HOSTILE},2,0\n仙台,1,0\n")
     network = "network=csv", "network.path=links.csv", "network.origin=_a"
+    network += ("network.nodes_path=nodes.csv",)
     what_if = "network.changes_path=changes.csv", f"network.changes=none,shut,{HOSTILE}"
     output = due_sweep("-m", *network, *what_if, "out=out", cwd=folder, expect=1)
     assert f"changes=shut: destination {HOSTILE} cannot be reached" in output
@@ -55,32 +57,20 @@ def test_files(grids):
 
 
 def test_names_stay_text(hostile):
-    assert "<script>" not in (hostile / "report/index.html").read_text()
+    assert "<script>alert" not in (hostile / "report/index.html").read_text()
     with (hostile / "report/summary.csv").open(encoding="utf-8-sig") as file:
         assert {row["changes"] for row in csv.DictReader(file)} == {"none", "shut", f"'{HOSTILE}"}
 
 
-def test_in_a_browser(grids, hostile, tmp_path):
-    from playwright.sync_api import sync_playwright
-
-    browser_path = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser_path and not os.environ.get("CI"):
-        pytest.skip("needs Chromium")
-    offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=browser_path, args=offline)
-        for out, text in ((grids, "All 16 runs converged"), (hostile, HOSTILE)):
-            alone = shutil.copy(out / "report/index.html", tmp_path / "alone.html")
-            page, trouble = browser.new_page(), []
-            for event in ("console", "pageerror", "dialog", "requestfailed"):
-                page.on(event, lambda what, trouble=trouble: trouble.append(what))
-            page.goto(alone.as_uri())
+def test_in_a_browser(grids, hostile):
+    for out, text, first in ((grids, "All 16 runs", "CPU time"), (hostile, HOSTILE, "The answer")):
+        with opened(out / "report/index.html") as page:
             widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
             assert len(widths) == len(list(out.glob("report/*.png"))) > 2
             assert min(widths) > 500
             assert text in page.inner_text("body")
-            assert not trouble
-        browser.close()
+            assert page.inner_text("h2") == first
+            page.locator("#map-plot.ready").hover()
 
 
 def test_one_run_and_then_only_failures(tmp_path):
@@ -162,6 +152,17 @@ def test_a_timeout_is_a_bound_and_never_in_a_fit():
         {"m": 3, "fast (s)": 0.5, "fw (s) at least": 5, "fw / fast at least": 10}
     ]
     assert "different CPUs" in speed(table).warnings[0]
+
+
+def test_no_exponent_is_fitted_to_overhead():
+    table = table_of([({"network.m": m}, {"links": 10**m, "cpu_time": 1e-3 * m}) for m in (1, 2)])
+    assert np.isnan(curves(table, "links")[0].fit()[0])
+    assert "No exponent is fitted" in speed(table).parts[1]
+
+
+def test_long_routes_get_names_of_their_own():
+    routes = [" > ".join(["s" * 60, *via, "501", "z"]) for via in ("ab", "cd", "ad", "cb")]
+    assert len({name.partition(":")[2] for name in _short_names(routes)}) == 4
 
 
 def test_five_axes_give_five_figures():
