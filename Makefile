@@ -8,7 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 demo: .venv/with-base
 	$(BIN)/due-sweep experiment=quickstart
 
+# The tests start hundreds of processes, which should not each compile the source.
 test: .venv/with-test
+	$(BIN)/python -m compileall -q due_core sweep
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/with-lint

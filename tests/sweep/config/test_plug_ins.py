@@ -55,7 +55,7 @@ def test_an_installed_package_adds_a_solver_and_a_reader(tmp_path, write):
     delay = sweep.open_cube("out")["total_delay"]
     assert delay.sel(solver="direct").values == pytest.approx(delay.sel(solver="fast").values)
     assert delay.sel(solver="half").isnull().all()
-    assert "direct,L" in (tmp_path / "out/report/exponents_links.csv").read_text()
+    assert "direct (s)" in (tmp_path / "out/report/speed_up.csv").read_text()
 
 
 def test_changing_a_solvers_source_or_what_it_imports_makes_new_runs(module, write):
