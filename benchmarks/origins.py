@@ -60,7 +60,8 @@ def measure(folder, name, ds, gap):
 def simulate(folder, days):
     """UXsim's day-to-day solver on Sioux Falls: seconds, its relative gap, and its mean trip.
 
-    Roads get lanes enough for their capacity, which binds at their ends, and queues take space.
+    Roads get lanes enough for their capacity, which binds at their ends. Vehicles are made so
+    short that queues hardly spill back: at a real jam density this demand ends in gridlock.
     The gap is the mean time that a vehicle could save on one of ten routes, over the mean trip.
     """
     import uxsim
@@ -83,6 +84,7 @@ def simulate(folder, days):
         )
         for k, (start, end, minutes, rate) in enumerate(links):
             sizes = {"number_of_lanes": int(np.ceil(rate / 30)), "capacity_out": rate / 60}
+            sizes["jam_density_per_lane"] = 10.0  # vehicles a metre
             made.addLink(str(k), str(start), str(end), 1200 * minutes, 20, **sizes)
         for start, end, count in zip(
             demand.origin, demand.destination, demand.vehicles, strict=True

@@ -108,7 +108,7 @@ def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> Non
             [title, *map(figure, np.quantile(x, shares))] for title, x in known.items() if len(x)
         ]
         show_table(["", "least", "5 %", "median", "95 %", "most"], rows)
-    sizes = " x ".join(f"{len(labels):,} {name}" for name, labels in axes.values.items())
+    sizes = " x ".join(f"{name} ({len(labels):,})" for name, labels in axes.values.items())
     say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")
 
 

@@ -17,7 +17,7 @@ from sweep.config.scan import closure_label
 from sweep.console import figure
 from sweep.plots.style import COLOURS, PLAIN_NUMBERS, literal, series
 from sweep.report.overview import labelled_rows
-from sweep.report.parts import Picture, Section, Sheet, Tiles
+from sweep.report.parts import MOST_ROWS, Picture, Section, Sheet, Tiles
 
 _TITLES = ("50 % have arrived", "90 % have arrived", "All have arrived", "Mean trip")
 _MOST_CURVES, _MOST_BARS, _MOST_CUTS = 6, 15, 5
@@ -200,7 +200,10 @@ def _sheet(table: RunTable, ranking: Ranking, roads: dict[str, str]) -> Sheet:
     caption = "Ranked by travel time against the baseline"
     if (ranking.cut_off > 0).any():
         caption += ", after those that cut people off, whose times cannot be compared"
-    whole, shown = done[[*table.axes.labels, *names]], labelled_rows(table, done, names)
+    # Scenarios that cut people off must not push the slowest ones off the page.
+    cuts = done.index[ranking.cut_off[done.index] > 0]
+    listed = done.drop(cuts[max(_MOST_CUTS, MOST_ROWS - len(done) + len(cuts)) :])
+    whole, shown = done[[*table.axes.labels, *names]], labelled_rows(table, listed, names)
     for frame in (whole, shown) if roads else ():
         frame.insert(len(table.axes.labels), "road", frame["closure"].map(roads))
     return Sheet("ranking", caption, whole, shown)

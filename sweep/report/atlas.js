@@ -139,8 +139,9 @@
   function update() {
     const scenario = current(), view = VIEWS[byId("view").value], values = view.values(scenario);
     const most = (view.timed ? longestQueue : largest(values)) || 1;
-    const edges = [100, 20, 5, 2].map((part) => +(most / part).toPrecision(1));
-    edges[0] = Math.min(edges[0], view.timed ? 1 : edges[0] / 10);
+    // Evenly on a log scale, since an origin's own queue can dwarf all others.
+    const least = Math.min(most / 100, view.timed ? 1 : most / 1000);
+    const edges = [0, 0.4, 0.7, 1].map((k) => +(least * (most / 2 / least) ** k).toPrecision(1));
     const classes = CLASSES.map(() => []);
     for (const link of links) {
       const rank = edges.findLastIndex((edge) => Math.abs(values[link]) >= edge);

@@ -8,6 +8,7 @@ import pandas as pd
 from sweep.analysis.ranking import ANSWER
 from sweep.analysis.stale import stale_inputs
 from sweep.analysis.table import MEANINGS, RunTable
+from sweep.config.identity import UNSET
 from sweep.config.keys import show
 from sweep.plots.style import evenly, literal, series
 from sweep.report.parts import MOST_ROWS, Picture, Section, Sheet, panels
@@ -44,12 +45,12 @@ def overview(table: RunTable, catalog: Catalog) -> Section:
         rows.append((key, ", ".join(map(show, labels[:_MOST_LABELS])) + more))
     for name, key in axes.sampled.items():
         labels = axes.labels[name].values
-        rows.append((key, f"sampled, from {show(labels[0])} to {show(labels[-1])}"))
+        rows.append((key, f"sampled, from {_label(labels[0])} to {_label(labels[-1])}"))
     fixed = [
         f"{key}={show(column.values[0])}"
         for key, column in catalog.names.keys.items()
         if len(column.values) == 1
-        and column.values[0] not in (None, [])
+        and column.values[0] not in (None, [], UNSET.get(key))
         and not key.endswith(".name")
     ]
     rows.append(("fixed", "  ".join(fixed)))
@@ -123,7 +124,13 @@ def labelled_rows(table: RunTable, rows: pd.DataFrame, names: list[str]) -> pd.D
     """The first rows as the page shows them: their labels, and some columns under long names."""
     dims, rows = list(table.axes.labels) or ["id"], rows.head(MOST_ROWS)
     labels = rows[dims].map(lambda label: np.nan if label is None else show(label))
+    for name in table.axes.sampled.keys() & set(dims):
+        labels[name] = rows[name].map(_label)
     return pd.concat([labels, rows[names].rename(columns=_heading)], axis=1)
+
+
+def _label(sampled: object) -> str:
+    return f"{sampled:.6g}" if isinstance(sampled, float) else show(sampled)
 
 
 def _heading(name: str) -> str:
