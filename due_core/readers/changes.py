@@ -16,6 +16,7 @@ from due_core.readers.delimited import TableReader
 from due_core.readers.links import capacity_factor, link_times
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
+from due_core.readers.twins import warn_of_twins
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
 _OPTIONAL = {"closed": "close"} | {key: LINK_COLUMNS[key] for key in ("capacity", "free_flow_time")}
@@ -122,6 +123,7 @@ def read_sets(
         if fault := fault_of(counted):
             raise InputError(f"{table.where(row)}: {fault}")
         sets.setdefault(name, []).append(change)
+    warn_of_twins(table, sets, "sets of changes", notes)
     return ChangeSets(sets, by_clock, logged(table.path, notes))
 
 

@@ -28,15 +28,20 @@ def with_twins_joined(links: Table, notes: list[str], known: Iterable[str] = ())
             end: [joined.get(name, name) for name in links.cells[end]] for end in ("from", "to")
         }
         links = replace(links, cells=links.cells | cells)
+    warn_of_twins(links, (n for n in used if n not in joined and n not in known), "nodes", notes)
+    return links
+
+
+def warn_of_twins(table: Table, names: Iterable[str], what: str, notes: list[str]) -> None:
+    """Warn of the first two of some distinct names that may be meant as one."""
     alike: dict[str, str] = {}
-    for name in (name for name in used if name not in joined and name not in known):
-        if (other := alike.setdefault(likeness(name), name)) != name:
+    for name in names:
+        if (other := alike.setdefault(likeness(name).rstrip("."), name)) != name:
             notes.append(
-                f"warning: {links.path.name}: {other!r} and {name!r} are taken as two nodes; "
+                f"warning: {table.path.name}: {other!r} and {name!r} are taken as two {what}; "
                 "if they are one, spell them alike"
             )
-            break
-    return links
+            return
 
 
 def likeness(name: str) -> str:

@@ -12,4 +12,4 @@ def accuracy_line(catalog: Catalog) -> str:
         return ""
     worst = np.flatnonzero(done)[catalog.figures["gap"][done].argmax()]
     gap, tolerance = (catalog.figures[name][worst] for name in ("gap", "tolerance"))
-    return f"The largest relative gap is {gap:.1e}, where {tolerance:g} was asked for."
+    return f"The largest relative gap is {gap:.1e}, in a run that was held to {tolerance:g}."

@@ -177,3 +177,10 @@ def test_changes(write):
     }
     with pytest.raises(dc.InputError, match="line 2: give closed, capacity, capacity_factor or"):
         dc.read_changes(write("c.csv", "name,from,to\nworks,a,b\n"))
+
+
+@pytest.mark.parametrize("other", ["Café", "café.", "cafe\u0301", "\uff43afé"])
+def test_a_set_of_changes_in_two_spellings_draws_a_warning(write, caplog, other):
+    path = write("c.csv", f"name,from,to,closed\ncafé,a,b,yes\n{other},b,c,yes\n")
+    assert len(dc.read_changes(path)) == 2
+    assert "are taken as two sets of changes" in caplog.text
