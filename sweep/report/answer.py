@@ -203,6 +203,8 @@ def _sheet(table: RunTable, ranking: Ranking, roads: dict[str, str]) -> Sheet:
     # Scenarios that cut people off must not push the slowest ones off the page.
     cuts = done.index[ranking.cut_off[done.index] > 0]
     listed = done.drop(cuts[max(_MOST_CUTS, MOST_ROWS - len(done) + len(cuts)) :])
+    if left_out := len(done) - len(listed):
+        caption += f". Only {len(cuts) - left_out} of those {len(cuts):,} are shown"
     whole, shown = done[[*table.axes.labels, *names]], labelled_rows(table, listed, names)
     for frame in (whole, shown) if roads else ():
         frame.insert(len(table.axes.labels), "road", frame["closure"].map(roads))
