@@ -5,6 +5,7 @@ import contextlib
 import logging
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import dask
 import psutil
@@ -56,7 +57,22 @@ def connect(cluster: settings.Cluster | Client, scratch: Scratch, runs: int) -> 
             yield theirs
         return
     with _quiet(), dask.config.set(_DASK_SETTINGS), pool as ours:
+        ours.client.sync(_drop_stray_timers)
         yield ours
+
+
+async def _drop_stray_timers() -> None:
+    """Keep our own event loop from logging a timeout that nobody waits for.
+
+    Dask stops the loop with the timers of its batched sends still set. One that fires in the last
+    turn is logged when it is collected as garbage, which may be long after the sweep.
+    """
+
+    def log(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        if not ("future" in context and isinstance(context.get("exception"), TimeoutError)):
+            loop.default_exception_handler(context)
+
+    asyncio.get_running_loop().set_exception_handler(log)
 
 
 @contextlib.contextmanager

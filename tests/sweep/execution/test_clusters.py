@@ -11,6 +11,7 @@ from distributed import Security
 
 from benchmarks.kills import survivors
 from sweep.execution.batch import job_class, job_options
+from sweep.execution.clusters import connect
 from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
 from tests.helpers import (
@@ -113,6 +114,16 @@ def test_a_worker_with_another_version_is_refused(scheduler, start, tmp_path, wr
     start(*DASK, "worker", address, *QUIET, "--no-nanny", env=env)
     assert "has due-sweep 9.9" in due_sweep(*on(address, tmp_path / "out"), expect=2)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("error", "logged"), [(TimeoutError, False), (KeyError, True)])
+def test_a_timer_that_outlives_the_cluster_is_not_logged(error, logged, caplog):
+    cluster = make_plan(expand([], multirun=False)).settings.cluster
+    with connect(cluster, scratch=None, runs=1) as pool:
+        stray = pool.client.loop.asyncio_loop.create_future()
+    stray.set_exception(error())
+    del stray
+    assert ("never retrieved" in caplog.text) == logged
 
 
 def script(system, logs, *overrides):
