@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ NodeId: TypeAlias = int | str
 # Looking for a similar spelling is slow, and only serves an error message.
 _MOST_COMPARED = 50_000
 
+_PLAIN_NUMBERS = re.compile(r"(?:0,|[1-9][0-9]{0,17}+,)*+")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
@@ -45,6 +47,8 @@ def as_ids(values: ArrayLike, name: str) -> Ids:
     if array.dtype.kind == "i":
         return array.astype(np.int64)
     items = array.tolist()
+    if set(map(type, items)) == {str} and all(items):
+        return array.astype(object)
     for row, value in enumerate(items):
         if not isinstance(value, str) or not value:
             if not isinstance(value, int | float | np.number) or value != value:
@@ -58,16 +62,26 @@ def number_nodes(*columns: Ids) -> tuple[Ids, list[Ints]]:
 
     Ids become integers when that changes the spelling of none, so ``007`` stays text.
     """
-    columns = tuple(column if column.size else column.astype(np.int64) for column in columns)
-    if all(column.dtype.kind == "i" for column in columns):
-        ids, codes = np.unique(np.concatenate(columns), return_inverse=True)
+    numbers = [c if c.dtype.kind == "i" else plain_numbers(c.tolist()) for c in columns]
+    if len(whole := [column for column in numbers if column is not None]) == len(columns):
+        ids, codes = np.unique(np.concatenate(whole), return_inverse=True)
     else:
-        seen: dict[str, int] = {}
-        spelled = (str(value) for column in columns for value in column.tolist())
-        codes = np.array([seen.setdefault(value, len(seen)) for value in spelled])
-        ids, rank = np.unique(integers_if_lossless(list(seen)), return_inverse=True)
-        codes = rank[codes]
+        first: dict[str, int] = {}  # where each id first occurs
+        spelled = map(str, itertools.chain.from_iterable(column.tolist() for column in columns))
+        places = np.fromiter(map(first.setdefault, spelled, itertools.count()), np.int64)
+        ids, rank = np.unique(integers_if_lossless(list(first)), return_inverse=True)
+        codes = np.empty_like(places)
+        codes[list(first.values())] = rank
+        codes = codes[places]
     return ids, np.split(codes, np.cumsum([len(column) for column in columns])[:-1])
+
+
+def plain_numbers(texts: list[str]) -> Ints | None:
+    """Ids that are all just digits, with no leading zero, as integers. This is quick."""
+    if not _PLAIN_NUMBERS.fullmatch(line := ",".join([*texts, ""])):
+        return None
+    numbers = np.fromstring(line[:-1], np.int64, sep=",")
+    return numbers if len(numbers) == len(texts) else None  # an id may hold a comma
 
 
 def integers_if_lossless(texts: list[str]) -> Ids:

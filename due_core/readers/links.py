@@ -68,16 +68,14 @@ def build_network(
             "length_unit",
             False,
         )
-    lanes, names = (
-        links.known_numbers("lanes"),
-        np.where(links.blank("name"), "", np.array(links.text("name"), object)),
-    )
+    lanes, unnamed = links.known_numbers("lanes"), links.blank("name")
+    names = None if unnamed.all() else np.where(unnamed, "", np.array(links.text("name"), object))
     network = replace(
         network,
         free_flow_time=time,
         capacity=_capacities(links, notes, options, per_lane)
         * ~links.flags("closed", default=False),
-        link_names=names if any(names) else None,
+        link_names=names,
         lengths=km * written if np.isfinite(km * written).any() else None,
         lanes=lanes if np.isfinite(lanes).any() else None,
         shapes=read_shapes(links.text("geometry"), network, notes),
@@ -119,8 +117,9 @@ def _given_times(
     is_open = not (unit or links.units.get("free_flow_time") or links.is_clock("free_flow_time"))
     shown = None
     if is_open:
-        speed = links.known_numbers("free_speed")
-        shown = evidence.time_unit_shown(links.known_numbers("free_flow_time"), length, speed)
+        if "free_speed" in links.cells:
+            time, speed = links.known_numbers("free_flow_time"), links.known_numbers("free_speed")
+            shown = evidence.time_unit_shown(time, length, speed)
         if (
             not shown
             and "osm" in links.cells

@@ -141,7 +141,7 @@ class Table:
 
     def is_clock(self, name: str) -> bool:
         """Whether a column is written as hh:mm."""
-        return any(":" in cell for cell in self.text(name))
+        return ":" in "".join(self.text(name))
 
     def clock(self, name: str) -> Floats:
         """A column of hh:mm, or of mm:ss if its header says so, in minutes."""

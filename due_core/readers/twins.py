@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
 
-from due_core.model.ids import spelling
+from due_core.model.ids import plain_numbers, spelling
 from due_core.readers.table import Table
 
 
@@ -13,12 +13,13 @@ def with_twins_joined(links: Table, notes: list[str], known: Iterable[str] = ())
 
     `known` ids are distinct nodes, whose spellings win.
     """
-    used = dict.fromkeys((*links.cells["from"], *links.cells["to"]))
-    known = dict.fromkeys(known)
-    if all(name.isdigit() and name.isascii() and (name[0] != "0" or name == "0") for name in used):
+    ends = links.cells["from"] + links.cells["to"]
+    if plain_numbers(ends) is not None:
         return links
-    first = {spelling(name): name for name in reversed([*known, *used])}
-    joined = {n: first[spelling(n)] for n in used if n not in known and first[spelling(n)] != n}
+    used, known = dict.fromkeys(ends), dict.fromkeys(known)
+    first = {spelling(name): name for name in reversed(known)}
+    chosen = {name: first.setdefault(spelling(name), name) for name in used if name not in known}
+    joined = {name: other for name, other in chosen.items() if other != name}
     if joined:
         name, other = next(iter(joined.items()))
         notes.append(
@@ -28,7 +29,7 @@ def with_twins_joined(links: Table, notes: list[str], known: Iterable[str] = ())
             end: [joined.get(name, name) for name in links.cells[end]] for end in ("from", "to")
         }
         links = replace(links, cells=links.cells | cells)
-    warn_of_twins(links, (n for n in used if n not in joined and n not in known), "nodes", notes)
+    warn_of_twins(links, (name for name in chosen if name not in joined), "nodes", notes)
     return links
 
 

@@ -162,15 +162,16 @@ def _senses(links: Table, notes: list[str]) -> tuple[str, np.ndarray]:
 
 def _note_repeats(links: Table, notes: list[str]) -> None:
     """A row that is there twice would double its capacity."""
-    ends = list(zip(links.cells["from"], links.cells["to"], strict=True))
-    if len(set(ends)) < len(ends):
-        rows = Counter(zip(*links.cells.values(), strict=True))
-        if repeated := [
-            row
-            for row, cells in enumerate(zip(*links.cells.values(), strict=True))
-            if rows[cells] > 1
-        ]:
-            notes.append(
-                f"warning: {links.where(repeated[0])}: {len(repeated):,} rows repeat each other, "
-                "and count as parallel links; give them different link_id values if they are"
-            )
+    columns = links.cells.values()
+    hashes = np.fromiter(map(hash, zip(*columns, strict=True)), np.int64, len(links))
+    _, kind, counts = np.unique(hashes, return_inverse=True, return_counts=True)
+    suspects = {
+        row: tuple(column[row] for column in columns)
+        for row in np.flatnonzero(counts[kind] > 1).tolist()
+    }
+    seen = Counter(suspects.values())
+    if repeated := [row for row, cells in suspects.items() if seen[cells] > 1]:
+        notes.append(
+            f"warning: {links.where(repeated[0])}: {len(repeated):,} rows repeat each other, "
+            "and count as parallel links; give them different link_id values if they are"
+        )

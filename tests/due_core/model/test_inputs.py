@@ -104,3 +104,21 @@ def test_changes_reach_parallel_links_and_leave_the_original():
     changed = dc.with_changes(network, [dc.LinkChange("a", "b", capacity=0, free_flow_time=4)])
     assert (changed.capacity.tolist(), changed.free_flow_time.tolist()) == ([0, 0], [4, 4])
     assert (changed.reachable.tolist(), network.reachable.tolist()) == ([True, False], [True, True])
+
+
+@pytest.mark.parametrize(
+    ("other", "ids"),
+    [
+        ("0", [0, 5]),
+        ("-3", [-3, 5]),
+        ("9223372036854775807", [5, 2**63 - 1]),
+        ("9223372036854775808", ["5", "9223372036854775808"]),
+        ("1,2", ["1,2", "5"]),
+        ("05", ["05", "5"]),
+        ("٣", ["5", "٣"]),
+    ],
+)
+def test_ids_become_integers_only_if_that_keeps_their_spelling(other, ids):
+    network = dc.Network.from_arrays(["5", other], [other, "5"], 1, 1)
+    assert network.node_ids.tolist() == ids
+    assert list(map(str, network.node_ids[network.tail])) == ["5", other]

@@ -184,3 +184,18 @@ def test_stranded_vehicles_are_counted(table):
         dc.solve(network, demand)
     solution = dc.solve(network, demand.with_stranding())
     assert (solution.stranded_vehicles, solution.q.sum()) == pytest.approx((12, 30))
+
+
+def test_rows_that_repeat_are_told_from_parallel_links(table):
+    rows = f"{HEADER}\n1,2,3,900\n1,2,4,900\n2,3,1,900\n"
+    assert not warnings_of(table(rows))
+    repeated = table(f"{rows}1,2,4,900\n")
+    assert repeated.n_links == 4
+    assert "line 3: 2 rows repeat each other" in warnings_of(repeated)
+
+
+@pytest.mark.parametrize(("one", "other"), [("7", "07"), ("0", "00"), ("Mill St", "mill st.")])
+def test_ids_that_may_be_one_node_draw_a_warning(table, one, other):
+    network = table(f"{HEADER}\n{one},10,3,900\n20,{other},4,900\n")
+    assert network.n_nodes == 4
+    assert f"{one!r} and {other!r} are taken as two nodes" in warnings_of(network)
