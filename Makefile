@@ -3,15 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-slurm
+.PHONY: demo test lint test-slurm bytecode
 
 demo: .venv/with-base
 	$(BIN)/due-sweep experiment=quickstart
 
-# The tests start hundreds of processes, which should not each compile the source.
-test: .venv/with-test
-	$(BIN)/python -m compileall -q due_core sweep
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# On two cores, the third process fills the time that tests spend waiting.
+test: bytecode
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -20,8 +19,12 @@ lint: .venv/with-lint
 	$(BIN)/lint-imports --no-cache
 
 # Needs root, and Debian's slurm-wlm, munge and iproute2.
-test-slurm: .venv/with-test
+test-slurm: bytecode
 	bash tests/with_slurm.sh $(BIN)/python -m pytest -m slurm tests/sweep/execution/test_slurm.py
+
+# The tests start hundreds of processes, which should not each compile the source.
+bytecode: .venv/with-test
+	$(BIN)/python -m compileall -q due_core sweep
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,6 @@
 import atexit
 import contextlib
+import gc
 import os
 import subprocess
 import tempfile
@@ -21,6 +22,7 @@ import due_core
 @pytest.fixture(scope="session", autouse=True)
 def _compiled():
     due_core.compile_kernels()
+    gc.freeze()  # or every full collection would go through all the libraries again
 
 
 @pytest.fixture

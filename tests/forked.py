@@ -24,7 +24,7 @@ def run_forked(arguments, cwd):
 
 
 def _run(arguments, cwd, environment, log):
-    from sweep.cli import main
+    from sweep.cli import script
 
     os.chdir(cwd)
     os.environ.clear()
@@ -32,4 +32,5 @@ def _run(arguments, cwd, environment, log):
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
     for stream in (1, 2):
         os.dup2(descriptor, stream)
-    sys.exit(main(arguments))
+    sys.argv[1:] = arguments
+    script()
