@@ -106,8 +106,10 @@ def test_workers_that_cannot_see_an_input_are_found_before_any_run(tmp_path, wri
 def test_the_driver_as_a_job_scales_to_several_jobs(tmp_path):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     work = "network.m=3", "solver=fw", "repeat=range(20)", "cluster.max_jobs=2", "out=results"
-    command = ["sbatch", "--wait", ROOT / "examples/driver.sbatch", *ON_LOOPBACK, *work]
-    done = subprocess.run(command, cwd=tmp_path, env=env, timeout=200)
-    assert done.returncode == 0, next(tmp_path.glob("*.log")).read_text()
+    command = ["sbatch", "--parsable", ROOT / "examples/driver.sbatch", *ON_LOOPBACK, *work]
+    job = subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip()
+    wait_for(lambda: job not in jobs(), 200, pause=0.5)  # sbatch --wait sleeps for up to 32 s
+    record = subprocess.check_output(["scontrol", "show", "job", job], text=True)
+    assert "JobState=COMPLETED" in record, next(tmp_path.glob("*.log")).read_text()
     assert statuses(tmp_path / "results") == ["converged"] * 20
     assert len(list(tmp_path.glob("results/logs/*.log"))) >= 2
