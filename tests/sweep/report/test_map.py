@@ -20,7 +20,7 @@ def page(tmp_path_factory):
 
 
 def picture(page):
-    page.wait_for_timeout(200)
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return page.locator("#map-plot").screenshot()
 
 
@@ -45,9 +45,11 @@ def test_hovering_names_a_road_and_its_harm(page):
 
 def test_the_slider_moves_the_queues(page):
     page.select_option("#map-view", "queue")
+    wait_for(lambda: picture(page) == picture(page), 30)
     before = picture(page)
     page.locator("#map-time").fill("0")
-    assert (page.inner_text("#map-minute"), picture(page) != before) == ("minute 0", True)
+    assert page.inner_text("#map-minute") == "minute 0"
+    wait_for(lambda: picture(page) != before, 30)
     page.select_option("#map-scenario", index=1)
     page.select_option("#map-view", "moved")
     assert all(word in page.inner_text("#map-legend") for word in ("closed", "below"))
@@ -57,12 +59,12 @@ def test_zooming_and_panning(page):
     box, (left, right) = page.locator("#map-plot").bounding_box(), page.evaluate(RANGE)
     page.mouse.move(x := box["x"] + 300, y := box["y"] + 200)
     page.mouse.wheel(0, -300)
-    wait_for(lambda: page.evaluate(f"{RANGE}[1] - {RANGE}[0]") < 0.9 * (right - left), 10)
+    wait_for(lambda: page.evaluate(f"{RANGE}[1] - {RANGE}[0]") < 0.9 * (right - left), 30)
     start = page.evaluate(RANGE)[0]
     page.mouse.down()
     page.mouse.move(x + 100, y, steps=4)
     page.mouse.up()
-    assert page.evaluate(RANGE)[0] < start
+    wait_for(lambda: page.evaluate(RANGE)[0] < start, 30)
     page.click("#map-whole")
     whole = page.evaluate(RANGE)
     assert whole[1] - whole[0] > right - left
@@ -70,5 +72,4 @@ def test_zooming_and_panning(page):
 
 def test_a_narrow_screen_needs_no_scrolling_sideways(page):
     page.set_viewport_size({"width": 400, "height": 800})
-    page.wait_for_timeout(300)
-    assert page.evaluate("document.documentElement.scrollWidth") == 400
+    wait_for(lambda: page.evaluate("document.documentElement.scrollWidth") == 400, 30)
