@@ -105,7 +105,8 @@ def solve(
 def _several(
     network: Network, origins: Ints, ds: float, q: Floats, method: Any, progress: Any
 ) -> dict[str, Any]:
-    from due_core.solvers.origins.sweeps import Iterate, settle_origins
+    from due_core.solvers.origins.iterate import Iterate
+    from due_core.solvers.origins.sweeps import settle_origins
 
     iterate = Iterate(network, [reach_from(network, each) for each in origins.tolist()], ds, q)
     found = settle_origins(

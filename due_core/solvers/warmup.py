@@ -53,7 +53,7 @@ def _compile(several_origins: bool) -> None:
 
 
 def _call_those_of_several_origins() -> None:
-    from due_core.solvers.origins.sweeps import Iterate
+    from due_core.solvers.origins.iterate import Iterate
 
     network = five_node_network()
     q = builtin_demand(network).rates(network, 15.0, 30.0)
