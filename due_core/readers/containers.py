@@ -74,6 +74,13 @@ def find_table(folder: Path, name: str) -> Path | None:
     return None
 
 
+def needed_table(folder: Path, name: str) -> Path:
+    """A table that the folder must have."""
+    if not (found := find_table(folder, name)):
+        raise InputError(f"{folder / name}.csv: no such file")
+    return found
+
+
 def node_file_beside(path: Path) -> Path | None:
     """The node file that belongs to a TNTP network by its name, if there is one."""
     name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")

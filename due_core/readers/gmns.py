@@ -11,7 +11,7 @@ from due_core.model.columns import ENDS, NODE_COLUMNS
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
 from due_core.model.places import crs_name
-from due_core.readers.containers import find_table, is_archive, on_disk
+from due_core.readers.containers import find_table, is_archive, needed_table, on_disk
 from due_core.readers.delimited import TableReader, has_columns
 from due_core.readers.links import DETAILS, LinkOptions, build_network
 from due_core.readers.nodes import rows_of_nodes, with_coordinates
@@ -81,13 +81,6 @@ def read(
     return build_network(
         one_row_per_direction(links, notes), notes, origin, options, placed, per_lane=True
     )
-
-
-def needed_table(folder: Path, name: str) -> Path:
-    """A table that the folder must have."""
-    if not (found := find_table(folder, name)):
-        raise InputError(f"{folder / name}.csv: no such file")
-    return found
 
 
 def _with_room(links: Table, notes: list[str]) -> Table:

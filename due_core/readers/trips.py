@@ -14,10 +14,9 @@ from due_core.model.ids import NodeId, listing, spelling
 from due_core.model.network import Network
 from due_core.paper.demand import DURATION
 from due_core.readers import tntp
-from due_core.readers.containers import find_table, is_archive
+from due_core.readers.containers import find_table, is_archive, needed_table
 from due_core.readers.delimited import TableReader, has_columns
 from due_core.readers.demand import per_count
-from due_core.readers.gmns import needed_table
 from due_core.readers.matrices import Trips, matrix_header, read_matrix, read_omx
 from due_core.readers.notes import logged
 from due_core.readers.table import Table

@@ -17,6 +17,7 @@ from due_core.readers.containers import (
     check_table,
     find_table,
     is_archive,
+    needed_table,
     node_file_beside,
     on_disk,
 )
@@ -71,7 +72,11 @@ def files_of(key: str, keys: Mapping[str, Any], alone: bool = False) -> list[Pat
             names = GMNS_TABLES if alone else GMNS_TABLES + GMNS_FURTHER
             files = list(filter(None, (find_table(path, name) for name in names)))
         elif is_folder and key.startswith("demand."):
-            files = [find_table(path, "demand") or path]
+            files = [
+                needed_table(path, "demand")
+                if path.is_dir()
+                else find_table(path, "demand") or path
+            ]
         elif key == "network.path" and kind == "tntp" and not alone:
             beside = None if keys.get("network.nodes_path") else node_file_beside(path)
             files += [beside] if beside else []

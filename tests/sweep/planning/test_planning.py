@@ -116,6 +116,7 @@ def test_large_runs_come_first():
         ("network=tntp network.origin=1", "network.path must be given"),
         ("network=tntp network.origin=1 network.path=absent", "No such file"),
         ("network=csv network.path=links.csv network.origin=7", "the nearest id is '007'"),
+        (f"{CSV} demand=trips demand.path=.", "demand.csv: no such file"),
         (f"{CSV} network.capacity=guess", "file or dial"),
         (f"{CSV} demand=csv demand.path=late.csv", "beyond horizon"),
         (f"{CSV} network.changes=wrong network.changes_path=changes.csv", "no link 007 -> 1.10"),
