@@ -1,4 +1,4 @@
-"""Whole trip tables over 60 minutes. Exits 1 if a target is missed.
+"""Whole trip tables over 60 minutes, and evacuations. Exits 1 if a target is missed.
 
 python -m benchmarks.origins --tntp FOLDER [--quick] [--uxsim SECONDS]
 """
@@ -6,6 +6,7 @@ python -m benchmarks.origins --tntp FOLDER [--quick] [--uxsim SECONDS]
 import argparse
 import contextlib
 import io
+import itertools
 import logging
 import multiprocessing
 import sys
@@ -55,6 +56,31 @@ def measure(folder, name, ds, gap):
     units = solution.cpu_time / np.median(before + [unit() for _ in range(3)])
     mean = traffic_figures(solution)["mean_travel_time"]
     return solution.cpu_time, units, solution.gap, mean, peak_memory()
+
+
+def evacuate(network, seed, gap):
+    """Empty three random nodes by three random exits. Seconds, sweeps and the mean trip."""
+    random, ids = np.random.default_rng(seed), network.node_ids
+    places = np.flatnonzero(network.through & network.reachable_from(network.n_nodes // 2))
+    origins, exits = random.choice(places, (2, 3), replace=False)
+    rates = [min(network.capacity[network.tail == origin].sum(), 80) for origin in origins]
+    network = due_core.with_exits(network, ids[exits].tolist())
+    crowds = [network.outside] * 3, 0, 20, np.multiply(rates, 20)
+    demand = due_core.Demand.from_arrays(*crowds, origin=ids[origins])
+    found = due_core.solve(network, demand, horizon=20, gap=gap)
+    return found.cpu_time, found.sweeps["number"][-1], traffic_figures(found)["mean_travel_time"]
+
+
+def evacuations(folder, targets):
+    logging.disable()
+    network = due_core.read_network(folder / "Goldcoast_network_2016_01.tntp")
+    for seed, gap in itertools.product(range(3), (1e-3, 1e-4)):
+        name = f"Gold Coast, evacuation {seed + 1}, to {gap:g}"
+        try:
+            seconds, sweeps, mean = evacuate(network, seed, gap)
+            targets.add(name, seconds, "s", remark=f"{sweeps} sweeps, mean trip {mean:.3f} min")
+        except due_core.ConvergenceError as error:
+            targets.add(name, np.nan, "s", remark=str(error))
 
 
 def simulate(folder, days):
@@ -114,8 +140,8 @@ def longest_simulation(folder, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tntp", type=Path, required=True, help="a folder with the three cities")
-    parser.add_argument("--quick", action="store_true", help="leave out Chicago Sketch")
+    parser.add_argument("--tntp", type=Path, required=True, help="a folder with the four cities")
+    parser.add_argument("--quick", action="store_true", help="only Sioux Falls and Anaheim")
     parser.add_argument("--uxsim", type=float, default=120, help="its time limit; 0 leaves it out")
     given, targets = parser.parse_args(), Targets()
     for name, ds, gap, most in CASES[: 2 if given.quick else None]:
@@ -127,6 +153,8 @@ def main():
         targets.add(f"{name}, ds = {ds:g}, to {gap:g}", units, "units", at_most=most, remark=remark)
         if name == "ChicagoSketch":
             targets.add("Its peak memory", peak / 1e6, "MB", at_most=3000)
+    if not given.quick:
+        evacuations(given.tntp, targets)
     if given.uxsim and (found := longest_simulation(given.tntp, given.uxsim)):
         days, seconds, gap, mean = found
         remark = f"{days} days, gap {gap:.1e}, mean trip {mean:.2f} min"

@@ -8,6 +8,7 @@ import pytest
 import due_core as dc
 from benchmarks.instances import random_city
 from due_core.equilibrium.summary import traffic_figures
+from due_core.solvers.origins import focus
 from tests.helpers import PUBLIC_DATA, needs_public_data
 
 ROADS = dc.Network.from_arrays(list("ABBM"), list("MMDD"), [1, 3, 9, 2], [100, 100, 100, 10])
@@ -140,3 +141,34 @@ def test_sioux_falls():
     trips = PUBLIC_DATA / "tntp/SiouxFalls_trips.tntp"
     found = dc.solve(network, dc.read_trips(trips, network, duration=60, shape="uniform"))
     assert traffic_figures(found)["mean_travel_time"] == pytest.approx(31.03, rel=5e-3)
+
+
+def town(*changes):
+    """Three car parks in a corner of a large grid, with two exits. Times are uneven."""
+    grid = dc.grid_network(5)
+    time = grid.free_flow_time * np.random.default_rng(0).uniform(0.5, 1, grid.n_links)
+    network = dc.with_changes(replace(grid, free_flow_time=time, origin=None), changes)
+    network = dc.with_exits(replace(network, capacity=np.full(grid.n_links, 10.0)), [48, 110])
+    return network, dc.Demand.from_arrays([-1] * 3, [0, 1, 2], 8, 90, origin=[1, 3, 43])
+
+
+@pytest.mark.parametrize(
+    ("changes", "has_part"),
+    [
+        ([], True),
+        ([dc.LinkChange(47, 48, capacity=0, start=5, end=12)], True),
+        ([dc.LinkChange(440, 441, capacity=1, start=5, end=12)], True),
+        ([dc.LinkChange(47, 48, capacity=0, start=5)], False),
+    ],
+)
+def test_sweeping_the_busy_part_finds_the_whole_towns_equilibrium(changes, has_part, monkeypatch):
+    told = []
+    found = dc.solve(*town(*changes), 1, 8, on_sweep=lambda number, _: told.append(number))
+    certified = found.sweeps["number"]
+    assert any(0 < n < certified[-1] and n not in certified for n in told) == has_part
+    assert rechecked(found) <= 1e-4
+    monkeypatch.setattr(focus, "_MOST_BUSY", 0)
+    whole = dc.solve(*town(*changes), 1, 8)
+    figures = [traffic_figures(each)["mean_travel_time"] for each in (found, whole)]
+    assert figures[0] == pytest.approx(figures[1], rel=1e-3)
+    np.testing.assert_allclose(found.pi, whole.pi, rtol=0.02)  # on roads without traffic too
