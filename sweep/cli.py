@@ -30,8 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     # A batch system ends a job with SIGTERM, which deserves the same tidy exit as Ctrl-C.
-    signal.signal(signal.SIGTERM, _interrupt)
-    logging.getLogger("due_core.readers").disabled = True  # commands show these notes themselves
+    handler = signal.signal(signal.SIGTERM, _interrupt)
+    notes = logging.getLogger("due_core.readers")
+    was_disabled, notes.disabled = notes.disabled, True  # commands show these notes themselves
     try:
         return _dispatch(arguments)
     except KeyboardInterrupt:
@@ -44,6 +45,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         kind = "out of memory: " * isinstance(error, MemoryError)
         print(f"due-sweep: error: {kind}{error}", file=sys.stderr)
         return BAD_INPUT
+    finally:
+        notes.disabled = was_disabled
+        signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
 
 
 def script() -> NoReturn:

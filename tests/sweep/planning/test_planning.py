@@ -1,9 +1,11 @@
 """From a command line to runs. Nothing here starts a cluster."""
 
 import shlex
+import signal
 
 import pytest
 
+import due_core
 from sweep.cli import main
 from sweep.planning.app import CONF
 from sweep.planning.expand import expand
@@ -168,3 +170,12 @@ def test_hydras_own_flags():
     assert "due-sweep experiment=quickstart" in due_sweep("--help")
     assert due_sweep("--version").startswith("due-sweep ")
     assert "nope" in due_sweep("nope=1", "--cfg", "job", expect=2)
+
+
+def test_a_command_leaves_its_callers_logging_and_signals_as_they_were(caplog):
+    handler = signal.getsignal(signal.SIGTERM)
+    assert main(shlex.split(f"inspect {CSV}")) == 0
+    assert signal.getsignal(signal.SIGTERM) == handler
+    with caplog.at_level("INFO"):
+        due_core.read_network("links.csv")
+    assert "veh/h, assumed" in caplog.text
