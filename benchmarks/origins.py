@@ -6,7 +6,6 @@ python -m benchmarks.origins --tntp FOLDER [--quick] [--uxsim SECONDS]
 import argparse
 import contextlib
 import io
-import itertools
 import logging
 import multiprocessing
 import sys
@@ -29,6 +28,7 @@ CASES = [
     ("ChicagoSketch", 2.0, 1e-3, 100),
     ("ChicagoSketch", 2.0, 1e-4, 500),
 ]
+EVACUATIONS = 12
 
 
 def city(folder, name):
@@ -59,7 +59,7 @@ def measure(folder, name, ds, gap):
 
 
 def evacuate(network, seed, gap):
-    """Empty three random nodes by three random exits. Seconds, sweeps and the mean trip."""
+    """Empty three random nodes by three random exits. Return the seconds and sweeps."""
     random, ids = np.random.default_rng(seed), network.node_ids
     places = np.flatnonzero(network.through & network.reachable_from(network.n_nodes // 2))
     origins, exits = random.choice(places, (2, 3), replace=False)
@@ -68,19 +68,21 @@ def evacuate(network, seed, gap):
     crowds = [network.outside] * 3, 0, 20, np.multiply(rates, 20)
     demand = due_core.Demand.from_arrays(*crowds, origin=ids[origins])
     found = due_core.solve(network, demand, horizon=20, gap=gap)
-    return found.cpu_time, found.sweeps["number"][-1], traffic_figures(found)["mean_travel_time"]
+    return found.cpu_time, found.sweeps["number"][-1]
 
 
 def evacuations(folder, targets):
     logging.disable()
     network = due_core.read_network(folder / "Goldcoast_network_2016_01.tntp")
-    for seed, gap in itertools.product(range(3), (1e-3, 1e-4)):
-        name = f"Gold Coast, evacuation {seed + 1}, to {gap:g}"
-        try:
-            seconds, sweeps, mean = evacuate(network, seed, gap)
-            targets.add(name, seconds, "s", remark=f"{sweeps} sweeps, mean trip {mean:.3f} min")
-        except due_core.ConvergenceError as error:
-            targets.add(name, np.nan, "s", remark=str(error))
+    for gap in (1e-3, 1e-4):
+        found = []
+        for seed in range(EVACUATIONS):
+            with contextlib.suppress(due_core.ConvergenceError):
+                found.append(evacuate(network, seed, gap))
+        (seconds, sweeps), (longest, most) = np.quantile(found, [0.5, 1], axis=0)
+        remark = f"{len(found)} of {EVACUATIONS} certified, in at most {longest:.3g} s; "
+        remark += f"{sweeps:.0f} sweeps, at most {most:.0f}"
+        targets.add(f"Gold Coast, median evacuation, to {gap:g}", seconds, "s", remark=remark)
 
 
 def simulate(folder, days):
