@@ -60,6 +60,8 @@
     x_axis_type: null, y_axis_type: null, lod_threshold: null,
   });
   plot.toolbar.active_scroll = plot.toolbar.tools[1];
+  // Bokeh takes a button that rests for 0.3 s for a long press, and then ignores the drag.
+  Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9;
   const X = { field: "x" }, Y = { field: "y" };
   const newSource = () => new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
   function lines(line_color, line_width, more = {}) {

@@ -62,6 +62,7 @@ def test_zooming_and_panning(page):
     wait_for(lambda: page.evaluate(f"{RANGE}[1] - {RANGE}[0]") < 0.9 * (right - left), 30)
     start = page.evaluate(RANGE)[0]
     page.mouse.down()
+    page.wait_for_timeout(600)  # people hesitate, and Bokeh would take that for a long press
     page.mouse.move(x + 100, y, steps=4)
     page.mouse.up()
     wait_for(lambda: page.evaluate(RANGE)[0] < start, 30)
