@@ -20,7 +20,7 @@ NodeId: TypeAlias = int | str
 # Looking for a similar spelling is slow, and only serves an error message.
 _MOST_COMPARED = 50_000
 
-_PLAIN_NUMBERS = re.compile(r"(?:0,|[1-9][0-9]{0,17}+,)*+")
+_NOT_PLAIN = re.compile(r" (?: |0[0-9]|[0-9]{19})")  # empty, with a leading zero, or too long
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 
 
@@ -78,10 +78,10 @@ def number_nodes(*columns: Ids) -> tuple[Ids, list[Ints]]:
 
 def plain_numbers(texts: list[str]) -> Ints | None:
     """Ids that are all just digits, with no leading zero, as integers. This is quick."""
-    if not _PLAIN_NUMBERS.fullmatch(line := ",".join([*texts, ""])):
+    digits, line = "".join(texts), f" {' '.join(texts)} "
+    if not (digits.isascii() and digits.isdigit()) or _NOT_PLAIN.search(line):
         return None
-    numbers = np.fromstring(line[:-1], np.int64, sep=",")
-    return numbers if len(numbers) == len(texts) else None  # an id may hold a comma
+    return np.fromstring(line, np.int64, sep=" ")
 
 
 def integers_if_lossless(texts: list[str]) -> Ids:
