@@ -107,7 +107,7 @@ def with_changes(network: Network, changes: Iterable[LinkChange]) -> Network:
     """
     changes = sorted(changes, key=lambda change: change.is_timed)
     capacity, time, timed = network.capacity.copy(), network.free_flow_time.copy(), []
-    for change, links in zip(changes, _links_of(network, changes), strict=True):
+    for change, links in zip(changes, links_of(network, changes), strict=True):
         if fault := fault_of(change):
             raise InputError(f"link {change.from_node} -> {change.to_node}: {fault}")
         factor = 1.0 if change.capacity_factor is None else change.capacity_factor
@@ -138,7 +138,8 @@ def with_changes(network: Network, changes: Iterable[LinkChange]) -> Network:
     )
 
 
-def _links_of(network: Network, changes: list[LinkChange]) -> list[Ints]:
+def links_of(network: Network, changes: list[LinkChange]) -> list[Ints]:
+    """The positions of the links that each change names."""
     starts, ends = (
         locate(network.node_ids, [getattr(change, end) for change in changes], "changed link's end")
         for end in ("from_node", "to_node")

@@ -28,14 +28,36 @@ NODE_COLUMNS: Columns = {
     "x": "x_coord x_coordinate longitude lon lng long easting",
     "y": "y_coord y_coordinate latitude lat northing",
 }
+TIME_COLUMNS: Columns = {
+    "start": "start_time begin from_time time_from begin_time time_start starts begins t_start "
+    "t_begin t_from start_at starts_at valid_from start_datetime start_timestamp",
+    "end": "end_time stop until to_time time_to stop_time finish finish_time time_end ends t_end "
+    "t_stop t_to end_at ends_at till time_until valid_to valid_until end_datetime end_timestamp",
+}
+DATE_COLUMNS: Columns = {
+    "date": "",
+    "start_date": "date_from from_date begin_date date_start",
+    "end_date": "date_to to_date finish_date date_end until_date",
+}
 DEMAND_COLUMNS: Columns = {
-    "destination": "dest destination_id to to_node to_node_id node node_id",
-    "start": "start_time begin from_time",
-    "end": "end_time stop until to_time",
-    "vehicles": "veh volume demand trips count cars",
+    "destination": "dest destination_id to to_node to_node_id node node_id d_zone_id d_zone "
+    "dest_taz to_zone destination_zone dtaz d destination_node destination_node_id dest_node "
+    "dest_id dest_zone d_node d_node_id to_zone_id destination_zone_id destination_taz to_taz "
+    "to_id end_node end_zone to_node_no b_node tnode target",
+    "start": f"{TIME_COLUMNS['start']} departure_start depart_from first_departure",
+    "end": f"{TIME_COLUMNS['end']} departure_end depart_until last_departure",
+    "vehicles": "veh volume demand trips count cars total flow",
 }
 
-ORIGIN_COLUMN: Columns = {"origin": "origin_id orig from from_node from_node_id source o"}
+ORIGIN_COLUMN: Columns = {
+    "origin": "origin_id orig from from_node from_node_id source o o_zone_id o_zone orig_taz "
+    "from_zone origin_zone otaz origin_node origin_node_id orig_node orig_id orig_zone o_node "
+    "o_node_id from_zone_id origin_zone_id origin_taz from_taz from_id start_node start_zone "
+    "source_node from_node_no a_node fnode"
+}
+
+PER_CENT = "%"
+_PER_CENT = re.compile(r"%|(?<![a-z])(?:pct|per[ _]?cent(?:age)?)(?![a-z])", re.IGNORECASE)
 
 # These mean the ends of a link only in pairs: to UXsim, u is a speed.
 _PAIRED = {"u": "v", "v": "u", "start": "end", "end": "start"}
@@ -52,8 +74,15 @@ _SUFFIX = re.compile(
 
 
 def split_header(cell: str) -> tuple[str, str | None]:
-    """Return a header's name without case, spaces or punctuation, and the unit it states."""
+    """Return a header's name without case, spaces or punctuation, and the unit it states.
+
+    A name in per cent ends in "percent", so that a share is never taken for the amount itself.
+    """
     cell = unicodedata.normalize("NFKC", cell).strip()
+    if _PER_CENT.search(cell):
+        words = _PER_CENT.sub("", _BRACKETS.sub("", cell))
+        words = re.sub(r"[ _]in[ _]*$", "", words)
+        return re.sub(r"[\W_]", "", words.casefold()) + "percent", PER_CENT
     unit = _BRACKETS.search(cell) or _SUFFIX.search(cell)
     name = cell[: unit.start()] if unit else cell
     return re.sub(r"[\W_]", "", name.casefold()), unit.group(1) if unit else None

@@ -1,7 +1,9 @@
 """A table of named sets of link changes."""
 
+import math
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,27 +11,60 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from due_core.errors import InputError
+from due_core.model.arrays import Floats
 from due_core.model.changes import LinkChange, fault_of
-from due_core.model.columns import DEMAND_COLUMNS, ENDS, LINK_COLUMNS
-from due_core.readers.clock import counts_from_zero, is_timed_by_clock, minutes_of_day, window_from
+from due_core.model.columns import DATE_COLUMNS, ENDS, LINK_COLUMNS, PER_CENT, TIME_COLUMNS
+from due_core.readers.clock import Window, Zero, as_times_of_day, place_dated_windows, place_window
+from due_core.readers.dates import DAY
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import capacity_factor, link_times
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
+from due_core.readers.times import Notation, Times, has_bare_numbers, read_times
 from due_core.readers.twins import warn_of_twins
+from due_core.readers.unread import Suspicion, note_unread, times_are_lost, words_of
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
-_OPTIONAL = {"closed": "close"} | {key: LINK_COLUMNS[key] for key in ("capacity", "free_flow_time")}
-_OPTIONAL |= {key: DEMAND_COLUMNS[key] for key in ("start", "end")}
-_OPTIONAL |= {"duration": "", "capacity_factor": "factor"}
+_OPTIONAL = {
+    "closed": "close is_closed",
+    "capacity": LINK_COLUMNS["capacity"],
+    "free_flow_time": LINK_COLUMNS["free_flow_time"],
+    "start": f"{TIME_COLUMNS['start']} closed_from closes closes_at closed_at closure_start",
+    "end": f"{TIME_COLUMNS['end']} closed_until closed_to reopens reopened reopen reopens_at "
+    "reopened_at cleared cleared_at closure_end",
+    "duration": "",
+    "capacity_factor": "factor capacity_factor_percent factor_percent capacity_percent "
+    "remaining_capacity_percent capacity_remaining_percent",
+    **DATE_COLUMNS,
+}
+
+# Words in the header of a column that would alter a change, if it were read.
+_ALTERS_A_CHANGE = re.compile(
+    r"\b(lanes?|speed|delay|capacity|reduction|both|two ?way|one ?way|bidirectional|direction"
+    r"|duration|lasts|repeats?|recurrence|percent|pct)\b"
+)
+_ONE_DIRECTION = re.compile(r"[nsew]{1,2}b?|(north|south|east|west|in|out)+(bound)?|forward|ab")
+
+_LARGEST_FACTOR = 10.0  # from here on, a factor is rather in per cent
+_SMALLEST_CAPACITY = 2 / 60  # veh/min; up to here, a capacity is rather a factor
+_FEW_MINUTES = 4.0  # an incident this short, in whole numbers up to 24, may be meant in hours
+_LONG_TRIP = 60.0  # min for which traffic may be about after the last departure
+_EARLIEST_HHMM = 500  # smaller numbers are common as minutes
 
 
 class ChangeSets(NamedTuple):
-    """The changes under each name. If `by_clock`, their times are minutes since midnight."""
+    """The changes under each name, with times that count as their `notation` says."""
 
     sets: dict[str, list[LinkChange]]
-    by_clock: bool
+    notation: Notation
+    utc_offset: float | None
+    has_bare_numbers: bool
     notes: tuple[str, ...]
+
+    @property
+    def by_clock(self) -> bool:
+        """Whether the times need to be told which time is minute 0."""
+        return self.notation is not Notation.MINUTES
 
 
 def read_changes(
@@ -56,32 +91,98 @@ def read_changes(
     encoding, decimal, sheet : str, optional
         As for `read_demand`.
     clock_zero : str, optional
-        For times written as hh:mm, the one that is minute 0.
+        For times of day or dates, the time that is minute 0.
 
     Returns
     -------
     dict
         The changes under each name.
     """
-    found = read_sets(Path(path), capacity_unit, time_unit, encoding, decimal, sheet)
-    if not found.by_clock:
-        return found.sets
-    return {name: since(clock_zero, changes, path) for name, changes in found.sets.items()}
+    table = read_sets(Path(path), capacity_unit, time_unit, encoding, decimal, sheet)
+    notes: list[str] = []
+    sets = {name: from_minute_0(table, name, Path(path), clock_zero, notes) for name in table.sets}
+    logged(Path(path), notes)
+    return sets
 
 
-def since(zero: str | None, changes: Iterable[LinkChange], path: Any) -> list[LinkChange]:
-    """Count the times of day in some changes from the time `zero`."""
-    found = []
-    for change in changes:
-        if change.is_timed:
-            if zero is None:
-                raise InputError(
-                    f"{path} has clock times; set demand.clock_zero to the one that is minute 0"
-                )
-            start, end = window_from(minutes_of_day(zero), change.start, change.end)
-            change = replace(change, start=start, end=end)
-        found.append(change)
-    return found
+def from_minute_0(
+    table: ChangeSets,
+    name: str,
+    path: Path,
+    clock_zero: str | None,
+    notes: list[str],
+    last_departure: float = 0.0,
+) -> list[LinkChange]:
+    """One set of changes, with its times counted from the time `clock_zero`."""
+    changes = table.sets[name]
+    windows = [Window(change.start, change.end) for change in changes]
+    if not any(change.is_timed for change in changes):
+        return changes
+    if not table.by_clock:
+        if table.has_bare_numbers and clock_zero is not None:
+            notes += _doubts_of_bare_numbers(windows, path, Zero.parse(clock_zero), last_departure)
+        return changes
+    if clock_zero is None:
+        raise InputError(
+            f"{path} has clock times; set demand.clock_zero to the one that is minute 0"
+        )
+    zero = Zero.parse(clock_zero)
+    if table.notation is Notation.CLOCK:
+        placed = [place_window(window, zero.minutes, last_departure) for window in windows]
+        if any(start is not None and start + DAY < last_departure for start, _ in placed):
+            notes.append(
+                f"warning: {path.name}: the times of {name!r} come round again while vehicles "
+                "still leave, and were taken for the first day only; give dates to be sure"
+            )
+    else:
+        dated = place_dated_windows(windows, zero, table.utc_offset, last_departure)
+        if dated is None:
+            raise InputError(
+                f"{path}: the changes {name!r} span more than a day, so minute 0 needs a date; "
+                "set demand.clock_zero to one such as 2026-06-05T19:00"
+            )
+        placed = dated
+        if zero.day is None:
+            notes.append(f"{path.name}: took the date of {name!r} for that of the traffic")
+    if (table.utc_offset == 0) != (zero.utc_offset == 0) and None in (
+        table.utc_offset,
+        zero.utc_offset,
+    ):
+        notes.append(
+            f"warning: {path.name}: of its times and minute 0 ({clock_zero}), only one is in UTC; "
+            "both were taken to be, so state the time zone of both or of neither"
+        )
+    return [
+        replace(change, start=window.start, end=window.end)
+        for change, window in zip(changes, placed, strict=True)
+    ]
+
+
+def _doubts_of_bare_numbers(
+    windows: list[Window], path: Path, zero: Zero, last_departure: float
+) -> list[str]:
+    """Warn of numbers that are odd as minutes, and that as times of day fall among the traffic."""
+    for window in windows:
+        numbers = np.array([time for time in window if time is not None and math.isfinite(time)])
+        if not numbers.any() or (meant := as_times_of_day(numbers)) is None:
+            continue
+        if numbers.max() > 24:
+            is_odd = numbers.max() >= max(_EARLIEST_HHMM, last_departure)
+        else:
+            is_brief = len(numbers) == 2 and np.ptp(numbers) <= _FEW_MINUTES
+            is_odd = is_brief or (numbers % 1).any()
+        as_clock = Window(
+            None if window.start is None else meant[0], None if window.end is None else meant[-1]
+        )
+        start, end = place_window(as_clock, zero.minutes, last_departure)
+        is_in_time = (start or 0.0) <= last_departure + _LONG_TRIP
+        if is_odd and is_in_time and (end is None or end > 0):
+            written = " to ".join(f"{number:g}" for number in numbers)
+            return [
+                f"warning: {path.name}: took {written} for minutes, though the traffic is timed "
+                "by the clock; write times of day as hh:mm, or add (min) to the headers"
+            ]
+    return []
 
 
 def read_sets(
@@ -95,7 +196,8 @@ def read_sets(
     """Read a table of changes, before it is known which time is minute 0."""
     notes: list[str] = []
     reader = TableReader(notes, "network", encoding, decimal, sheet, "changes_sheet")
-    table = reader.read(Path(path), _REQUIRED, _OPTIONAL)
+    table = reader.read(Path(path), _REQUIRED, _OPTIONAL, judges_unread=False)
+    table, factor = _factors(table, notes)
     unit, per_lane = capacity_factor(
         table, notes, None if table.units.get("capacity") else capacity_unit
     )
@@ -104,27 +206,49 @@ def read_sets(
     time_unit = None if table.units.get("free_flow_time") else time_unit
     capacity = _given(table, "capacity", lambda rows, name: rows.amounts(name) * unit)
     time = _given(table, "free_flow_time", lambda rows, _: link_times(rows, notes, time_unit))
-    factor, closed = _given(table, "capacity_factor", Table.amounts), table.flags("closed", False)
-    capacity[closed], factor[closed] = 0.0, None
-    has_colons = is_timed_by_clock(table)
-    by_clock = has_colons and not counts_from_zero(table)
+    _warn_of_tiny_capacities(table, capacity, notes)
+    closed = table.flags("closed", False)
+    capacity[closed] = 0.0
+    factor[closed] = None
+    times = _with_durations(table, read_times(table, notes))
+    suspicions = (
+        times_are_lost("only start, end and duration are read, so rename it or remove it"),
+        _may_be_the_end(times),
+        _may_alter_a_change,
+    )
+    note_unread(table.path, table.unread, notes, suspicions)
     sets: dict[str, list[LinkChange]] = {}
-    columns = *map(table.ids, _REQUIRED), capacity, time, factor, *_windows(table, has_colons)
-    for row, (name, *values) in enumerate(zip(*columns, strict=True)):
-        change = LinkChange(*values)
-        if values[2:5] == [None] * 3:
+    names, tails, heads = map(table.ids, _REQUIRED)
+    for row, name in enumerate(names):
+        if capacity[row] is None and time[row] is None and factor[row] is None:
             raise InputError(
                 f"{table.where(row)}: give closed, capacity, capacity_factor or free_flow_time"
             )
-        # A window may run past midnight, but not for half a day.
-        counted = change
-        if by_clock and change.start is not None and (change.end or 0) < change.start - 720:
-            counted = replace(change, end=None)
-        if fault := fault_of(counted):
+        change = LinkChange(
+            tails[row],
+            heads[row],
+            capacity=capacity[row],
+            free_flow_time=time[row],
+            capacity_factor=factor[row],
+            start=_unless_blank(times.start[row]),
+            end=_unless_blank(times.end[row]),
+        )
+        is_overnight = times.notation is Notation.CLOCK and times.end[row] < times.start[row]
+        if fault := fault_of(replace(change, end=None) if is_overnight else change):
             raise InputError(f"{table.where(row)}: {fault}")
         sets.setdefault(name, []).append(change)
     warn_of_twins(table, sets, "sets of changes", notes)
-    return ChangeSets(sets, by_clock, logged(table.path, notes))
+    return ChangeSets(
+        sets,
+        times.notation,
+        times.utc_offset,
+        has_bare_numbers(table, times),
+        logged(table.path, notes),
+    )
+
+
+def _unless_blank(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
 
 
 def _given(table: Table, name: str, read: Any) -> Any:
@@ -134,14 +258,95 @@ def _given(table: Table, name: str, read: Any) -> Any:
     return values
 
 
-def _windows(table: Table, has_colons: bool) -> tuple[Any, Any]:
-    def minutes(rows: Table, name: str) -> Any:
-        is_clock = rows.is_clock(name) if name == "duration" else has_colons
-        return rows.clock(name) if is_clock else rows.minutes(name, allow_inf=name != "start")
+def _factors(table: Table, notes: list[str]) -> tuple[Table, Any]:
+    """Read the factors on capacity, and return the table with 50% taken out of its capacities."""
+    capacities = list(table.text("capacity"))
+    factors = list(table.text("capacity_factor"))
+    has_sign = np.zeros(len(table), bool)
+    for row in range(len(table)):
+        if capacities[row].endswith(("%", "％")) and Table.is_blank(factors[row]):
+            factors[row] = capacities[row]
+            capacities[row] = ""
+        if factors[row].endswith(("%", "％")):
+            if factors[row].startswith(("+", "-", "−")):
+                raise InputError(
+                    f"{table.where(row)}: write {factors[row]!r} as the share of the capacity "
+                    "that the link then has, such as 70% or 130%"
+                )
+            factors[row] = factors[row][:-1].strip() or factors[row]
+            has_sign[row] = True
+    table = replace(table, cells=table.cells | {"capacity": capacities, "capacity_factor": factors})
+    values = _given(table, "capacity_factor", Table.amounts)
+    is_bare = ~table.blank("capacity_factor") & ~has_sign
+    largest = values[is_bare].max(initial=0)
+    title = table.title("capacity_factor")
+    in_per_cent = has_sign
+    if table.units.get("capacity_factor") != PER_CENT:
+        if largest >= _LARGEST_FACTOR:
+            notes.append(
+                f"warning: {table.path.name}: {title} multiplies a capacity by {largest:g}; "
+                f"if that is per cent, write {largest:g}% or add (%) to the header"
+            )
+    elif 0 < largest <= 2:
+        # A spreadsheet that shows 50% holds 0.5.
+        notes.append(
+            f"warning: {table.path.name}: took {largest:g} under {title!r} for "
+            f"{100 * largest:g}%; take the per cent out of the header, or write it in each cell"
+        )
+    else:
+        in_per_cent = has_sign | is_bare
+    values[in_per_cent] /= 100
+    return table, values
 
-    start, end, duration = (_given(table, name, minutes) for name in ("start", "end", "duration"))
-    for row in np.flatnonzero(~table.blank("duration")).tolist():
-        if start[row] is None or end[row] is not None:
-            raise InputError(f"{table.where(row)}: a duration needs a start, and no end")
-        end[row] = start[row] + duration[row]
-    return start, end
+
+def _warn_of_tiny_capacities(table: Table, capacity: Any, notes: list[str]) -> None:
+    for row, value in enumerate(capacity):
+        if value and value <= _SMALLEST_CAPACITY:
+            notes.append(
+                f"warning: {table.where(row)}: the capacity is only {60 * value:g} veh/h; "
+                "a share of the usual capacity belongs in the column capacity_factor"
+            )
+            return
+
+
+def _with_durations(table: Table, times: Times) -> Times:
+    """Give an end to each row that has a duration."""
+    given = ~table.blank("duration")
+    if not given.any():
+        return times
+    if (is_amiss := given & (np.isnan(times.start) | ~np.isnan(times.end))).any():
+        where = table.where(int(is_amiss.argmax()))
+        raise InputError(f"{where}: a duration needs a start, and no end")
+    rows = table.rows(given)
+    if rows.is_clock("duration"):
+        lengths: Floats = rows.clock("duration")
+    else:
+        lengths = rows.minutes("duration", allow_inf=True)
+    end = times.end.copy()
+    end[given] = times.start[given] + lengths
+    return times._replace(end=end)
+
+
+def _may_be_the_end(times: Times) -> Suspicion:
+    """Suspect a column of numbers, where changes start and none ever ends."""
+
+    def suspect(header: str, values: Sequence[str]) -> str | None:
+        if np.isnan(times.start).all() or not np.isnan(times.end).all():
+            return None
+        is_label = re.search(r"\b(id|no|nr|number|index|year|cost|priority)\b", words_of(header))
+        if values and not is_label and all(map(Table.is_number, values)):
+            return "so no change ever ends; if it says when, name it end or duration"
+        return None
+
+    return suspect
+
+
+def _may_alter_a_change(header: str, values: Sequence[str]) -> str | None:
+    telling = [value for value in values if not _ONE_DIRECTION.fullmatch(value.casefold())]
+    is_named = _ALTERS_A_CHANGE.search(words_of(header)) or PER_CENT in header
+    if telling and (is_named or all(value.endswith(PER_CENT) for value in telling)):
+        return (
+            "which seems to bear on the changes; a row changes one direction, by closed, "
+            "capacity, capacity_factor or free_flow_time"
+        )
+    return None

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from due_core.errors import InputError
-from due_core.model.columns import Columns, match_columns, split_header
+from due_core.model.columns import PER_CENT, Columns, match_columns, split_header
 from due_core.model.ids import listing
 from due_core.readers.containers import TITLE_LINES, is_workbook
 from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import read_text
+from due_core.readers.unread import note_unread
 from due_core.readers.workbook import sheets_as_text
 
 _DELIMITERS = ",;\t| "
@@ -30,11 +31,9 @@ _NO_UNIT = re.compile(
 _HAS_UNIT = {"free_flow_time", "capacity", "length", "free_speed"}
 _HAS_UNIT |= {"start", "end", "duration", "vehicles", "x", "y"}
 
-# Columns that would change the result, if they were read.
-_WEIGHTY = re.compile(
-    r"(is)?(closed|open|active|enabled|disabled|blocked)|access|pc[eu]|occupancy|(vehicle|agent)(type|class)"
-    r"|(time)?period|timeofday|duration|(start|end|departure)time|factor|weight"
-)
+# A column that is not read is judged by this many rows at the top, and a sample of the rest.
+_ROWS_JUDGED = 1000
+_SAMPLE_EVERY = 97
 
 
 class NoSuchColumnsError(InputError):
@@ -78,14 +77,21 @@ class TableReader:
         required: Columns,
         optional: Columns | None = None,
         text: str | None = None,
+        judges_unread: bool = True,
     ) -> Table:
-        """Read the columns asked for from a file, or from its `text` if that is at hand."""
+        """Read the columns asked for from a file, or from its `text` if that is at hand.
+
+        A caller with suspicions of its own turns `judges_unread` off, and calls `note_unread`.
+        """
         text = self.text(path, lambda sheet: has_columns(sheet, required)) if text is None else text
         wanted = {**required, **(optional or {})}
         place = _find_header(path, text, required)
         table = self.table(path, text, *place, lambda header: match_columns(header, wanted))
+        if judges_unread:
+            note_unread(path, table.unread, self.notes)
         for name, unit in table.units.items():
             is_free = name.removesuffix("_ba") in _HAS_UNIT or name in table.texts
+            is_free |= (name, unit) == ("capacity_factor", PER_CENT)
             if unit and not is_free and not _NO_UNIT.fullmatch(unit):
                 table.refuse_unit(name, "that column takes no unit")
             if unit and name == "vehicles" and _NO_UNIT.fullmatch(unit):
@@ -127,7 +133,7 @@ class TableReader:
             self.notes.append(f"{path.name}: skipped {top} lines above the header")
         cells: dict[str, list[str]] = {name: [] for name in found}
         picks = [(cells[name].append, positions[0]) for name, positions in found.items()]
-        self._note_unread(path, header, {positions[0] for positions in found.values()})
+        judged: list[list[str]] = []
         lines, width, skipped = [], len(header), 0
         # A first column without a header is a data frame's index.
         unnamed = [k for k in range(1, width) if not header[k].strip()]
@@ -143,6 +149,8 @@ class TableReader:
             if len(row) < width:
                 row += [""] * (width - len(row))
             lines.append(line)
+            if len(lines) <= _ROWS_JUDGED or len(lines) % _SAMPLE_EVERY == 0:
+                judged.append(row)
             if unnamed and (filled := [k for k in unnamed if row[k].strip()]):
                 unnamed = []
                 self.notes.append(
@@ -162,20 +170,29 @@ class TableReader:
                 self.notes.append(f"{path.name}: read ids such as 7.0 as 7")
         units = {name: split_header(header[positions[0]])[1] for name, positions in found.items()}
         headers = {name: header[positions[0]].strip() for name, positions in found.items()}
+        unread = _unread(header, judged, {positions[0] for positions in found.values()})
         return Table(
-            path, cells, lines, units, delimiter, self.decimal, self.group, headers=headers
+            path,
+            cells,
+            lines,
+            units,
+            delimiter,
+            self.decimal,
+            self.group,
+            headers=headers,
+            unread=unread,
         )
 
-    def _note_unread(self, path: Path, header: list[str], read: set[int]) -> None:
-        unread = [cell.strip() for k, cell in enumerate(header) if k not in read and cell.strip()]
-        weighty = [cell for cell in unread if _WEIGHTY.fullmatch(split_header(cell)[0])]
-        if weighty:
-            self.notes.append(
-                f"warning: {path.name}: did not read {listing(weighty)}, so every row counts in "
-                "full; remove the rows that should not, or the column"
-            )
-        if others := [cell for cell in unread if cell not in weighty]:
-            self.notes.append(f"{path.name}: did not read the columns {listing(others, 30)}")
+
+def _unread(header: list[str], rows: list[list[str]], read: set[int]) -> dict[str, list[str]]:
+    """The distinct values of each column that is not read."""
+    unread: dict[str, list[str]] = {}
+    for position, name in enumerate(header):
+        if position not in read and name.strip():
+            values = dict.fromkeys(row[position].strip() for row in rows)
+            filled = [value for value in values if not Table.is_blank(value)]
+            unread.setdefault(name.strip(), []).extend(filled)
+    return unread
 
 
 def has_columns(text: str, required: Columns) -> bool:

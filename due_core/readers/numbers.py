@@ -9,6 +9,14 @@ _PLAIN = re.compile(r"[+-]?(?:(?:\d+([.,])?\d*|([.,])\d+)(?:e[+-]?\d+)?|inf(?:in
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?")
 
+# Other ways to write hh:mm, which cannot be taken for a number: 19h10, 19.10 Uhr, 7.10 pm, 7 pm.
+_OTHER_CLOCKS = (
+    (re.compile(r"^(\d\d?) ?[h時] ?(\d\d)分?$"), r"\1:\2"),
+    (re.compile(r"^(\d\d?)[.:](\d\d) ?uhr$"), r"\1:\2"),
+    (re.compile(r"^(\d\d?)\.(\d\d)(?= ?[ap]\.?m)"), r"\1:\2"),
+    (re.compile(r"^(\d\d?)(?= ?[ap]\.?m)"), r"\1:00"),
+)
+
 MARKS = {"point": ".", "comma": ","}
 
 
@@ -49,7 +57,10 @@ def parse_number(text: str, mark: str | None) -> float:
 
 def parse_clock(text: str) -> float:
     """Read hh:mm or hh:mm:ss, with or without AM or PM, as minutes."""
-    clock = _CLOCK.fullmatch(_clean(text))
+    cell = _clean(text)
+    for pattern, with_colon in _OTHER_CLOCKS:
+        cell = pattern.sub(with_colon, cell)
+    clock = _CLOCK.fullmatch(cell)
     if not clock:
         raise ValueError(text)
     hours = int(clock[1])

@@ -26,6 +26,7 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False)
 ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}
 TEXT_COLUMNS = ID_COLUMNS | {"geometry", "geometry_id", "allowed_uses", "kind", "period", "osm"}
+TEXT_COLUMNS |= {"date", "start_date", "end_date"}
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Table:
     group: str = "network"
     texts: frozenset[str] = frozenset(TEXT_COLUMNS)  # the columns that hold no numbers
     headers: dict[str, str] = field(default_factory=dict)
+    unread: dict[str, list[str]] = field(default_factory=dict)  # some values of the other columns
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -122,6 +124,11 @@ class Table:
         return non_negative(values, self.title(name), len(self), self.where, allow_inf=allow_inf)
 
     @staticmethod
+    def is_blank(cell: str) -> bool:
+        """Whether a cell holds no value."""
+        return cell.casefold() in _BLANK
+
+    @staticmethod
     def is_number(cell: str) -> bool:
         """Whether a cell is a number with either decimal mark."""
         try:
@@ -143,11 +150,16 @@ class Table:
         """Whether a column is written as hh:mm."""
         return ":" in "".join(self.text(name))
 
-    def clock(self, name: str) -> Floats:
-        """A column of hh:mm, or of mm:ss if its header says so, in minutes."""
+    def clock_format(self, name: str) -> str:
+        """The format that the header of a column of clock times states, such as h:m or m:s."""
         form = re.sub(r"(.)\1", r"\1", (self.units.get(name) or "h:m").casefold().replace(" ", ""))
         if form not in ("h:m", "h:m:s", "m:s", "h:min", "min:s", "min:sec", "clock", "24h", "h"):
             self.refuse_unit(name, "its times have a colon, so write (hh:mm) or (mm:ss)")
+        return form
+
+    def clock(self, name: str) -> Floats:
+        """A column of hh:mm, or of mm:ss if its header says so, in minutes."""
+        form = self.clock_format(name)
         values = np.empty(len(self))
         for row, cell in enumerate(self.text(name)):
             try:

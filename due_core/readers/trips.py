@@ -9,6 +9,7 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import positive
+from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN
 from due_core.model.demand import Demand
 from due_core.model.ids import NodeId, listing, spelling
 from due_core.model.network import Network
@@ -21,13 +22,16 @@ from due_core.readers.matrices import Trips, matrix_header, read_matrix, read_om
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
 from due_core.readers.twins import likeness
+from due_core.readers.unread import note_unread, times_are_lost
 from due_core.readers.zones import between_nodes
 
+# Where a table has several of a column's names, a trip table's usual ones come first.
 _COLUMNS = {
-    "origin": "o_zone_id o_zone orig_taz from_zone origin_zone origin_id orig otaz from o",
+    "origin": "o_zone_id o_zone orig_taz from_zone origin_zone origin_id orig otaz from o "
+    + ORIGIN_COLUMN["origin"],
     "destination": "d_zone_id d_zone dest_taz to_zone destination_zone destination_id "
-    "dest dtaz to d",
-    "vehicles": "volume trips total demand flow count",
+    f"dest dtaz to d {DEMAND_COLUMNS['destination']}",
+    "vehicles": f"volume trips total demand flow count {DEMAND_COLUMNS['vehicles']}",
 }
 _PERIOD = {"period": "time_period demand_period time_of_day tod hour interval time_slice time"}
 
@@ -116,7 +120,10 @@ def _read(
     if is_tntp:
         table = tntp.trip_table(path, text, notes)
     else:
-        table = _in_period(reader.read(path, _COLUMNS, _PERIOD, text), period, notes)
+        table = reader.read(path, _COLUMNS, _PERIOD, text, judges_unread=False)
+        advice = "all its trips leave in the one window that demand.start and demand.duration set"
+        note_unread(path, table.unread, notes, [times_are_lost(advice)])
+        table = _in_period(table, period, notes)
     if blank := int(table.blank("vehicles").sum()):
         notes.append(f"took {blank:,} blank cells of {table.title('vehicles')} for no trips")
     vehicles = table.amounts("vehicles", default=0.0) * per_count(table, duration, notes)

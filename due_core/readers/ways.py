@@ -26,11 +26,11 @@ WAY_COLUMNS = {
     "free_speed_ba": "speed_ba",
 }
 
-_CARS = {"all", "auto", "car", "cars", "c", "drive", "vehicle", "motor"}
-_CARS |= {"sov", "hov", "hov2", "hov3"}
-_NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "foot", "bus", "rail", "railway"}
-_NOT_CARS |= {"transit", "tram", "train", "subway", "ferry", "cycle", "w", "b"}
-_NOT_ROADS = _NOT_CARS | {"footway", "cycleway", "bikeway", "path", "steps", "sidewalk"}
+CARS = {"all", "auto", "car", "cars", "c", "drive", "vehicle", "motor"}
+CARS |= {"sov", "hov", "hov2", "hov3"}
+NOT_CARS = {"walk", "bike", "ped", "pedestrian", "bicycle", "foot", "bus", "rail", "railway"}
+NOT_CARS |= {"transit", "tram", "train", "subway", "ferry", "cycle", "w", "b"}
+_NOT_ROADS = NOT_CARS | {"footway", "cycleway", "bikeway", "path", "steps", "sidewalk"}
 _NOT_ROADS |= {"crosswalk", "light_rail", "busway", "bridleway", "aeroway"}
 
 # By column, what each value means: 1 as written, -1 the other way round, and 0 both ways.
@@ -85,15 +85,15 @@ def _is_for_cars(
     uses: set[str] = set()
     for word in words:
         # AequilibraE runs its letters together, as in "ct".
-        is_letters = word not in {*_CARS, *_NOT_CARS, *meanings} and set(word) <= {
+        is_letters = word not in {*CARS, *NOT_CARS, *meanings} and set(word) <= {
             *"cwbt",
             *meanings,
         }
         for part in word if is_letters else [word]:
             uses |= meanings.get(part, {part})
-    if not uses & _CARS:
-        doubtful |= uses - _NOT_CARS
-    return not uses <= _NOT_CARS
+    if not uses & CARS:
+        doubtful |= uses - NOT_CARS
+    return not uses <= NOT_CARS
 
 
 def one_row_per_direction(links: Table, notes: list[str]) -> Table:

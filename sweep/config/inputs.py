@@ -49,7 +49,7 @@ def digest(key: str, keys: Mapping[str, Any], alone: bool = False) -> str:
         rows = [dataclasses.astuple(item) for item in changes.chosen()]
         # Release 0.1 had the first four fields only.
         rows = [row[:4] if row[4:] == (None,) * 3 else row for row in rows]
-        return hash_json([*rows, "hh:mm"] if changes.by_clock() else rows)
+        return hash_json([*rows, *changes.notation()])
     files = files_of(key, keys, alone)
     try:
         hashes = [_hash_file(*stamp(on_disk(file))) for file in files]
@@ -111,8 +111,28 @@ class Changes:
         return () if self.name == "none" else self._read().notes
 
     def by_clock(self) -> bool:
-        """Whether the chosen changes have times of day."""
+        """Whether the chosen changes have times of day or dates."""
         return any(change.is_timed for change in self.chosen()) and self._read().by_clock
+
+    def notation(self) -> list[Any]:
+        """What the chosen changes' times count from, if that is not minute 0."""
+        if not self.by_clock():
+            return []
+        table = self._read()
+        if table.utc_offset is None:
+            return [table.notation.value]
+        return [table.notation.value, table.utc_offset]
+
+    def from_minute_0(
+        self, clock_zero: str | None, last_departure: float, notes: list[str]
+    ) -> "list[LinkChange]":
+        """The chosen changes, with their times counted from the time `clock_zero`."""
+        if not self.chosen():
+            return []
+        from due_core.readers.changes import from_minute_0
+
+        path = Path(str(self.path))
+        return from_minute_0(self._read(), self.name, path, clock_zero, notes, last_departure)
 
     def _read(self) -> "ChangeSets":
         if self.path is None:

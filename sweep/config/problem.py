@@ -48,7 +48,8 @@ def build_problem(spec: RunSpec) -> Problem:
         roads.source, roads.dial and _dial_targets(trips), trips.exits, roads.jam_density
     )
     demand = _demand(unchanged, trips.source, trips.clock_zero, _has_own_origin(roads.source))
-    changes = _changes(roads, trips.clock_zero or demand.clock_zero)
+    notes = list(roads.changes.notes())
+    changes = _changes(roads, demand, demand.clock_zero or trips.clock_zero, notes)
     network = due_core.with_changes(unchanged, changes) if changes else unchanged
     if closed := spec.closure.changes(network) if spec.closure else []:
         network = due_core.with_changes(_under(network, closed[0]), closed)
@@ -58,12 +59,13 @@ def build_problem(spec: RunSpec) -> Problem:
         with _of_the_background():
             demand = demand.with_background(others.with_level(trips.background_level))
     level, demand = trips.level, demand.with_stranding() if trips.strands or closed else demand
-    return Problem(
-        network,
-        unchanged,
-        demand if level == "L" else demand.with_level(level),
-        spec.network.changes.notes(),
-    )
+    if level != "L":
+        demand = demand.with_level(level)
+    if changes:
+        from due_core.model.exposure import doubts_of_incidents
+
+        notes += doubts_of_incidents(network, demand, changes, spec.ds)
+    return Problem(network, unchanged, demand, tuple(notes))
 
 
 def solve_problem(
@@ -103,14 +105,14 @@ def forget_problems() -> None:
     read_source.cache_clear()
 
 
-def _changes(roads: NetworkSpec, clock_zero: str | None) -> list[LinkChange]:
-    if not (changes := roads.changes.chosen()):
+def _changes(
+    roads: NetworkSpec, demand: Demand, clock_zero: str | None, notes: list[str]
+) -> list[LinkChange]:
+    last_departure = float(demand.end.max(initial=0))
+    if not (changes := roads.changes.from_minute_0(clock_zero, last_departure, notes)):
         return changes
     from due_core.model.changes import retimed
-    from due_core.readers.changes import since
 
-    if roads.changes.by_clock():
-        changes = since(clock_zero, changes, roads.changes.path)
     return retimed(changes, roads.shift, roads.duration)
 
 
@@ -196,7 +198,11 @@ def _demand(network: Network, source: Source, clock_zero: str | None, is_placed:
             raise due_core.InputError("demand.origins cannot apply to a Demand in memory")
         options["origin"] = network.origin if origins is None and is_placed else origins
         options |= {"destination": network.outside, "clock_zero": clock_zero}
-        demand = source.supplied.load() if source.supplied else due_core.read_demand(**options)
+        if source.supplied:
+            demand = source.supplied.load()
+            demand = replace(demand, clock_zero=clock_zero or demand.clock_zero)
+        else:
+            demand = due_core.read_demand(network=network, **options)
         demand = demand if duration is None else demand.with_duration(duration)
     if network.outside is None:
         return demand
@@ -222,7 +228,7 @@ def _background(as_read: Network, network: Network, source: Source) -> Demand:
 
 def _renamed(text: str) -> str:
     return re.sub(
-        r"\bdemand\.(?=level|duration|period|matrix|lookup|sheet|enc|dec)",
+        r"\bdemand\.(?=level|start|duration|period|matrix|lookup|sheet|enc|dec)",
         "demand.background_",
         text,
     )

@@ -89,6 +89,7 @@ def test_what_is_refused_before_any_run(keys):
     with pytest.raises(dc.InputError, match=r"has clock times; set demand\.clock_zero"):
         checked(*minutes)
     assert not [note for note in checked(*minutes, "demand.clock_zero=17:05") if "warning" in note]
+    assert "meets no traffic" in str(checked(*minutes, "demand.clock_zero=19:00"))
     assert "changes_shift has no effect" in str(checked(*keys, "network.changes_shift=5"))
     with pytest.raises(dc.InputError, match=r"either demand\.exits or demand\.destinations"):
         checked("demand.exits=[1]", "demand.destinations=[2]")
