@@ -150,7 +150,10 @@ def _on_folder(command: str, arguments: list[str]) -> int:
     if command == "export":
         parser.add_argument("file", metavar="FILE", help=".csv or .xlsx; .geojson or .gpkg")
         parser.add_argument("--run", action="append", help="which, as in 'm=4 level=L'")
-        parser.add_argument("--crs", help="the coordinates' system, as in EPSG:2263")
+        parser.add_argument(
+            "--crs",
+            help="the system to convert to, as in EPSG:2263; or the coordinates' own, if unknown",
+        )
         parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     given = parser.parse_args(arguments)
     folder = Folder.at(given.out)

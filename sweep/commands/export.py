@@ -1,5 +1,6 @@
 """``due-sweep export OUT FILE``: the table of runs, or one run's links."""
 
+import itertools
 import struct
 import tempfile
 import warnings
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from due_core.model.places import DEGREES, crs_name, in_degrees
 from sweep.analysis.geometry import link_lines
 from sweep.analysis.links import UNITS, link_figures, link_harm
 from sweep.analysis.ranking import ranking_of
@@ -18,6 +18,7 @@ from sweep.analysis.spreadsheet import as_csv, as_workbook
 from sweep.analysis.stale import stale_inputs
 from sweep.analysis.table import RunTable, with_unit
 from sweep.analysis.tensors import one_run
+from sweep.commands.projection import projected
 from sweep.console import runs, say
 from sweep.errors import SweepError
 from sweep.storage.catalog import read_catalog
@@ -66,23 +67,14 @@ def _links(
     kept = is_road & np.array([np.isfinite(line).all() for line in lines])
     if unplaced := int((is_road & ~kept).sum()):
         say(f"warning: left out {unplaced:,} links whose ends have no coordinates", "yellow")
-    shapes = [struct.pack("<BII", 1, 2, len(line)) + line.astype("<f8").tobytes() for line in lines]
+    layer = projected(run, list(itertools.compress(lines, kept)), crs, driver == "GeoJSON")
+    shapes = [
+        struct.pack("<BII", 1, 2, len(line)) + line.astype("<f8").tobytes() for line in layer.lines
+    ]
     fields = {name: values[kept] for name, values in fields.items()}
-    content = _written(np.array(shapes, object)[kept], fields, driver, _system(run, crs), run)
+    content = _written(np.array(shapes, object), fields, driver, layer.crs, run)
     units = ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in fields)
     return content, f"{int(kept.sum()):,} links ({units})"
-
-
-def _system(run: xr.Dataset, chosen: str | None) -> str | None:
-    if crs := crs_name(chosen or "") or run.attrs.get("crs"):
-        return str(crs)
-    if in_degrees(np.column_stack((run["node_x"], run["node_y"]))):
-        return DEGREES
-    say(
-        "warning: the coordinates' system is unknown, so a GIS cannot place them; give --crs",
-        "yellow",
-    )
-    return None
 
 
 def _written(
@@ -97,8 +89,11 @@ def _written(
         np.where(np.isinf(x), np.nan, x) if x.dtype.kind == "f" else x for x in fields.values()
     ]
     columns = [x if x.dtype.kind in "fib" else x.astype(object) for x in columns]
-    # GeoJSON is always in longitude and latitude, to which GDAL converts.
-    options = {"RFC7946": "YES"} if driver == "GeoJSON" and crs else {}
+    options = {}
+    if driver == "GeoJSON":
+        options["AUTODETECT_JSON_STRINGS"] = "NO"  # or the name "[1]" would become a list
+        if crs:
+            options["RFC7946"] = "YES"  # GDAL then converts to longitude and latitude
     options |= {"DESCRIPTION": run.attrs["credit"]} if "credit" in run.attrs else {}
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
