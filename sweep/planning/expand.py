@@ -23,6 +23,7 @@ from sweep.config.schema import defaults_of, schema_of
 from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
 from sweep.planning.grammar import MAX_RUNS, Setting
+from sweep.planning.literal import literal
 from sweep.planning.request import Axis, Request, read_request
 from sweep.planning.samples import Samples
 from sweep.planning.template import Template, unknown_key
@@ -130,7 +131,7 @@ def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...],
     for template in templates.values():
         template.check_keys()
     if changes and glob:
-        changes.values = _matching_sets(glob, list(templates.values()), axes)
+        changes.values = literal(_matching_sets(glob, list(templates.values()), axes))
     return templates
 
 

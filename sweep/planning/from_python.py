@@ -12,6 +12,7 @@ import due_core
 from due_core import InputError
 from sweep.config.supplied import Supplies
 from sweep.planning.grammar import MAX_RUNS, Setting
+from sweep.planning.literal import literal
 
 _SWEEP = re.compile(r"(range|choice|sort|shuffle|glob|int|float|tag|interval)\(.*\)")
 
@@ -44,6 +45,8 @@ def table_of(samples: Any, supplies: Supplies) -> dict[str, list[Any]]:
         if key in table:
             raise InputError(f"samples has the column {key} twice")
         values = values.tolist() if hasattr(values, "tolist") else values
+        # A table's text is made literal later, all in one place, and a path must not be so twice.
+        values = [os.fspath(value) if isinstance(value, os.PathLike) else value for value in values]
         table[str(key)] = [_plain(str(key), value, supplies) for value in values]
     return table
 
@@ -71,7 +74,8 @@ def _fixed(key: str, value: Any, supplies: Supplies) -> str | Setting:
     if key.lstrip("+~").startswith("hydra") or key == "experiment":
         return f"{key}={'null' if plain is None else repr(plain)}"
     name = key.lstrip("+~")
-    return Setting(name, [plain], f"{key}={plain}", prefix=key.removesuffix(name))
+    line = f"{key}={plain}"
+    return Setting(name, [plain], line, prefix=key.removesuffix(name), is_from_python=True)
 
 
 def _swept(key: str, values: Any, supplies: Supplies) -> str | Setting:
@@ -89,7 +93,7 @@ def _swept(key: str, values: Any, supplies: Supplies) -> str | Setting:
     else:
         raise InputError(f"grid[{key!r}] must be a list; one value goes into config")
     name = key.lstrip("+")
-    return Setting(name, plain, f"grid[{key!r}]", True, key.removesuffix(name))
+    return Setting(name, plain, f"grid[{key!r}]", True, key.removesuffix(name), is_from_python=True)
 
 
 def _is_list(value: Any) -> bool:
@@ -102,7 +106,7 @@ def _plain(key: str, value: Any, supplies: Supplies, label: str | None = None) -
     if isinstance(value, np.generic) or getattr(value, "shape", None) == ():
         return value.item()
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
+        return literal(os.fspath(value))
     kinds = {"network": due_core.Network, "demand": due_core.Demand, "solver": due_core.Solver}
     if isinstance(value, kinds.get(key, ())) or (
         callable(value) and key in ("network", "solver", "metrics")

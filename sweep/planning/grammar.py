@@ -51,6 +51,7 @@ class Setting:
     line: str
     is_sweep: bool = False
     prefix: str = ""
+    is_from_python: bool = False
 
     @property
     def is_interval(self) -> bool:

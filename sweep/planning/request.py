@@ -1,7 +1,7 @@
 """What a command asks for: its overrides and its experiment's, sorted into axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hydra.core.override_parser.types import IntervalSweep
@@ -12,6 +12,7 @@ from due_core import InputError
 from sweep.planning.app import Composer
 from sweep.planning.grammar import Setting, parse, values_of
 from sweep.planning.hydra_keys import check_hydra_keys
+from sweep.planning.literal import literal_if_text, literal_unless_reference
 from sweep.planning.samples import Samples, find_samples
 
 # These say how to run a sweep, not what to solve, so they have one value for all its runs.
@@ -59,6 +60,8 @@ def read_request(
     for item in preset:
         if _is_for_hydra(item):
             raise InputError(f"{item.key} cannot be set under hydra.sweeper.params")
+    top_keys = {*raw, *(item.key.partition(".")[0] for item in (*preset, *typed))}
+    typed = [_with_text_kept(item, top_keys) for item in typed]
     multirun = multirun or bool(preset) or base.hydra.mode == RunMode.MULTIRUN
     request = Request({}, [], {}, typed, [])
     for is_typed, items in ((False, preset), (True, typed)):
@@ -77,6 +80,14 @@ def read_request(
     return request
 
 
+def _with_text_kept(item: Setting, top_keys: set[str]) -> Setting:
+    """Python's strings are often read from a table, and were not written in Hydra's grammar."""
+    if not item.is_from_python:
+        return item
+    values = literal_unless_reference(item.key, item.values, top_keys)
+    return replace(item, values=values)
+
+
 def _add_samples(
     request: Request, base: Any, table: dict[str, list[Any]] | None, compose: Composer
 ) -> None:
@@ -88,6 +99,10 @@ def _add_samples(
         else OmegaConf.select(base, f"plan.{name}")
         for name in ("design", "samples", "seed", "table", "sheet")
     }
+    for name in ("table", "sheet"):
+        # These are needed before any run's config is resolved.
+        if "${" in str(plan[name]):
+            plan[name] = OmegaConf.merge(base, {"plan": {name: plan[name]}}).plan[name]
     intervals = {key: a.values for key, a in axes.items() if isinstance(a.values, IntervalSweep)}
     request.samples = find_samples(intervals, plan | {"seed": plan["seed"] or 0}, table)
     if not request.samples:
@@ -99,6 +114,7 @@ def _add_samples(
             continue
         if key in axes and axes[key].is_typed:
             raise InputError(f"{key} is given twice: by itself, and as a column of the samples")
+        values = literal_if_text(key, values)
         item = Setting(key, values, f"the column {key}", True, spelled.removesuffix(key))
         _check_controls([item])
         _add(request, item, True, compose)

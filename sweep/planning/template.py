@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from hydra.core.hydra_config import HydraConfig
@@ -12,6 +13,7 @@ from due_core import InputError
 from sweep.config.keys import GROUPS, flatten
 from sweep.config.schema import SECTIONS, defaults_of, schema_of
 from sweep.planning.app import Composer
+from sweep.planning.literal import literal
 from sweep.planning.request import Axis, Request
 
 _TOP = defaults_of(schema_of(""))
@@ -48,8 +50,13 @@ class Template:
                 self._set(axis, row[axis.key])
                 within = any(axis.key.startswith(f"{other.key}.") for other in self._swept)
                 self._swept += [axis] * (within or len(axis.values) > 1)
+        config.hydra.runtime.cwd = literal(str(Path.cwd()))
         naming = config.hydra.job.config.override_dirname
-        tasks = (i.line for i in request.typed if not (i.is_hydras or i.key in naming.exclude_keys))
+        tasks = [
+            literal(item.line) if item.is_from_python else item.line
+            for item in request.typed
+            if not (item.is_hydras or item.key in naming.exclude_keys)
+        ]
         config.hydra.job.override_dirname = naming.item_sep.join(sorted(tasks)).replace(
             "=", naming.kv_sep
         )
@@ -189,7 +196,8 @@ class Template:
 
     def _resolve(self, key: str) -> Any:
         try:
-            value = OmegaConf.select(self.config, key, throw_on_missing=True)
+            # A key that is really missing raises. The default is for the text "???".
+            value = OmegaConf.select(self.config, key, default="???", throw_on_missing=True)
             if not OmegaConf.is_config(value):
                 return value
             return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
