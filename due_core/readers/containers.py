@@ -3,6 +3,7 @@
 A file in an archive has a path as if the archive were a folder: ``town.zip/link.csv``.
 """
 
+import bz2
 import contextlib
 import gzip
 import re
@@ -16,6 +17,7 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.limits import MAX_FILE_BYTES, MAX_LINKS
+from due_core.readers.formats import SNIFFED_BYTES, Format, format_by_content, format_by_members
 
 TITLE_LINES = 50  # how far down a header is looked for
 
@@ -87,9 +89,41 @@ def node_file_beside(path: Path) -> Path | None:
     return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
 
 
+def format_of(path: Path) -> Format | None:
+    """The format that the content of a file or a folder shows. None for a plain table.
+
+    None too if it cannot be opened, which its reader then explains.
+    """
+    with contextlib.suppress(InputError, OSError, ValueError, *_DAMAGE):
+        if path.is_dir():
+            return format_by_members([file.name for file in path.iterdir()])
+        if is_archive(path):
+            with zipfile.ZipFile(path) as archive:
+                if len(_files(archive)) > 1:
+                    return format_by_members(archive.namelist())
+        with _opened(path) as (file, _):
+            start = file.read(SNIFFED_BYTES)
+            if start.startswith(b"BZh"):
+                file.seek(0)
+                with bz2.open(file) as unpacked:
+                    inner = format_by_content(unpacked.read(SNIFFED_BYTES))
+                if inner and inner.reader != "tntp":
+                    return inner
+        return format_by_content(start)
+    return None
+
+
+def refuse_other_format(path: Path, but: tuple[str, ...] = ()) -> None:
+    """Refuse a file in a format that is known, unless it is for one of the readers `but`."""
+    other = format_of(path)
+    if other and other.reader not in but:
+        raise other.refusal(path)
+
+
 def check_size(path: Path) -> None:
     """Refuse a file that is missing, or too large as it lies on the disk."""
     if not (file := on_disk(path)).is_file():
+        refuse_other_format(path)
         raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
     if (size := file.stat().st_size) > MAX_FILE_BYTES:
         raise InputError(f"{path} has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
@@ -99,6 +133,7 @@ def check_table(path: Path) -> None:
     """Refuse a table whose unpacked content is too large, without holding it in memory."""
     check_size(path)
     if has_more_rows(path, MAX_LINKS):
+        refuse_other_format(path, but=("tntp",))
         raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
 
 
@@ -156,10 +191,11 @@ def _opened(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
         if is_packed:
             archive = stack.enter_context(zipfile.ZipFile(file))
             files = _files(archive)
-            if "[Content_Types].xml" in archive.namelist():
-                raise InputError(f"{path} is a workbook; give it the ending .xlsx")
             found = [each for each in files if path in (holder, holder / each.filename)]
             if len(found) != 1:
+                other = format_by_members(archive.namelist())
+                if other and path == holder:
+                    raise other.refusal(path)
                 example = f"; name one, as {holder / files[0].filename}" if files else ""
                 raise InputError(f"{path}: the archive holds {len(files)} files{example}")
             _check_unpacked(path, found[0].file_size)

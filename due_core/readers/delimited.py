@@ -10,11 +10,12 @@ from pathlib import Path
 from due_core.errors import InputError
 from due_core.model.columns import PER_CENT, Columns, match_columns, split_header
 from due_core.model.ids import listing
-from due_core.readers.containers import TITLE_LINES, is_workbook
+from due_core.readers.cell_errors import describe_error, is_error
+from due_core.readers.containers import TITLE_LINES, is_workbook, refuse_other_format
 from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import read_text
 from due_core.readers.unread import note_unread
-from due_core.readers.workbook import sheets_as_text
+from due_core.readers.workbook import read_sheets
 
 _DELIMITERS = ",;\t| "
 _KEY = re.compile(r"\+*\w+(\.\w+)+|ds|horizon|repeat|network|demand|solver|\+\w+", re.IGNORECASE)
@@ -44,7 +45,8 @@ class NoSuchColumnsError(InputError):
 class TableReader:
     """Reads tables with the settings of the config group `group`, adding to `notes`.
 
-    `sheet` chooses one of a workbook, and is the value of the key `sheet_key`.
+    `sheet` chooses one of a workbook, and is the value of the key `sheet_key`. The columns
+    `captions` change no result, so a spreadsheet's error in them is no reason to refuse a table.
     """
 
     notes: list[str]
@@ -53,23 +55,29 @@ class TableReader:
     decimal: str | None = None
     sheet: str | None = None
     sheet_key: str = "sheet"
+    captions: tuple[str, ...] = ()
 
     def text(self, path: Path, fits: Callable[[str], bool] = bool) -> str:
         """Decode a file. Of a workbook's sheets, exactly one must be chosen, or fit."""
         key = f"{self.group}.{self.sheet_key}"
         if not is_workbook(path):
+            refuse_other_format(path, but=("tntp",))
             if self.sheet is not None:
                 raise InputError(f"{key} is set, but {path} is no workbook")
             return read_text(path, self.notes, self.encoding, self.group)
-        sheets = sheets_as_text(path, self.sheet, key, self.notes)
+        refuse_other_format(path, but=("workbook",))
+        sheets = read_sheets(path, self.sheet, key)
+        chosen = next(iter(sheets))
         if len(sheets) > 1:
-            if len(fitting := [name for name, text in sheets.items() if fits(text)]) != 1:
+            fitting = [name for name, sheet in sheets.items() if fits(sheet.text)]
+            if len(fitting) != 1:
                 raise InputError(
                     f"{path} has the sheets {', '.join(sheets)}; choose one with {key}"
                 )
-            self.notes.append(f"{path.name}: read the sheet {fitting[0]} of {len(sheets)} ({key})")
-            return sheets[fitting[0]]
-        return next(iter(sheets.values()))
+            chosen = fitting[0]
+            self.notes.append(f"{path.name}: read the sheet {chosen} of {len(sheets)} ({key})")
+        self.notes.extend(sheets[chosen].notes)
+        return sheets[chosen].text
 
     def read(
         self,
@@ -85,7 +93,7 @@ class TableReader:
         """
         text = self.text(path, lambda sheet: has_columns(sheet, required)) if text is None else text
         wanted = {**required, **(optional or {})}
-        place = _find_header(path, text, required)
+        place = _lowest_header(text, *_find_header(path, text, required), wanted)
         table = self.table(path, text, *place, lambda header: match_columns(header, wanted))
         if judges_unread:
             note_unread(path, table.unread, self.notes)
@@ -125,6 +133,8 @@ class TableReader:
         csv.field_size_limit(_LONGEST_CELL)
         rows = _rows(path, text.split("\n", top)[-1], delimiter, top)
         _, header = next(rows)
+        for cell in filter(is_error, header):
+            raise InputError(f"{path}, line {top + 1}: the header has {describe_error(cell)}")
         found = match(header)
         for name, positions in found.items():
             if len(positions) > 1:
@@ -137,13 +147,14 @@ class TableReader:
         lines, width, skipped = [], len(header), 0
         # A first column without a header is a data frame's index.
         unnamed = [k for k in range(1, width) if not header[k].strip()]
+        unnamed = [k for k in unnamed if [k] not in found.values()]
         for line, row in rows:
             if len(row) > width and "".join(row[width:]).strip("; \t"):
                 raise InputError(
                     f"{path}, line {line}: {len(row)} values under {width} headers; "
                     f"put quotes around a value that contains {delimiter!r}"
                 )
-            if row == header or (row[0].startswith("#") and not "".join(row[1:]).strip()):
+            if row == header or _is_comment(row):
                 skipped += 1
                 continue
             if len(row) < width:
@@ -163,6 +174,9 @@ class TableReader:
             self.notes.append(f"{path.name}: skipped {skipped:,} comments or repeated headers")
         if not lines:
             raise InputError(f"{path} has a header but no rows")
+        if "#" in text or "Err:" in text:
+            for name, positions in found.items():
+                self._check_errors(path, name, header[positions[0]], cells[name], lines)
         for name in ID_COLUMNS & cells.keys():
             # Tools write whole numbers this way once a column has a blank.
             if all(_FLOAT_ID.fullmatch(cell) for cell in cells[name]) and any(cells[name]):
@@ -182,6 +196,23 @@ class TableReader:
             headers=headers,
             unread=unread,
         )
+
+    def _check_errors(
+        self, path: Path, name: str, title: str, cells: list[str], lines: list[int]
+    ) -> None:
+        """Refuse a spreadsheet's error in a column. In a caption, warn and leave the cell empty."""
+        rows = [row for row, cell in enumerate(cells) if is_error(cell)]
+        if not rows:
+            return
+        problem = f"line {lines[rows[0]]}: the column {title.strip() or name} has "
+        problem += describe_error(cells[rows[0]])
+        if len(rows) > 1:
+            problem += f" ({len(rows):,} such cells in this column)"
+        if name not in self.captions:
+            raise InputError(f"{path}, {problem}")
+        self.notes.append(f"warning: {path.name}, {problem}")
+        for row in rows:
+            cells[row] = ""
 
 
 def _unread(header: list[str], rows: list[list[str]], read: set[int]) -> dict[str, list[str]]:
@@ -240,6 +271,25 @@ def _find_header(path: Path, text: str, required: Columns) -> tuple[int, str]:
     raise NoSuchColumnsError(
         f"{path}: no column {missing}; the header must name {', '.join(required)}{has}"
     )
+
+
+def _lowest_header(text: str, top: int, delimiter: str, wanted: Columns) -> tuple[int, str]:
+    """Of a header in tiers, such as ``Time`` above ``start`` and ``end``, take the fuller one."""
+    tiers = csv.reader(
+        text[:1_000_000].split("\n")[top : top + 3], delimiter=delimiter, skipinitialspace=True
+    )
+    columns = set(match_columns(next(tiers), wanted))
+    for tier in tiers:
+        below = set(match_columns(tier, wanted))
+        if not below > columns:
+            break
+        columns = below
+        top += 1
+    return top, delimiter
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith("#") and not "".join(row[1:]).strip() and not is_error(row[0].strip())
 
 
 def _rows(path: Path, text: str, delimiter: str, top: int) -> Iterator[tuple[int, list[str]]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from due_core.errors import InputError
+from due_core.model.arrays import Flags
 from due_core.model.columns import ENDS, NODE_COLUMNS
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
@@ -21,9 +22,11 @@ from due_core.readers.ways import WAY_COLUMNS, for_cars, one_row_per_direction
 
 _LINK = {**ENDS, "length": ""}
 _LINK_OPTIONAL = {"capacity": "", "geometry_id": "", **DETAILS, **WAY_COLUMNS, "length": ""}
+_LINK_OPTIONAL |= {"link_type": "link_type_name", "is_connector": "connector is_centroid_connector"}
 _NODE_OPTIONAL = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"]}
 _NODE_OPTIONAL |= {"zone_id": "", "node_type": "", "is_centroid": ""}
 _CONFIG = ("long_length", "speed", "crs")
+_CONNECTOR = re.compile("connector|centroid", re.IGNORECASE)
 
 
 def read(
@@ -39,13 +42,19 @@ def read(
     default_speed: float | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    through_zones: bool | None = None,
 ) -> Network:
-    """Read node.csv and link.csv, with the units of config.csv."""
+    """Read node.csv and link.csv, with the units of config.csv.
+
+    `through_zones` says whether traffic may pass through zones. By default it may, except through
+    centroids and through zones that only connectors join to the roads.
+    """
     if not (path.is_dir() or is_archive(on_disk(path))):
         raise InputError(
             f"{path}: no such folder; GMNS needs the folder or zip that holds link.csv"
         )
-    reader, quiet = (TableReader(each, "network", encoding, decimal) for each in (notes, []))
+    reader = TableReader(notes, "network", encoding, decimal, captions=("name",))
+    quiet = TableReader([], "network", encoding, decimal)
     nodes = reader.read(needed_table(path, "node"), {"node": NODE_COLUMNS["node"]}, _NODE_OPTIONAL)
     links = reader.read(needed_table(path, "link"), _LINK, _LINK_OPTIONAL)
     known = dict.fromkeys(nodes.ids("node"))
@@ -67,7 +76,8 @@ def read(
 
     def placed(network: Network) -> Network:
         network = replace(network, crs=crs_name(config.get("crs", "")))
-        return _with_zones(with_coordinates(network, nodes, notes), nodes, notes)
+        network = with_coordinates(network, nodes, notes)
+        return _with_zones(network, nodes, _nodes_on_roads(links), through_zones, notes)
 
     options = LinkOptions(
         capacity_unit,
@@ -128,7 +138,19 @@ def _geometry(folder: Path, links: Table, reader: TableReader) -> dict[str, list
     return {"geometry": [own or shapes.get(name, "") for own, name in pairs]} if shapes else {}
 
 
-def _with_zones(network: Network, nodes: Table, notes: list[str]) -> Network:
+def _nodes_on_roads(links: Table) -> set[str]:
+    """The ids of the nodes that a link other than a connector touches."""
+    is_connector = links.flags("is_connector", default=False)
+    for column in ("kind", "link_type"):
+        cells = links.text(column)
+        connectors = set(filter(_CONNECTOR.search, set(cells)))
+        is_connector |= np.array([cell in connectors for cell in cells])
+    return {name for end in ENDS for name in links.ids(end)[~is_connector]}
+
+
+def _with_zones(
+    network: Network, nodes: Table, on_roads: set[str], through_zones: bool | None, notes: list[str]
+) -> Network:
     rows = rows_of_nodes(network, nodes, notes)
     zone = np.where(nodes.blank("zone_id"), "", np.array(nodes.text("zone_id"), dtype=object))[rows]
     centroid = np.array([kind.casefold() == "centroid" for kind in nodes.text("node_type")])[rows]
@@ -136,12 +158,44 @@ def _with_zones(network: Network, nodes: Table, notes: list[str]) -> Network:
     if centroid.any():
         unnamed = centroid & (zone == "")  # AequilibraE's zones are its centroids' ids
         zone[unnamed] = [str(name) for name in network.node_ids[unnamed]]
-        notes.append(f"no traffic passes through the {int(centroid.sum()):,} centroids")
         # A zone that has a centroid is reached there, whatever other nodes lie in it.
         with_centroid = set(zone[centroid])
         zone[np.array([name in with_centroid for name in zone]) & ~centroid] = ""
     zones = centroid | ((zone != "") & (zone != "0"))  # many tools write 0 for no zone
     if not zones.any():
+        if through_zones is False:
+            raise InputError(f"network.through_zones is false, but {nodes.path} names no zones")
         notes.append("node.csv names no zones, so every node counts as one")
         return network
-    return replace(network, zones=zones, zone_ids=zone, through=~centroid)
+    is_on_road = np.array([name in on_roads for name in nodes.ids("node")])[rows]
+    barred = _barred_zones(zones, centroid, is_on_road, through_zones, notes)
+    return replace(network, zones=zones, zone_ids=zone, through=~barred)
+
+
+def _barred_zones(
+    zones: Flags, centroid: Flags, is_on_road: Flags, through_zones: bool | None, notes: list[str]
+) -> Flags:
+    """The nodes that traffic may start or end at, but not pass through."""
+    key = "network.through_zones"
+    if through_zones is None:
+        off_road = zones & ~centroid & ~is_on_road
+        barred = centroid | off_road
+        if centroid.any():
+            notes.append(f"no traffic passes through the {centroid.sum():,} centroids ({key})")
+        if off_road.any():
+            notes.append(
+                f"no traffic passes through the {off_road.sum():,} zones that only connectors "
+                f"join to the roads ({key})"
+            )
+    elif through_zones:
+        barred = np.zeros_like(zones)
+    else:
+        barred = zones
+        notes.append(f"no traffic passes through the {zones.sum():,} nodes of zones ({key})")
+    passable = zones & ~barred
+    if passable.any():
+        notes.append(
+            f"traffic may pass through {passable.sum():,} nodes of zones; "
+            f"if they are centroids, set {key}=false"
+        )
+    return barred

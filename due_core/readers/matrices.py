@@ -4,7 +4,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, non_negative
 from due_core.model.ids import as_text, listing, spelling
 from due_core.model.limits import MAX_FILE_BYTES
-from due_core.readers.containers import read_bytes
+from due_core.readers.containers import TITLE_LINES, read_bytes, refuse_other_format
 from due_core.readers.delimited import TableReader, first_rows
+from due_core.readers.matrix_labels import ORIGIN, end_in_rows, read_labels
 
 _TOTALS = {"total", "totals", "sum", "all", "grand total", "σ"}
 
@@ -56,22 +57,48 @@ def matrix_header(text: str) -> tuple[int, str] | None:
 
 
 def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableReader) -> Trips:
-    """Read a table with an origin in each row and a destination in each column."""
+    """Read a table with an origin in each row, or in each column if its labels say so."""
+    lines = [cells for _, mark, cells in first_rows(text) if mark == delimiter]
+    if delimiter == " ":  # lines with a comma are not among them
+        lines = [line.split() for line in text.split("\n", TITLE_LINES)[:TITLE_LINES]]
+    labels = read_labels(lines, top)
+    row_end, is_certain = end_in_rows(labels)
+    side = "to" if row_end == ORIGIN else "from"
 
     def match(header: list[str]) -> dict[str, list[int]]:
-        columns = {"origin": [0]}
-        for k, cell in list(enumerate(header))[1:]:
+        columns = {row_end: [labels.zone_column]}
+        for k, cell in list(enumerate(header))[labels.zone_column + 1 :]:
             if cell.strip():
-                columns.setdefault(f"to {spelling(cell)}", []).append(k)
+                columns.setdefault(f"{side} {spelling(cell)}", []).append(k)
         return columns
 
     table = reader.table(path, text, top, delimiter, match)
-    names = [name for name in table.cells if name != "origin"]
+    if labels.has_own_line:
+        table = table.rows(np.arange(1, len(table)))
+    names = [name for name in table.cells if name != row_end]
+    if not (names and len(table)):
+        raise InputError(f"{path}: the matrix has no cells")
     table = replace(table, headers={name: f"the cell {name}" for name in names})
     values = np.column_stack([table.amounts(name, default=0.0) for name in names])
-    origins, destinations = table.ids("origin").tolist(), [name[3:] for name in names]
-    if len(set(origins)) < len(origins):
-        raise InputError(f"{path}: an origin has two rows, as if there were several matrices")
+    row_zones = table.ids(row_end).tolist()
+    column_zones = [name.removeprefix(f"{side} ") for name in names]
+    if len(set(row_zones)) < len(row_zones):
+        zone = "an origin" if row_end == ORIGIN else "a destination"
+        raise InputError(f"{path}: {zone} has two rows, as if there were several matrices")
+    if row_end == ORIGIN:
+        origins = row_zones
+        destinations = column_zones
+        reading = "with an origin in each row"
+    else:
+        origins = column_zones
+        destinations = row_zones
+        values = values.T
+        reading = "with an origin in each column, as its labels say"
+    if not is_certain:
+        reader.notes.append(
+            f"warning: the labels of {path.name} leave open whether its rows are origins; write "
+            "from\\to in its corner if they are, and to\\from if they are destinations"
+        )
     is_row, is_column = (
         np.array([z.casefold() not in _TOTALS for z in e]) for e in (origins, destinations)
     )
@@ -82,7 +109,7 @@ def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableRe
     ):
         if len(stated) and not np.allclose(stated[0], sums, rtol=1e-3, atol=1):
             reader.notes.append(f"warning: the totals in {path.name} are not the sums of its cells")
-    reader.notes.append(f"{path.name}: read as a matrix, with an origin in each row")
+    reader.notes.append(f"{path.name}: read as a matrix, {reading}")
     return from_matrix(
         np.array(origins)[is_row].tolist(), np.array(destinations)[is_column].tolist(), body
     )
@@ -99,6 +126,7 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str
             f"{path} has {listing(names, 20) or 'none'} to choose from; set demand.{key}"
         )
 
+    refuse_other_format(path, but=("omx",))
     try:
         with h5py.File(
             io.BytesIO(read_bytes(path)) if path.suffix != ".omx" or not path.is_file() else path
@@ -116,6 +144,7 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str
             else:
                 notes.append(f"{path.name} has no lookup, so its zones are 1 to {len(zones):,}")
             values = np.asarray(data, np.float64)
+            _clear_missing(path, data, values, notes)
     except InputError:
         raise
     except (OSError, KeyError, TypeError, ValueError, RuntimeError, AttributeError) as error:
@@ -129,3 +158,27 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str
 
     non_negative(values.ravel(), str(matrix), values.size, cell)
     return from_matrix(names, names, values)
+
+
+def _clear_missing(path: Path, data: Any, values: Floats, notes: list[str]) -> None:
+    """Take the cells of an OMX matrix that hold its mark for a missing value for no trips."""
+    for attribute in data.attrs:
+        if attribute.casefold() not in ("na", "_fillvalue", "missing_value"):
+            continue
+        try:
+            mark = float(np.ravel(data.attrs[attribute])[0])
+        except (ValueError, TypeError, IndexError):
+            mark = np.nan  # a word such as NA, which no cell can hold
+        if data.dtype.kind == "f":
+            # The cells may have fewer digits than the attribute.
+            with np.errstate(over="ignore"):
+                mark = float(data.dtype.type(mark))
+        is_missing = values == mark
+        if np.isnan(mark):
+            is_missing = np.isnan(values)
+        if mark != 0 and is_missing.any():
+            values[is_missing] = 0.0
+            notes.append(
+                f"{path.name}: {is_missing.sum():,} cells are marked as missing "
+                f"({attribute} = {mark:g}), and count as no trips"
+            )

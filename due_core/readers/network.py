@@ -12,7 +12,7 @@ from due_core.errors import InputError
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
 from due_core.readers import csv, gmns, osm, tntp
-from due_core.readers.containers import find_table, is_archive
+from due_core.readers.containers import find_table, format_of, is_archive, refuse_other_format
 from due_core.readers.notes import logged
 
 _FORMATS: dict[str, Callable[..., Network]] = {
@@ -40,7 +40,7 @@ def read_network(
     path : path-like
     format : str, optional
         ``tntp``, ``gmns``, ``csv``, ``osm``, or your own reader as ``module:attribute`` or an
-        entry point. By default GMNS for a folder, and otherwise as the file's name says.
+        entry point. By default GMNS for a folder, and otherwise as the file's name or content says.
     origin : int or str, optional
         The origin's id, as written in the file.
     **options
@@ -62,7 +62,13 @@ def read_network(
         return read_with(read, format, {"path": path, "origin": origin, **options})
     plugins.check_options(_FORMATS[format], options, f"the {format} reader")
     notes: list[str] = []
-    network = _FORMATS[format](path, notes, origin=origin, **options)
+    try:
+        network = _FORMATS[format](path, notes, origin=origin, **options)
+    except InputError:
+        # If the file is in another format, that is the cause, whatever the reader stumbled over.
+        if format in ("gmns", "osm"):
+            refuse_other_format(path, but=(format,))
+        raise
     return replace(network, notes=logged(path, notes))
 
 
@@ -70,6 +76,9 @@ def _format_of(path: Path) -> str:
     name = path.name.lower().removesuffix(".gz").removesuffix(".bz2").removesuffix(".zip")
     if name.endswith((".osm", ".pbf")):
         return "osm"
+    content = format_of(path)
+    if content and content.reader in ("osm", "tntp"):
+        return content.reader
     is_folder = path.is_dir() or (is_archive(path) and find_table(path, "node"))
     return "gmns" if is_folder else "tntp" if name.endswith(".tntp") else "csv"
 

@@ -21,7 +21,7 @@ from due_core.readers.numbers import (
 )
 from due_core.readers.units import known_unit
 
-_BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "(null)", "none", "-"}
+_BLANK = {"", "na", "n/a", "nan", "null", "(null)", "none", "-"}
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False)
 ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}

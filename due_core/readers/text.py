@@ -14,20 +14,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NOT_TEXT = {
-    b"PK\x03\x04": "an archive within an archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; give it the ending .xls",
-    b"\x89HDF": "an OMX file, which holds trips; give it the ending .omx",
-}
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None, group: str) -> str:
     """Decode a file, with every line ending in a line feed. `group` owns the encoding key."""
     data = read_bytes(path)
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(f"{path} is {kind}")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(f"{path} is an archive within an archive; unpack it first")
     name = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
     if name is None:
         name = _guess_encoding(data)

@@ -62,6 +62,11 @@ class _Table(_NetworkFile):
 
 
 @dataclass
+class _Gmns(_Table):
+    through_zones: bool | None = None
+
+
+@dataclass
 class _LinksCsv(_Table, _Tntp):
     sheet: str | None = None
     nodes_sheet: str | None = None
@@ -252,7 +257,7 @@ _SCHEMAS: dict[str, Any] = {
     "grid_network": _Grid,
     "five_node_network": _Network,
     "tntp_network": _Tntp,
-    "gmns_network": _Table,
+    "gmns_network": _Gmns,
     "osm_network": _Osm,
     "csv_network": _LinksCsv,
     "triangular_demand": _Triangular,

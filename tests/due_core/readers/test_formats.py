@@ -137,6 +137,30 @@ def test_gmns_centroids(gmns):
     assert network.zones.tolist() == (~network.through).tolist() == [True, False, True]
 
 
+@pytest.mark.parametrize(
+    ("column", "through_zones", "minutes"),
+    [
+        ("link_type_name", None, 12),
+        ("link_type", None, 12),
+        ("facility_type", True, 4),
+        ("remark", None, 4),
+        ("remark", False, 12),
+    ],
+)
+def test_gmns_zones_are_no_short_cuts(write, column, through_zones, minutes):
+    write("city/node.csv", "node_id,zone_id\nhome,1\nwork,2\nmall,3\nwest,\neast,\n")
+    connectors = ["home,west", "west,mall", "mall,east", "east,work"]
+    links = write(
+        "city/link.csv",
+        f"from,to,length,free_speed,capacity,{column}\nwest,east,10,60,900,arterial\n"
+        + "".join(f"{ends},1,60,9000,Centroid Connector\n" for ends in connectors),
+    )
+    network = dc.read_network(links.parent, origin="home", through_zones=through_zones)
+    solution = dc.solve(network, dc.Demand.from_arrays(["work"], 0, 1, 1), ds=1, horizon=2)
+    assert solution.pi[0, network.node_ids.tolist().index("work")] == pytest.approx(minutes)
+    assert noted(network, "network.through_zones")
+
+
 def garbled(text, seed):
     chance, data = random.Random(seed), bytearray(text.encode())
     for _ in range(chance.randint(1, 4)):
