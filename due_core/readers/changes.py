@@ -41,7 +41,7 @@ _OPTIONAL = {
 # Words in the header of a column that would alter a change, if it were read.
 _ALTERS_A_CHANGE = re.compile(
     r"\b(lanes?|speed|delay|capacity|reduction|both|two ?way|one ?way|bidirectional|direction"
-    r"|duration|lasts|repeats?|recurrence|percent|pct)\b"
+    r"|duration|lasts|repeats?|recurrence|percent|pct|via|through|nodes?)\b"
 )
 _ONE_DIRECTION = re.compile(r"[nsew]{1,2}b?|(north|south|east|west|in|out)+(bound)?|forward|ab")
 

@@ -26,12 +26,13 @@ _MODE = re.compile(r"(travel|transport|trip)?modes?(id|code|type|name)?|(veh|use
 
 # Records of when a row was made or checked, which say nothing of the traffic.
 _BOOKKEEPING = re.compile(
-    r"creat|updat|modif|edit|chang|check|survey|version|export|built|entered|added|approved"
+    r"creat|updat|modif|edit|changed|checked|survey|version|export|built|entered|added|approved"
 )
 _WORDS_OF_TIME = re.compile(
     r"\b(start|starts|begin|begins|end|ends|finish|stop|until|till|since|time|when|date|day"
     r"|weekday|hour|minute|minutes|depart|departure|reopen\w*|t[012])\b"
 )
+_TRAVEL_TIME = re.compile(r"\b(travel|trip|drive|driving|journey|flow|ff|skim|of) time\b")
 _WORDS_OF_PLACE = re.compile(r"\b(orig\w*|from|source|home|node|zone|taz|centroid|o)\b")
 _WORDS_OF_COUNTING = re.compile(
     r"(row|record|group|trip|line|demand)?(id|no|nr|number|index)?|unnamed\d*|[of]id|objectid"
@@ -76,9 +77,10 @@ def times_are_lost(advice: str) -> Suspicion:
 
     def suspect(header: str, values: Sequence[str]) -> str | None:
         words = words_of(header)
-        is_named = _WORDS_OF_TIME.search(words) and not _BOOKKEEPING.search(words)
+        if _BOOKKEEPING.search(words) or _TRAVEL_TIME.search(words):
+            return None
         has_digits = any(character.isdigit() for value in values for character in value)
-        if _holds_times(header, values) or (is_named and has_digits):
+        if _mostly(values, _is_time) or (has_digits and _WORDS_OF_TIME.search(words)):
             return f"which seems to hold times; {advice}"
         return None
 
@@ -128,7 +130,10 @@ def _is_time(value: str) -> bool:
 
 
 def _holds_times(header: str, values: Sequence[str]) -> str | None:
-    if _BOOKKEEPING.search(header.casefold()) or not _mostly(values, _is_time):
+    words = words_of(header)
+    # Map exports stamp each row with the time of its last edit.
+    is_harmless = _BOOKKEEPING.search(words) or _TRAVEL_TIME.search(words) or "timestamp" in words
+    if is_harmless or not _mostly(values, _is_time):
         return None
     return "which holds times or dates, so every row counts at all times; remove it if that is so"
 

@@ -80,6 +80,8 @@ def test_ways_to_write_ten_past_to_twenty_five_past(closure, caplog, columns, ce
         ("start,end", "6/5/2026 19:10,6/5/2026 19:25", "read only the times of day"),
         ("start,lifted", "19:10,19:25", "lifted, which seems to hold times"),
         ("start,lifted", "10,25", "lifted, so no change ever ends"),
+        ("change_over", "19:25", "change_over, which seems to hold times"),
+        ("via", "b", "did not read via"),
         ("slot", "19:10-19:25", "slot, which seems to hold times"),
         ("date", "2026-06-05", "did not read date"),
         ("applies to", "truck", "holds modes of travel"),
@@ -142,6 +144,7 @@ def test_demand_and_trip_tables_share_their_names_for_the_origin(write, column):
         ("by", ["car", "walk"], "holds modes of travel"),
         ("on", ["Sat", "Sun"], "seems to hold times"),
         ("mode", ["car", "car"], None),
+        ("travel_time", ["12", "14"], None),
         ("remark", ["home fans", "away fans"], None),
     ],
 )
