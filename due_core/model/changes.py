@@ -8,9 +8,10 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Ints, non_negative
-from due_core.model.ids import NodeId, locate
+from due_core.model.ids import NodeId
 from due_core.model.incidents import Incidents
 from due_core.model.network import Network
+from due_core.model.street_map import locate_nodes
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def with_changes(network: Network, changes: Iterable[LinkChange]) -> Network:
 def links_of(network: Network, changes: list[LinkChange]) -> list[Ints]:
     """The positions of the links that each change names."""
     starts, ends = (
-        locate(network.node_ids, [getattr(change, end) for change in changes], "changed link's end")
+        locate_nodes(network, [getattr(change, end) for change in changes], "changed link's end")
         for end in ("from_node", "to_node")
     )
     near = np.flatnonzero(np.isin(network.tail, starts))

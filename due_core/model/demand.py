@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
 from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN, frame_columns, match_columns
-from due_core.model.ids import Ids, as_ids, listing, locate
+from due_core.model.ids import Ids, as_ids, listing
 from due_core.model.levels import level_factor
 from due_core.model.limits import GRID_ROUNDING, count_steps
 from due_core.model.network import Network
 from due_core.model.shapes import SHAPES, spread
+from due_core.model.street_map import ferries_left_out, locate_nodes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -221,7 +222,7 @@ class Demand:
     def _sources(self, network: Network) -> Ints:
         if self.origin is None:
             return np.full(len(self.vehicles), network.origin_position)
-        return locate(network.node_ids, self.origin, "origin")
+        return locate_nodes(network, self.origin, "origin")
 
     def _can_arrive(self, network: Network, nodes: Ints) -> Flags:
         """For each group, whether any way leads to its destination, which is one of `nodes`."""
@@ -258,7 +259,7 @@ class Demand:
         -------
         float
         """
-        nodes = locate(network.node_ids, self.destination, "destination")
+        nodes = locate_nodes(network, self.destination, "destination")
         return float(self.vehicles[~self._can_arrive(network, nodes)].sum())
 
     def check(self, network: Network, horizon: float) -> None:
@@ -284,7 +285,7 @@ class Demand:
 
     def _checked_nodes(self, network: Network, horizon: float) -> Ints:
         """Check the demand, and return the position of each group's destination."""
-        found = locate(network.node_ids, self.destination, "destination")
+        found = locate_nodes(network, self.destination, "destination")
         arrives, sources = self._can_arrive(network, found), self._sources(network)
         is_sound = arrives & (found != sources)
         if len(found) and is_sound.all() and self.end.max() <= horizon:
@@ -301,8 +302,8 @@ class Demand:
                 else f"destination {listing(names)} cannot"
             )
             raise InputError(
-                f"{lost} be reached from origin {ids[source]}; demand.unreachable=strand "
-                "leaves such vehicles out"
+                f"{lost} be reached from origin {ids[source]}{ferries_left_out(network)}; "
+                "demand.unreachable=strand leaves such vehicles out"
             )
         last = self.end[travelling].max(initial=0)
         if last > horizon * (1 + GRID_ROUNDING):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.model.ids import NodeId, locate
+from due_core.model.ids import NodeId
 from due_core.model.network import Network
+from due_core.model.street_map import locate_nodes
 
 # In veh/min: more than any roads can bring, and little enough to cost no accuracy.
 _AMPLE = 1e6
@@ -32,7 +33,7 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
     """
     if network.outside is not None:
         raise InputError("the network has exits already")
-    nodes = np.unique(locate(network.node_ids, _named(network, exits), "exit"))
+    nodes = np.unique(locate_nodes(network, _named(network, exits), "exit"))
     if network.origin is not None and network.origin_position in nodes:
         raise InputError(f"exit {network.origin} is the origin itself")
     ids, count = network.node_ids, len(nodes)

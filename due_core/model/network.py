@@ -15,6 +15,7 @@ from due_core.model.ids import Ids, NodeId, as_ids, locate, number_nodes
 from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
 from due_core.model.search import reached_from
+from due_core.model.street_map import StreetMap, locate_nodes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,6 +66,9 @@ class Network:
     jam_density : float or None
         Vehicles per km and lane in a standing queue, by default 150. It changes no result, and
         only tells which queues would not fit on their roads.
+    street_map : tuple of ndarray or None
+        From a map: which nodes are on streets, and which were merged into links. It changes no
+        result, and serves to place an origin and to explain an unknown node.
     """
 
     node_ids: Ids
@@ -89,6 +93,7 @@ class Network:
     incidents: Incidents | None = None
     outside: NodeId | None = None
     jam_density: float | None = None
+    street_map: StreetMap | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.
@@ -262,7 +267,7 @@ class Network:
         -------
         Network
         """
-        position = locate(self.node_ids, [origin], "origin")[0]
+        position = locate_nodes(self, [origin], "origin")[0]
         return replace(self, origin=self.node_ids.item(position))
 
     def with_capacity_scale(self, factor: float) -> "Network":

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import numbers
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,18 @@ if TYPE_CHECKING:  # numba, which maps can spare
 DEGREES = "EPSG:4326"
 
 _EARTH_KM = 6371.009
-_FAR_KM = 1.0
+
+# A point further than this from its node draws a warning: in km, or as a share of the network.
+_NEAR_KM = 1.0
+_NEAR_SHARE = 0.2
+
+# A point is refused if it lies outside the network by this share of its diagonal, kept between
+# these distances: a site may lie just off a small map, but not in the next town off a large one.
+_FAR_SHARE = 0.5
+_FAR_KM = (2.0, 20.0)
+
+# A street is preferred to a service road if it is at most a short walk further away.
+_DETOUR_KM = 0.25
 
 
 def crs_name(text: str) -> str | None:
@@ -48,26 +60,143 @@ def kilometres(one: Floats, other: Floats) -> Floats:
 
 
 def nearest_origin(network: Network, point: Sequence[float]) -> tuple[NodeId, str]:
-    """Find the nearest node from which traffic can get away, and a note on how far it is."""
+    """Find the node at which traffic from a point starts, and a note on where that is.
+
+    It is the nearest from which traffic can get away, unless that is on a service road or in a
+    tunnel and a street is nearly as close.
+    """
     if network.coordinates is None:
         raise InputError("network.origin_at needs coordinates; set network.nodes_path")
-    if len(point) != 2 or not np.isfinite(point).all():
-        raise InputError(f"network.origin_at must be [lon,lat] or [x,y], not {list(point)}")
-    points, here = network.coordinates, np.array(point, np.float64)
-    is_geographic = in_degrees(points, network.crs)
-    distance = kilometres(points, here) if is_geographic else np.hypot(*(points - here).T)
+    here = _as_point(point)
+    is_geographic = in_degrees(network.coordinates, network.crs)
+    distance = _distances(network.coordinates, here, is_geographic)
     distance[~_gets_away(network) | np.isnan(distance)] = np.inf
-    if not np.isfinite(least := distance[best := int(distance.argmin())]):
+    nearest = int(distance.argmin())
+    if not np.isfinite(distance[nearest]):
         raise InputError("network.origin_at: no node with coordinates has an open link out of it")
-    node = network.node_ids.item(best)
-    away = f"{1000 * least:,.0f} m" if is_geographic else f"{least:.4g} units"
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    if least > (_FAR_KM if is_geographic else 0.2 * (high - low).max()):
+
+    chosen = _on_a_street(network, distance, nearest)
+    node = network.node_ids.item(chosen)
+    away = _distance_in_words(distance[chosen], is_geographic)
+    area = _Area.of(network, is_geographic)
+    if distance[nearest] > area.near:
+        hint = area.hint(here)
+        if area.is_far_from(here):
+            raise InputError(f"network.origin_at is {away} from the nearest usable node; {hint}")
         return node, (
-            f"warning: network.origin_at is {away} from the nearest usable node, {node}; the "
-            f"network lies between [{low[0]:.7g},{low[1]:.7g}] and [{high[0]:.7g},{high[1]:.7g}]"
+            f"warning: network.origin_at is {away} from the nearest usable node, "
+            f"{node}{_streets_at(network, chosen)}; {hint}"
         )
-    return node, f"the origin is node {node}, {away} from network.origin_at"
+    note = f"the origin is node {node}{_streets_at(network, chosen)}, {away} from network.origin_at"
+    if chosen != nearest:
+        note += (
+            f"; network.origin={network.node_ids[nearest]} is nearer, but on a service road or in "
+            "a tunnel"
+        )
+    elif network.street_map is not None and node not in network.street_map.street_nodes:
+        note += "; it is on a service road or in a tunnel, as no street is near"
+    return node, note
+
+
+class _Area(NamedTuple):
+    """The rectangle round a network's roads. Distances are in km if it `is_geographic`."""
+
+    low: Floats
+    high: Floats
+    is_geographic: bool
+
+    @classmethod
+    def of(cls, network: Network, is_geographic: bool) -> _Area:
+        assert network.coordinates is not None
+        points = network.coordinates
+        if network.shapes is not None and is_geographic:
+            points = np.concatenate((points, network.shapes[0]))
+        return cls(np.nanmin(points, axis=0), np.nanmax(points, axis=0), is_geographic)
+
+    @property
+    def near(self) -> float:
+        """How far from a node a point may be without a warning."""
+        if self.is_geographic:
+            return _NEAR_KM
+        return _NEAR_SHARE * float((self.high - self.low).max())
+
+    def is_far_from(self, point: Floats) -> bool:
+        """Whether a point lies so far outside that it cannot be meant."""
+        size = self._distance(self.low, self.high)
+        limit = _FAR_SHARE * size
+        if self.is_geographic:
+            limit = float(np.clip(limit, *_FAR_KM))
+        return self._gap(point) > limit
+
+    def hint(self, point: Floats) -> str:
+        """Say where the network is, and what may be wrong with a point that is not there."""
+        hint = f"the network lies between {_spelled(self.low)} and {_spelled(self.high)}"
+        swapped = point[::-1]
+        if self._gap(swapped) < self._gap(point) and not self.is_far_from(swapped):
+            order = "longitude" if self.is_geographic else "x"
+            return f"{hint}. The two look swapped: {order} comes first, as in {_spelled(swapped)}"
+        if not self.is_geographic and np.abs(point).max() <= 180 < np.abs(self.high).max():
+            return f"{hint}. Its coordinates are not degrees: give the point in the same units"
+        return hint
+
+    def _gap(self, point: Floats) -> float:
+        return self._distance(point, np.clip(point, self.low, self.high))
+
+    def _distance(self, one: Floats, other: Floats) -> float:
+        return float(_distances(one[np.newaxis], other, self.is_geographic)[0])
+
+
+def _as_point(point: Sequence[Any]) -> Floats:
+    if any(isinstance(part, Sequence) and not isinstance(part, str) for part in point):
+        raise InputError(
+            "network.origin_at takes one point, not a list of them. To compare places, sweep it: "
+            "-m 'network.origin_at=[lon,lat],[lon,lat]'. For traffic from several places at once, "
+            "name their nodes in demand.origins; inspect tells the node of each point"
+        )
+    is_pair = len(point) == 2 and all(isinstance(part, numbers.Real) for part in point)
+    if not is_pair or not np.isfinite(point).all():
+        raise InputError(f"network.origin_at must be [lon,lat] or [x,y], not {list(point)}")
+    return np.array(point, np.float64)
+
+
+def _distances(points: Floats, point: Floats, is_geographic: bool) -> Floats:
+    if is_geographic:
+        return kilometres(points, point)
+    return np.asarray(np.hypot(*(points - point).T))
+
+
+def _on_a_street(network: Network, distance: Floats, nearest: int) -> int:
+    """The nearest node on a street, if that is not much further than the nearest of all."""
+    if network.street_map is None:
+        return nearest
+    is_on_street = np.isin(network.node_ids, network.street_map.street_nodes)
+    to_streets = np.where(is_on_street, distance, np.inf)
+    if to_streets.min() > distance[nearest] + _DETOUR_KM:
+        return nearest
+    return int(to_streets.argmin())
+
+
+def _streets_at(network: Network, node: int) -> str:
+    """Words such as " on Lake Rd and Hill Rd", or none if the links at a node have no names."""
+    if network.link_names is None:
+        return ""
+    names = network.link_names[(network.tail == node) | (network.head == node)]
+    distinct = sorted({name for name in names if name})
+    if not distinct:
+        return ""
+    return f" on {' and '.join(distinct[:2])}"
+
+
+def _distance_in_words(distance: float, is_geographic: bool) -> str:
+    if not is_geographic:
+        return f"{distance:.4g} units"
+    if distance >= 10:
+        return f"{distance:,.0f} km"
+    return f"{1000 * distance:,.0f} m"
+
+
+def _spelled(point: Floats) -> str:
+    return f"[{point[0]:.9g},{point[1]:.9g}]"
 
 
 def _gets_away(network: Network) -> Flags:

@@ -11,9 +11,10 @@ from due_core.equilibrium.reach import reach_of
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, positive
 from due_core.model.demand import Demand
-from due_core.model.ids import NodeId, as_ids, listing, locate
+from due_core.model.ids import NodeId, as_ids, listing
 from due_core.model.levels import level_factor
 from due_core.model.network import Network
+from due_core.model.street_map import ferries_left_out, locate_nodes
 
 MEAN_RATE = 40.0  # q̄, in veh/min per destination
 DISTANCE_DECAY = 0.01  # ν, per minute
@@ -63,7 +64,7 @@ def builtin_demand(
     Demand(1440 vehicles to 4 destinations)
     """
     if origins is not None:
-        if not len(nodes := np.unique(locate(network.node_ids, origins, "origin"))):
+        if not len(nodes := np.unique(locate_nodes(network, origins, "origin"))):
             raise InputError("demand.origins names no node")
         window: dict[str, Any] = {"start": start, "duration": duration, "shape": shape}
         parts = [
@@ -110,7 +111,7 @@ def choose_destinations(
 ) -> tuple[Ints, tuple[str, ...]]:
     """Return the positions of the reachable destinations, and a note on the others."""
     if destinations is not None:
-        nodes = np.unique(locate(network.node_ids, destinations, "destination"))
+        nodes = np.unique(locate_nodes(network, destinations, "destination"))
     elif network.outside is not None:
         nodes = np.array([network.n_nodes - 1])
     elif network.zones is not None:
@@ -125,7 +126,9 @@ def choose_destinations(
     reached = network.reachable[nodes]
     if not reached.any():
         what = "destination" if network.outside is None else "exit"
-        raise InputError(f"no {what} can be reached from origin {network.origin}")
+        raise InputError(
+            f"no {what} can be reached from origin {network.origin}{ferries_left_out(network)}"
+        )
     lost = network.node_ids[nodes[~reached]]
     note = f"left out {len(lost):,} destinations that cannot be reached: {listing(lost)}"
     return nodes[reached], (note,) if len(lost) else ()

@@ -155,12 +155,32 @@ def read_bytes(path: Path) -> bytes:
     """A table's content, unpacked."""
     with _explained(path):
         check_table(path)
+    return unpacked_bytes(path)
+
+
+def unpacked_bytes(path: Path) -> bytes:
+    """Any file's content, unpacked."""
+    with _explained(path):
+        check_size(path)
     with _opened(path) as (file, _):
-        parts, size = [], 0
-        while block := file.read(1 << 24):
-            _check_unpacked(path, size := size + len(block))
-            parts.append(block)
-    return b"".join(parts)
+        return read_blocks(path, file)
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of a file's content, unpacked."""
+    with _opened(path) as (file, _):
+        return file.read(count)
+
+
+def read_blocks(path: Path, stream: IO[bytes]) -> bytes:
+    """Read a stream to its end, unless it unpacks to too much."""
+    blocks = []
+    size = 0
+    while block := stream.read(1 << 24):
+        size += len(block)
+        _check_unpacked(path, size)
+        blocks.append(block)
+    return b"".join(blocks)
 
 
 def check_archive(path: Path, archive: zipfile.ZipFile) -> None:

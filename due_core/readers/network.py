@@ -14,6 +14,7 @@ from due_core.model.network import Network
 from due_core.readers import csv, gmns, osm, tntp
 from due_core.readers.containers import find_table, format_of, is_archive, refuse_other_format
 from due_core.readers.notes import logged
+from due_core.readers.osm_file import starts_like_a_map
 
 _FORMATS: dict[str, Callable[..., Network]] = {
     "csv": csv.read,
@@ -74,7 +75,7 @@ def read_network(
 
 def _format_of(path: Path) -> str:
     name = path.name.lower().removesuffix(".gz").removesuffix(".bz2").removesuffix(".zip")
-    if name.endswith((".osm", ".pbf")):
+    if name.endswith((".osm", ".pbf", ".o5m", ".opl", ".osm.xml")) or starts_like_a_map(path):
         return "osm"
     content = format_of(path)
     if content and content.reader in ("osm", "tntp"):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from due_core.errors import InputError
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import capacity_factor
+from due_core.readers.osm_lanes import ACCESS_KEYS, admits_cars, car_lanes, is_single_track
 from due_core.readers.units import unit_factor
 
 
@@ -39,9 +40,9 @@ ROAD_CLASSES = {
 }
 MAIN_ROADS = re.compile(r"(motorway|trunk|primary|secondary|tertiary)(_link)?")
 
-_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the first that is there decides
-_ALLOWED = {"yes", "designated", "permissive", "destination", "customers", "official", "unknown"}
-_ALLOWED |= {"discouraged", "public"}
+DEAD_END_KEYS = ("noexit", "highway", "amenity", "barrier")  # those that `is_dead_end` reads
+
+_OPEN_BARRIERS = {"no", "toll_booth", "border_control", "cattle_grid", "height_restrictor"}
 _NO_THROUGH_SERVICE = {"parking_aisle", "driveway", "drive-through", "emergency_access"}
 _SPEED = re.compile(r"(?:\w\w:zone:?)?(\d+(?:[.,]\d+)?) ?(mph|knots|km/h|kmh|kph)?", re.IGNORECASE)
 _KM_H = {"mph": 1.609344, "knots": 1.852}
@@ -83,37 +84,66 @@ def carriageways(
     """A way's forward and backward direction, each None if cars may not use it."""
     if tags.get("area") == "yes" or tags.get("service") in _NO_THROUGH_SERVICE:
         return None, None
-    kind = tags["highway"]
-    implied = kind == "motorway" or tags.get("junction") in ("roundabout", "circular")
-    keys = ("oneway:motorcar", "oneway:motor_vehicle", "oneway")
-    oneway = next((tags[key] for key in keys if key in tags), "yes" if implied else "no")
-    forward = oneway not in ("-1", "reverse", "reversible") and _is_allowed(tags, "forward")
-    backward = oneway not in ("yes", "true", "1", "reversible") and _is_allowed(tags, "backward")
-    is_two_way = oneway not in ("yes", "true", "1", "-1", "reverse")
-
-    def one(side: str, other: str) -> Carriageway:
+    directions = _directions(tags)
+    sides = [side for side in directions if _is_allowed(tags, side)]
+    lanes = car_lanes(tags, directions)
+    if len(directions) == 2 and is_single_track(tags):
+        lanes = dict.fromkeys(sides, 1 / max(len(sides), 1))
+    by_side = {}
+    for side in sides:
+        count = lanes[side]
+        if count == 0:
+            continue
         speed = _speed(tags.get(f"maxspeed:{side}")) or _speed(tags.get("maxspeed"))
-        lanes, total = _count(tags.get(f"lanes:{side}")), _count(tags.get("lanes"))
-        if total and not lanes:
-            shared, opposite = (_count(tags.get(f"lanes:{key}")) for key in ("both_ways", other))
-            lanes = (
-                total - opposite - shared if opposite or not is_two_way else (total - shared) // 2
-            )
-            lanes = max(lanes, 1.0)
-        name = tags.get("name") or tags.get("ref", "")
-        return Carriageway(
-            name, kind, speed or usual.speed, lanes or usual.lanes, (not speed, not lanes)
+        by_side[side] = Carriageway(
+            name=tags.get("name") or tags.get("ref", ""),
+            kind=tags["highway"],
+            speed=speed or usual.speed,
+            lanes=count or usual.lanes,
+            guessed=(not speed, not count),
         )
+    return by_side.get("forward"), by_side.get("backward")
 
-    return one("forward", "backward") if forward else None, one(
-        "backward", "forward"
-    ) if backward else None
+
+def is_ferry(tags: Mapping[str, str]) -> bool:
+    """Whether a way is the route of a ferry, or of a train that carries cars."""
+    return tags.get("route") in ("ferry", "shuttle_train")
+
+
+def is_street(tags: Mapping[str, str]) -> bool:
+    """Whether a road is one that people would set off from: no service road, and no tunnel."""
+    is_underground = tags.get("tunnel", "no") != "no" or tags.get("location") == "underground"
+    return tags["highway"] != "service" and not is_underground
+
+
+def is_dead_end(tags: Mapping[str, str]) -> bool:
+    """Whether a node's tags say that a road which ends at it goes no further."""
+    return (
+        tags.get("noexit") == "yes"
+        or tags.get("highway") in ("turning_circle", "turning_loop")
+        or tags.get("amenity") in ("ferry_terminal", "parking", "parking_entrance")
+        or tags.get("barrier", "no") not in _OPEN_BARRIERS
+    )
+
+
+def _directions(tags: Mapping[str, str]) -> tuple[str, ...]:
+    """The directions that a way's one-way rule allows."""
+    is_implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
+    keys = ("oneway:motorcar", "oneway:motor_vehicle", "oneway")
+    oneway = next((tags[key] for key in keys if key in tags), "yes" if is_implied else "no")
+    if oneway in ("yes", "true", "1"):
+        return ("forward",)
+    if oneway in ("-1", "reverse"):
+        return ("backward",)
+    if oneway == "reversible":  # which way it runs depends on the hour
+        return ()
+    return ("forward", "backward")
 
 
 def _is_allowed(tags: Mapping[str, str], side: str) -> bool:
-    for key in (name for general in _ACCESS for name in (f"{general}:{side}", general)):
+    for key in (name for general in ACCESS_KEYS for name in (f"{general}:{side}", general)):
         if key in tags:
-            return bool(_ALLOWED & {part.strip() for part in tags[key].split(";")})
+            return admits_cars(tags[key])
     return True
 
 
@@ -128,7 +158,3 @@ def _speed(text: str | None) -> float:
         elif (word := part.rpartition(":")[2]) in _WORDS:
             speeds.append(_WORDS[word])
     return min(speeds, default=0.0)
-
-
-def _count(text: str | None) -> float:
-    return min(map(float, re.findall(r"\d+(?:\.\d+)?", text or "")), default=0.0)

@@ -9,8 +9,9 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints
-from due_core.model.ids import NodeId, locate, spelling
+from due_core.model.ids import NodeId, spelling
 from due_core.model.network import Network
+from due_core.model.street_map import locate_nodes, merged_away
 from due_core.readers.matrices import Trips
 from due_core.readers.twins import likeness
 
@@ -36,6 +37,8 @@ def between_nodes(
     reached, groups = functools.cache(network.reachable_from), list[tuple[int, int, float]]()
     for home, away, count in zip(*(column[is_read].tolist() for column in trips[1:]), strict=True):
         for zone in (zone for zone in (trips.zones[home], trips.zones[away]) if zone not in ends):
+            if merged_away(network, [zone]):
+                locate_nodes(network, [zone], f"{path}: zone")  # which names the link it is in
             raise InputError(f"{path}: zone {zone!r} has no node in the network")
         pairs = [(i, j) for i in starts[trips.zones[home]] for j in ends[trips.zones[away]]]
         if len(pairs) > 1:
@@ -64,7 +67,7 @@ def _chosen(
 ) -> Nodes:
     """The chosen origins, by their zone."""
     starts: Nodes = defaultdict(list)
-    for node in np.unique(locate(network.node_ids, origins, "origin")).tolist():
+    for node in np.unique(locate_nodes(network, origins, "origin")).tolist():
         if not zone_of[node]:
             name = network.node_ids[node]
             raise InputError(f"origin {name} has no zone_id, so {path} has no trips from it")

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from due_core import InputError, Network, count_steps
+from due_core import Demand, InputError, Network, count_steps
 from due_core.model.ids import listing
+from due_core.model.origin_links import outflows, real_links
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
-from sweep.config.problem import Problem, build_problem
+from sweep.config.problem import Problem, build_problem, read_source
 from sweep.config.spec import RunSpec
 from sweep.console import figure, say
 from sweep.planning.plan import Plan
@@ -29,7 +30,7 @@ def inspect(plan: Plan) -> int:
         if len(rows) > 1:
             say(f"\n{axes.describe(row)}", "bold")
         spec = plan.spec(rows[row])
-        problem = build_problem(spec)
+        problem = _problem_or_notes(spec)
         for topic, text in _describe(spec, problem):
             say(f"{topic + ':':13}{text}", "yellow" if text.startswith("warning") else None)
         problem.demand.check(problem.unchanged, spec.horizon)
@@ -40,6 +41,17 @@ def inspect(plan: Plan) -> int:
             cut_off = True
             say(f"This run would fail: {error}", "red")
     return 1 if cut_off else 0
+
+
+def _problem_or_notes(spec: RunSpec) -> Problem:
+    """Build a problem. If only its network can be read, show the notes, which may tell why."""
+    network = read_source(spec.network.source)
+    try:
+        return build_problem(spec)
+    except InputError:
+        for note in network.notes:
+            say(f"{'Note:':13}{note}", "yellow" if note.startswith("warning") else None)
+        raise
 
 
 def _tell_of_endless_closures(problem: Problem) -> None:
@@ -55,33 +67,31 @@ def _tell_of_endless_closures(problem: Problem) -> None:
 def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     network, demand = problem.network, problem.demand
     zones = "unknown" if network.zones is None else f"{int(network.zones.sum()):,}"
-    is_open = network.is_open
-    is_road = is_open & (network.node_ids[network.head] != network.outside)
-    own, origins = replace(demand, background=None).origins(network), demand.origins(network)
-    lost = network.node_ids[~np.any([network.reachable_from(o) for o in origins.tolist()], axis=0)]
+    # Exits add a node and links to it, which are no part of the user's network.
+    is_real = real_links(network)
+    nodes = network.n_nodes if network.outside is None else network.n_nodes - 1
+    is_road = is_real & network.is_open
+    origins = demand.origins(network)
+    is_reached = np.any([network.reachable_from(origin) for origin in origins.tolist()], axis=0)
+    lost = network.node_ids[:nodes][~is_reached[:nodes]]
     named = ", ".join(map(str, lost[:_MOST_NAMED])) + (", ..." if len(lost) > _MOST_NAMED else "")
     total, first, last = demand.vehicles.sum(), demand.start.min(), demand.end.max()
-    leaving = is_open & np.isin(network.tail, own)
-    exit_capacity = network.capacity[leaving].sum()
+    bound_for = f"{len(set(demand.destination.tolist())):,} destinations"
+    if network.outside is not None:
+        bound_for = "the quickest exit"
     steps = count_steps(spec.ds, spec.horizon, network.n_links, len(origins))
     lines = [
-        ("Network", f"{network.n_nodes:,} nodes, {network.n_links:,} links, {zones} zones"),
-        ("Closed", f"{int((~is_open).sum()):,} links"),
+        ("Network", f"{nodes:,} nodes, {int(is_real.sum()):,} links, {zones} zones"),
+        ("Closed", f"{int((is_real & ~is_road).sum()):,} links"),
         ("Times", _spread(network.free_flow_time[is_road], "min")),
         ("Capacities", _spread(60 * network.capacity[is_road], "veh/h")),
         ("Unreachable", f"{len(lost):,} nodes" + (f": {named}" if named else "")),
         (
             "Demand",
-            f"{figure(total, 5)} vehicles to {len(set(demand.destination.tolist())):,} "
-            f"destinations, from minute {first:g} to {last:g}: "
+            f"{figure(total, 5)} vehicles to {bound_for}, from minute {first:g} to {last:g}: "
             f"{figure(total / (last - first))} veh/min on average",
         ),
-        (
-            "Origin" + "s" * (len(own) > 1),
-            f"{listing(network.node_ids[own])}, left by {int(leaving.sum())} links with "
-            f"a capacity of {figure(exit_capacity)} veh/min"
-            + (f": at least {figure(total / exit_capacity)} min to empty" if exit_capacity else ""),
-        ),
+        _origins(network, demand),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
     ]
     if others := demand.background:
@@ -90,7 +100,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         vehicles = f"{figure(others.vehicles.sum(), 5)} vehicles"
         lines.append(("Background", f"{vehicles} from {count:,} origins, {window}"))
     if network.outside is not None:
-        exits = network.tail[network.head == network.n_nodes - 1]
+        exits = network.tail[~is_real]
         count = int((~np.isin(network.node_ids[exits], lost)).sum())
         reached = f"{count:,} of {len(exits):,} can be reached"
         lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
@@ -98,6 +108,23 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     if demand.unreachable:
         lines.append(("Stranded", f"{figure(demand.stranded(network), 5)} vehicles"))
     return lines + [("Note", note) for note in problem.notes]
+
+
+def _origins(network: Network, demand: Demand) -> tuple[str, str]:
+    """The origins' own links, and the least time that the slowest origin needs to empty."""
+    origins = outflows(network, demand)
+    names = listing(network.node_ids[[each.origin for each in origins]])
+    links = sum(each.links for each in origins)
+    capacity = sum(each.capacity for each in origins)
+    text = f"{names}, left by {links:,} links with a capacity of {figure(capacity)} veh/min"
+    slowest = max(origins, key=lambda each: each.minutes)
+    if slowest.minutes:
+        text += f": at least {figure(slowest.minutes)} min to empty"
+    if len(origins) == 1:
+        return "Origin", text
+    if slowest.minutes:
+        text += f" the slowest, {network.node_ids[slowest.origin]}"
+    return "Origins", text
 
 
 def _incidents(network: Network) -> list[str]:

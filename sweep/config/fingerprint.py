@@ -122,7 +122,10 @@ def _contents(thing: Any, top: bool) -> list[Any]:
     if dataclasses.is_dataclass(thing) and type(thing).__module__.startswith(_OURS):
         # Unset fields are left out, so that a release can add fields without changing any id.
         values = ((item.name, getattr(thing, item.name)) for item in dataclasses.fields(thing))
-        return [(name, value) for name, value in values if value is not None and name != "notes"]
+        remarks = ("notes", "street_map")  # these change no result
+        return [
+            (name, value) for name, value in values if value is not None and name not in remarks
+        ]
     with contextlib.suppress(Exception):
         create, *state = thing.__reduce_ex__(2)[:3]
         return [type(thing), getattr(create, "__name__", None), state]

@@ -18,6 +18,7 @@ from sweep.config.supplied import arguments_for, searching
 
 if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core import Demand, LinkChange, Network, Solution
+    from due_core.model.ids import NodeId
 
 _GENERATORS = ("grid", "five_node")
 
@@ -32,9 +33,12 @@ class Problem(NamedTuple):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed or set aside."""
+        """What was assumed or set aside, after what a reader of the result must know."""
+        from due_core.model.origin_links import bottleneck_notes
+
         others = self.demand.background.notes if self.demand.background else ()
-        return self.network.notes + self.notes_on_changes + self.demand.notes + others
+        on_inputs = self.network.notes + self.notes_on_changes + self.demand.notes + others
+        return bottleneck_notes(self.network, self.demand) + on_inputs
 
 
 def build_problem(spec: RunSpec) -> Problem:
@@ -44,8 +48,9 @@ def build_problem(spec: RunSpec) -> Problem:
     changes only what it names.
     """
     roads, trips = spec.network, spec.demand
+    kept = _nodes_to_keep(roads.source, trips.source, trips.exits, trips.clock_zero)
     unchanged = _roads(
-        roads.source, roads.dial and _dial_targets(trips), trips.exits, roads.jam_density
+        roads.source, kept, roads.dial and _dial_targets(trips), trips.exits, roads.jam_density
     )
     demand = _demand(unchanged, trips.source, trips.clock_zero, _has_own_origin(roads.source))
     notes = list(roads.changes.notes())
@@ -55,7 +60,7 @@ def build_problem(spec: RunSpec) -> Problem:
         network = due_core.with_changes(_under(network, closed[0]), closed)
     network = network.with_capacity_scale(roads.capacity_scale)
     if trips.background:
-        others = _background(read_source(roads.source), unchanged, trips.background)
+        others = _background(_read_keeping(roads.source, kept), unchanged, trips.background)
         with _of_the_background():
             demand = demand.with_background(others.with_level(trips.background_level))
     level, demand = trips.level, demand.with_stranding() if trips.strands or closed else demand
@@ -102,6 +107,8 @@ def forget_problems() -> None:
     _background.cache_clear()
     _demand.cache_clear()
     _roads.cache_clear()
+    _nodes_to_keep.cache_clear()
+    _read_keeping.cache_clear()
     read_source.cache_clear()
 
 
@@ -132,9 +139,48 @@ def _dial_targets(trips: DemandSpec) -> Any:
 
 
 @functools.lru_cache(maxsize=1)
-def _roads(source: Source, dial: Any, exits: Any, jam_density: float) -> Network:
-    """The network before any change. `dial` is false, or as `_dial_targets` gives it."""
+def _nodes_to_keep(
+    roads: Source, trips: Source, exits: Any, clock_zero: str | None
+) -> tuple[int, ...]:
+    """The nodes of a map that the demand names, and that lie between its junctions."""
+    from due_core.model.street_map import merged_away
+
+    if roads.name != "osm":
+        return ()
+    network = read_source(roads)
+    named = [*(trips.options.get("origins") or ()), *(trips.options.get("destinations") or ())]
+    if isinstance(exits, tuple):
+        named += exits
+    if trips.name not in ("triangular", "trips"):
+        # With exits, a table needs no destinations, and any id stands in for them.
+        outside = None if exits is None else "outside"
+        table = _listed_demand(trips, network, network.origin, outside, clock_zero)
+        if table.origin is not None:
+            named += set(table.origin.tolist())
+        if exits is None:
+            named += set(table.destination.tolist())
+    return tuple(merged_away(network, named))
+
+
+@functools.lru_cache(maxsize=1)
+def _read_keeping(source: Source, kept: tuple[int, ...]) -> Network:
+    """The network as it is read, with links split at the `kept` nodes of its map."""
     network = read_source(source)
+    if not kept:
+        return network
+    # The origin stays where it was placed, so that it does not depend on the demand.
+    options = {key: value for key, value in source.options.items() if key != "origin_at"}
+    split = _made(source, options | {"origin": network.origin, "keep_nodes": kept})
+    on_the_origin = network.notes[-1:] if source.options.get("origin_at") else ()
+    return replace(split, notes=split.notes + on_the_origin)
+
+
+@functools.lru_cache(maxsize=1)
+def _roads(
+    source: Source, kept: tuple[int, ...], dial: Any, exits: Any, jam_density: float
+) -> Network:
+    """The network before any change. `dial` is false, or as `_dial_targets` gives it."""
+    network = _read_keeping(source, kept)
     if dial:
         targets = dial if network.zones is None and dial is not True else None
         if network.zones is None and exits:
@@ -193,21 +239,35 @@ def _demand(network: Network, source: Source, clock_zero: str | None, is_placed:
     if source.name == "trips":
         demand = due_core.read_trips(network=network, **options)
     else:
-        duration, origins = options.pop("duration"), options.pop("origins", None)
-        if source.supplied and origins is not None:
-            raise due_core.InputError("demand.origins cannot apply to a Demand in memory")
-        options["origin"] = network.origin if origins is None and is_placed else origins
-        options |= {"destination": network.outside, "clock_zero": clock_zero}
-        if source.supplied:
-            demand = source.supplied.load()
-            demand = replace(demand, clock_zero=clock_zero or demand.clock_zero)
-        else:
-            demand = due_core.read_demand(network=network, **options)
-        demand = demand if duration is None else demand.with_duration(duration)
+        origin = network.origin if is_placed else None
+        demand = _listed_demand(source, network, origin, network.outside, clock_zero)
     if network.outside is None:
         return demand
     note = "all vehicles go to the quickest exit, whatever their destination (demand.exits)"
     return replace(demand.to_exits(network), notes=(*demand.notes, note))
+
+
+def _listed_demand(
+    source: Source,
+    network: Network,
+    origin: NodeId | None,
+    outside: NodeId | None,
+    clock_zero: str | None,
+) -> Demand:
+    """Demand that lists its own groups: a table, or a Demand in memory."""
+    options = dict(source.options)
+    duration = options.pop("duration")
+    origins = options.pop("origins", None)
+    if source.supplied and origins is not None:
+        raise due_core.InputError("demand.origins cannot apply to a Demand in memory")
+    options["origin"] = origin if origins is None else origins
+    options |= {"destination": outside, "clock_zero": clock_zero}
+    if source.supplied:
+        demand: Demand = source.supplied.load()
+        demand = replace(demand, clock_zero=clock_zero or demand.clock_zero)
+    else:
+        demand = due_core.read_demand(network=network, **options)
+    return demand if duration is None else demand.with_duration(duration)
 
 
 @functools.lru_cache(maxsize=1)
