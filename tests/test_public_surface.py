@@ -1,4 +1,4 @@
-"""What is promised to users. tests/data/release_0.1.json was written by that release."""
+"""What is promised to users. Each file tests/data/release_*.json was written by its release."""
 
 import importlib
 import inspect
@@ -15,7 +15,11 @@ from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
 from tests.helpers import ROOT, runs_of
 
-RELEASED = json.loads((ROOT / "tests/data/release_0.1.json").read_text())
+RELEASES = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted(ROOT.glob("tests/data/release_*.json"))
+}
+RELEASED_IDS = [item for release in RELEASES.values() for item in release["ids"].items()]
 
 # Released names may be added to, and never removed.
 PUBLIC = {
@@ -56,9 +60,10 @@ def describe_surface():
     return found
 
 
-def test_every_released_name_and_argument_still_works():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_and_argument_still_works(release):
     now = describe_surface()
-    for name, released in RELEASED["python"].items():
+    for name, released in RELEASES[release]["python"].items():
         positional = [p for p in released if p[1].startswith("POSITIONAL")]
         assert [p[:2] for p in now[name][: len(positional)]] == [p[:2] for p in positional], name
         defaults = {parameter: default for parameter, _, default in now[name]}
@@ -67,20 +72,21 @@ def test_every_released_name_and_argument_still_works():
         assert None not in defaults.values(), f"{name} has a new argument without a default"
 
 
-def test_every_released_key_still_works():
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_key_still_works(release):
     with initialized() as compose:
-        for choice, keys in RELEASED["keys"].items():
+        for choice, keys in RELEASES[release]["keys"].items():
             now = flatten(OmegaConf.to_container(compose([choice])))
             kept = {key: "???" if keys[key] == "???" else now[key] for key in keys if key in now}
             assert kept == keys, choice
 
 
-@pytest.mark.parametrize("line", RELEASED["ids"])
-def test_released_commands_make_the_same_runs(line, monkeypatch):
+@pytest.mark.parametrize(("line", "ids"), RELEASED_IDS, ids=[line for line, _ in RELEASED_IDS])
+def test_released_commands_make_the_same_runs(line, ids, monkeypatch):
     monkeypatch.chdir(ROOT)
     given = _parse(shlex.split(line))
     plan = make_plan(expand(given.overrides, multirun=given.multirun, config_dirs=given.config_dir))
-    assert sorted(run.id for run in runs_of(plan)) == RELEASED["ids"][line]
+    assert sorted(run.id for run in runs_of(plan)) == ids
 
 
 @pytest.mark.parametrize("name", PUBLIC)
