@@ -147,6 +147,7 @@ def _on_folder(command: str, arguments: list[str]) -> int:
         parser.add_argument(
             "--link", action="append", nargs=2, metavar=("FROM", "TO"), help="draw its curves"
         )
+        parser.add_argument("--rank-by", metavar="NAME", help="a figure or a metric")
     if command == "export":
         parser.add_argument("file", metavar="FILE", help=".csv or .xlsx; .geojson or .gpkg")
         parser.add_argument("--run", action="append", help="which, as in 'm=4 level=L'")
@@ -172,5 +173,5 @@ def _on_folder(command: str, arguments: list[str]) -> int:
         return verify(folder)
     from sweep.report.page import write_report
 
-    print(f"Report: {write_report(folder, given.run, given.link)}")
+    print(f"Report: {write_report(folder, given.run, given.link, given.rank_by)}")
     return 0

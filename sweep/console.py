@@ -1,5 +1,6 @@
 """Terminal output, in which users' text is never taken for markup."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -52,9 +53,11 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], labels: int
 
 
 def figure(value: float | None, digits: int = 3) -> str:
-    """Spell a measured number briefly; nothing for a missing one."""
+    """Spell a measured number briefly: nothing if it is missing, and "never" if infinite."""
     if value is None or value != value:
         return ""
+    if value == math.inf:
+        return "never"
     return f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e15 else f"{value:.{digits}g}"
 
 

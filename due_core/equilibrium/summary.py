@@ -21,11 +21,12 @@ def traffic_figures(solution: Solution) -> dict[str, float]:
     elif network.incidents is not None:
         y, free = solution.y, reach_of(network).free_flow
     if (background := solution.q_background) is None:
-        found = outcomes(solution.ds, w, pi, q, y, free)
+        found = outcomes(solution.ds, w, pi, q, y, free, solution.stranded_vehicles)
     else:
-        found = outcomes(solution.ds, w, pi, q - background, y, free)
-        theirs = outcomes(solution.ds, w, pi, background, y, free)
-        theirs["stranded_vehicles"] = solution.background_stranded_vehicles
+        found = outcomes(solution.ds, w, pi, q - background, y, free, solution.stranded_vehicles)
+        stranded = solution.background_stranded_vehicles
+        theirs = outcomes(solution.ds, w, pi, background, y, free, stranded)
+        theirs["stranded_vehicles"] = stranded
         found |= {f"background_{k}": x for k, x in theirs.items() if k not in _OF_THE_ROADS}
     if network.lengths is not None and network.lanes is not None:
         joining = {

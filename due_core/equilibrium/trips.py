@@ -3,105 +3,162 @@
 A step's vehicles leave evenly, and their travel time runs from π at its start to π at its end.
 """
 
+import math
+
 import numpy as np
 
-from due_core.jit import kernel, subkernel
+from due_core.jit import kernel
 from due_core.model.arrays import Floats
+from due_core.model.arrivals import ARRIVAL_SHARES, is_reached
 
 # A link counts as congested if its delay ever exceeds this many minutes.
 CONGESTED = 1e-6
 
+# Bisection finds an arrival time to this share of the last one. It is then rounded.
+_BISECTION_TOLERANCE = 1e-13
+_DECIMALS = 9
+
 
 def outcomes(
-    ds: float, w: Floats, pi: Floats, q: Floats, y: Floats | None = None, free: Floats | None = None
+    ds: float,
+    w: Floats,
+    pi: Floats,
+    q: Floats,
+    y: Floats | None = None,
+    free: Floats | None = None,
+    stranded: float = 0.0,
 ) -> dict[str, float]:
-    """Sum up a run's traffic. Means and arrival times are left out if nobody travels.
+    """Sum up a run's traffic. Means and arrival times are left out if nobody wants to travel.
 
     Under incidents or with several origins, a step may have a wait without traffic, even step 0.
-    Then `y` and the `free` travel times must be given.
+    Then `y` and the `free` travel times must be given. `stranded` vehicles are not in `q`.
     """
-    if pi.ndim == 2:
-        w, pi, q, y, free = (a if a is None else a[None] for a in (w, pi, q, y, free))  # type: ignore[assignment]
-    vehicles, travel, delay, half, most, last, longest, congested = _sum_up(
-        float(ds),
-        w,
-        w if y is None else y,
-        pi,
-        q,
-        pi[:, 0].copy() if free is None else free,
-        np.empty((3, np.count_nonzero(q))),
-        np.zeros(w.shape[2]),
-    )
-    found = {
+    w = _by_origin(w)
+    pi = _by_origin(pi)
+    q = _by_origin(q)
+    free_flow = pi[:, 0].copy() if free is None else np.atleast_2d(free)
+    vehicles, travel_time, delay, longest_time = _totals(float(ds), pi, q, free_flow)
+    longest_wait = np.zeros(w.shape[2])
+    _find_longest_waits(w, w if y is None else _by_origin(y), longest_wait)
+    indicators = {
         "vehicles": vehicles,
-        "total_travel_time": travel,
+        "total_travel_time": travel_time,
         "total_delay": delay,
-        "congested_share": congested,
-        "max_travel_time": longest,
+        "congested_share": np.count_nonzero(longest_wait > CONGESTED) / len(longest_wait),
+        "max_travel_time": longest_time,
     }
     if vehicles:
-        found["mean_travel_time"], found["last_arrival_time"] = travel / vehicles, last
-        found["arrival_time_50"], found["arrival_time_90"] = round(half, 9), round(most, 9)
-    return found
+        indicators["mean_travel_time"] = travel_time / vehicles
+    return indicators | arrival_times(ds, pi, q, stranded)
+
+
+def arrival_times(ds: float, pi: Floats, q: Floats, stranded: float) -> dict[str, float]:
+    """When each of `ARRIVAL_SHARES` of everyone has arrived. The `stranded` never do."""
+    count = np.count_nonzero(q)
+    if not count and not stranded:
+        return {}
+    first, last, size = np.empty((3, count))
+    arrived = _list_groups(float(ds), _by_origin(pi), _by_origin(q), first, last, size)
+    end = float(last.max(initial=0.0))
+    times = {}
+    for name, share in ARRIVAL_SHARES.items():
+        if not is_reached(share, arrived, stranded):
+            times[name] = math.inf
+        elif share == 1:
+            times[name] = end
+        else:
+            time = _time_of_count(share * (arrived + stranded), first, last, size, end)
+            times[name] = round(time, _DECIMALS)
+    return times
+
+
+def _by_origin(tensor: Floats) -> Floats:
+    """Give the tensor of a run with one origin the leading dimension that several have."""
+    return tensor.reshape(-1, *tensor.shape[-2:])
 
 
 @kernel
-def _sum_up(
-    ds: float,
-    w: Floats,
-    y: Floats,
-    pi: Floats,
-    q: Floats,
-    free: Floats,
-    arrivals: Floats,
-    longest_wait: Floats,
-) -> tuple[float, ...]:
-    """`arrivals` gets each group's first and last arrival and its size, by origin, step, node."""
-    vehicles = travel = delay = last = longest = 0.0
-    count = 0
-    for o in range(len(q)):
-        for k in range(q.shape[1]):
-            for e in range(w.shape[2]):
-                longest_wait[e] = max(longest_wait[e], w[o, k, e] if y[o, k, e] > 0 else 0.0)
-            now, before = pi[o, k], pi[o, k - 1]
-            for j in range(q.shape[2]):
-                longest = max(longest, now[j] if now[j] < np.inf else 0.0)
-                if q[o, k, j] != 0:
-                    size, trip = q[o, k, j] * ds, (before[j] + now[j]) / 2
+def _totals(
+    ds: float, pi: Floats, q: Floats, free_flow: Floats
+) -> tuple[float, float, float, float]:
+    """Return the vehicles, their travel time, their delay, and the largest finite π."""
+    vehicles = travel_time = delay = longest_time = 0.0
+    for origin in range(len(q)):
+        for step in range(q.shape[1]):
+            for node in range(q.shape[2]):
+                if pi[origin, step, node] < np.inf:
+                    longest_time = max(longest_time, pi[origin, step, node])
+                if q[origin, step, node] != 0:
+                    size = q[origin, step, node] * ds
+                    trip = (pi[origin, step - 1, node] + pi[origin, step, node]) / 2
                     vehicles += size
-                    travel += size * trip
-                    delay += size * (trip - free[o, j])
-                    arrivals[0, count] = (k - 1) * ds + before[j]
-                    arrivals[1, count], arrivals[2, count] = k * ds + now[j], size
-                    last = max(last, arrivals[1, count])
-                    count += 1
-    congested = 0
-    for wait in longest_wait:
-        congested += wait > CONGESTED
-    half, most = _time_of(0.5 * vehicles, arrivals, last), _time_of(0.9 * vehicles, arrivals, last)
-    return vehicles, travel, delay, half, most, last, longest, congested / len(longest_wait)
+                    travel_time += size * trip
+                    delay += size * (trip - free_flow[origin, node])
+    return vehicles, travel_time, delay, longest_time
 
 
-@subkernel
-def _time_of(count: float, arrivals: Floats, last: float) -> float:
-    """When `count` vehicles have arrived, by bisection until few groups are in doubt."""
-    begin, end, size = arrivals[0], arrivals[1], arrivals[2]
-    low, high, active, before = 0.0, last, len(size), 0.0
-    while high - low > 1e-13 * last:
-        time, arrived, g = (low + high) / 2, 0.0, 0
-        while g < active:
-            if end[g] <= low or begin[g] >= high:  # settled: move it behind the others
-                before += size[g] if end[g] <= low else 0.0
-                active -= 1
-                for row in range(3):
-                    arrivals[row, g], arrivals[row, active] = (
-                        arrivals[row, active],
-                        arrivals[row, g],
-                    )
+@kernel
+def _find_longest_waits(w: Floats, y: Floats, longest_wait: Floats) -> None:
+    """Raise each link's `longest_wait` to the delay of every step with traffic on it."""
+    for origin in range(len(w)):
+        for step in range(w.shape[1]):
+            for link in range(w.shape[2]):
+                wait = w[origin, step, link] if y[origin, step, link] > 0 else 0.0
+                longest_wait[link] = max(longest_wait[link], wait)
+
+
+@kernel
+def _list_groups(
+    ds: float, pi: Floats, q: Floats, first: Floats, last: Floats, size: Floats
+) -> float:
+    """Fill in when each group's first and last vehicle arrives, and return the sum of the sizes.
+
+    A group is the vehicles of one origin, step and destination.
+    """
+    group = 0
+    vehicles = 0.0
+    for origin in range(len(q)):
+        for step in range(q.shape[1]):
+            for node in range(q.shape[2]):
+                if q[origin, step, node] != 0:
+                    first[group] = (step - 1) * ds + pi[origin, step - 1, node]
+                    last[group] = step * ds + pi[origin, step, node]
+                    size[group] = q[origin, step, node] * ds
+                    vehicles += size[group]
+                    group += 1
+    return vehicles
+
+
+@kernel
+def _time_of_count(count: float, first: Floats, last: Floats, size: Floats, end: float) -> float:
+    """Find by bisection when `count` vehicles have arrived. The groups are reordered.
+
+    A group that lies wholly before or after the interval left is moved behind the others, and
+    not looked at again.
+    """
+    low = 0.0
+    high = end
+    in_doubt = len(size)
+    arrived_before = 0.0
+    while high - low > _BISECTION_TOLERANCE * end:
+        time = (low + high) / 2
+        arrived = 0.0
+        group = 0
+        while group < in_doubt:
+            if last[group] <= low or first[group] >= high:
+                if last[group] <= low:
+                    arrived_before += size[group]
+                in_doubt -= 1
+                first[group], first[in_doubt] = first[in_doubt], first[group]
+                last[group], last[in_doubt] = last[in_doubt], last[group]
+                size[group], size[in_doubt] = size[in_doubt], size[group]
                 continue
-            span = max(end[g] - begin[g], 1e-300)
-            arrived += size[g] * (min(max(time - begin[g], 0.0), span) / span)
-            g += 1
+            span = max(last[group] - first[group], 1e-300)
+            arrived += size[group] * (min(max(time - first[group], 0.0), span) / span)
+            group += 1
         # Rounding must not carry the answer across a pause in which nobody arrives.
-        low, high = (low, time) if before + arrived >= count * (1 - 1e-12) else (time, high)
+        if arrived_before + arrived >= count * (1 - 1e-12):
+            high = time
+        else:
+            low = time
     return high

@@ -59,6 +59,9 @@ class Traffic:
         self.origins = np.array([self.node(name) for name in np.ravel(names).tolist()])
         self.is_whole = len(self.origins) == run.attrs.get("origins", 1)
         self.end = max(run.attrs.get(f"{of}last_arrival_time", 0.0) for of in ("", "background_"))
+        if run.attrs.get("stranded_vehicles") or run.attrs.get("background_stranded_vehicles"):
+            # Not everyone arrives, so the curves end with the last vehicle that does.
+            self.end = float(np.max(self.time[:, None] + self.pi, where=self.q > 0, initial=0.0))
         self.outside = self.node(run.attrs["outside"]) if "outside" in run.attrs else -1
 
     def demand(self, of: str = "all") -> Array:

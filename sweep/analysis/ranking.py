@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.analysis.criterion import Criterion, criterion_of, of_all_traffic
 from sweep.analysis.selection import Selection
 from sweep.config.columns import Array, groups
 from sweep.config.keys import CHANGES, CLOSURE, TIMING
@@ -16,56 +17,102 @@ _WITH_SPEED = ("demand.level", "horizon", "network", "network.path")
 # Figures in the order in which a planner asks for them.
 ANSWER = ("arrival_time_50", "arrival_time_90", "last_arrival_time", "mean_travel_time")
 
+# Scenarios that are level by the criterion are told apart by these, in this order.
+_TIE_BREAKERS = ("last_arrival_time", "mean_travel_time", "background_mean_travel_time")
+
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """By row of a selection: its baseline's row, or -1, and how it differs from that.
+    """How each row of a selection differs from its baseline.
 
-    `cut_off` counts the further vehicles that are stranded. Where there are any, or fewer, the
-    others' times say nothing, so `change` in the mean trip and `harm` in the total travel time
-    of all traffic are NaN. `what_if` is the dimension on which the baselines are ``none``.
+    Travel times leave out the stranded, so their differences are NaN where a scenario strands
+    another number of vehicles than its baseline.
+
+    Attributes
+    ----------
+    order
+        The rows, from the worst to the best.
+    baseline
+        The row of each one's baseline, or -1.
+    what_if
+        The dimension on which the baselines are ``none``, if there is one.
+    criterion, change
+        What the order goes by, and the difference in that.
+    cut_off
+        The further vehicles that are stranded, background traffic included.
+    mean_trip_change, harm
+        The differences in the mean trip, and in the total travel time of all traffic.
     """
 
     order: Array
     baseline: Array
-    cut_off: Array
-    change: Array
-    harm: Array
     what_if: str | None
+    criterion: Criterion
+    change: Array
+    cut_off: Array
+    mean_trip_change: Array
+    harm: Array
 
     @classmethod
     def of(cls, selection: Selection) -> "Ranking":
-        """Rank those that cut people off first, then by time lost, and the unsolved last."""
-        figures, done = selection.catalog.figures, selection.catalog.has(Status.CONVERGED)
+        """Rank those that cut people off first, then by the criterion, and the unsolved last."""
+        figures = selection.catalog.figures
+        done = selection.catalog.has(Status.CONVERGED)
         what_if, baseline = _baselines(selection, done)
+        criterion = criterion_of(selection, np.unique(baseline[baseline >= 0]))
 
         def over_baseline(values: Array) -> Array:
             known = np.append(np.where(done, values, np.nan), np.nan)
-            difference = known[:-1] - known[baseline]
-            return np.where(np.abs(difference) <= _ROUNDING * np.abs(values), 0.0, difference)
+            is_level = np.isclose(known[:-1], known[baseline], rtol=_ROUNDING, atol=0)
+            return np.subtract(known[:-1], known[baseline], np.zeros(len(done)), where=~is_level)
 
-        def of_all(name: str) -> Array:
-            return np.nan_to_num(figures[name]) + np.nan_to_num(figures[f"background_{name}"])
-
-        cut_off = over_baseline(of_all("stranded_vehicles"))
+        cut_off = over_baseline(of_all_traffic(figures, "stranded_vehicles"))
         is_comparable = (cut_off == 0) if what_if else ~(cut_off > 0)
-        change, harm = (
-            np.where(is_comparable, over_baseline(values), np.nan)
-            for values in (figures["mean_travel_time"], of_all("total_travel_time"))
-        )
-        is_scan = selection.axes.keys.get(str(what_if)) == CLOSURE
-        lost = np.nan_to_num(harm if is_scan else change, nan=-np.inf)
+
+        def if_comparable(values: Array) -> Array:
+            return np.where(is_comparable, over_baseline(values), np.nan)
+
+        if criterion.counts_everyone:
+            change = over_baseline(criterion.values)
+        else:
+            change = if_comparable(criterion.values)
+        loss = -change if criterion.more_is_better else change
+        losses = [cut_off, loss, *(if_comparable(figures[name]) for name in _TIE_BREAKERS)]
         natural = selection.axes.order()
-        order = natural[
-            np.lexsort((-lost[natural], -np.nan_to_num(cut_off)[natural], ~done[natural]))
-        ]
-        return cls(order, baseline, cut_off, change, harm, what_if)
+        # lexsort sorts by its last key first, and keeps the natural order among equals.
+        keys = [-np.nan_to_num(each, nan=-np.inf)[natural] for each in reversed(losses)]
+        return cls(
+            order=natural[np.lexsort((*keys, ~done[natural]))],
+            baseline=baseline,
+            what_if=what_if,
+            criterion=criterion,
+            change=change,
+            cut_off=cut_off,
+            mean_trip_change=if_comparable(figures["mean_travel_time"]),
+            harm=if_comparable(of_all_traffic(figures, "total_travel_time")),
+        )
+
+    @property
+    def loss(self) -> Array:
+        """The change, with the sign that makes a worse scenario positive."""
+        return -self.change if self.criterion.more_is_better else self.change
+
+    def in_words(self) -> str:
+        """Say what the order goes by."""
+        words = f"Ranked from worst to best by the change in {self.criterion.words}"
+        if self.criterion.more_is_better:
+            words += ", of which more is better"
+        if (self.cut_off > 0).any():
+            words += ", after the scenarios that strand more vehicles than their baseline"
+        return words
 
 
 def is_about_speed(selection: Selection) -> bool:
     """Whether a sweep is over sizes and solvers, and not over scenarios."""
+    if selection.catalog.report.get("rank_by"):
+        return False
     keys = [key for name, key in selection.axes.keys.items() if name in selection.dims]
     timed = [key for key in keys if key in _OF_SPEED or key.startswith("solver.")]
     return bool(timed) and all(key in timed or key in _WITH_SPEED for key in keys)
@@ -73,26 +120,32 @@ def is_about_speed(selection: Selection) -> bool:
 
 def ranking_of(selection: Selection) -> Ranking | None:
     """The ranking of a sweep over scenarios; None for one run, plain samples or speed."""
+    if not selection.dims or is_about_speed(selection):
+        return None
     is_scan = CLOSURE in selection.axes.keys.values()
-    if not selection.dims or is_about_speed(selection) or (selection.axes.sampled and not is_scan):
+    if selection.axes.sampled and not is_scan and not selection.catalog.report.get("rank_by"):
         return None
     return Ranking.of(selection)
 
 
 def _baselines(selection: Selection, done: Array) -> tuple[str | None, Array]:
-    """The same run without its closure or its changes; failing that, the first with traffic."""
-    axes, size = selection.axes, len(done)
+    """The same run without its closure or its changes; failing that, one run for all."""
+    axes = selection.axes
+    size = len(done)
     for key, own in ((CLOSURE, ("scan.",)), (CHANGES, (CHANGES, *TIMING))):
         name = next((name for name, dotted in axes.keys.items() if dotted == key), None)
         if name and "none" in axes.values[name]:
             held = [axes.labels[n].codes for n, k in axes.keys.items() if not k.startswith(own)]
             first, group = groups(held, size)
-            found, rows = (
-                np.full(len(first), -1),
-                np.flatnonzero(axes.labels[name].where(lambda label: label == "none")),
-            )
-            found[group[rows]] = rows
-            return name, found[group]
+            rows = np.flatnonzero(axes.labels[name].where(lambda label: label == "none"))
+            baseline_of_group = np.full(len(first), -1)
+            baseline_of_group[group[rows]] = rows
+            return name, baseline_of_group[group]
+    # The first run with traffic, among those that strand the fewest: any other would seem quick.
+    figures = selection.catalog.figures
     order = axes.order()
-    first = order[(done & (selection.catalog.figures["vehicles"] > 0))[order]][:1]
-    return None, np.full(size, first[0] if len(first) else -1)
+    candidates = order[(done & (figures["vehicles"] > 0))[order]]
+    if not len(candidates):
+        return None, np.full(size, -1)
+    stranded = of_all_traffic(figures, "stranded_vehicles")[candidates]
+    return None, np.full(size, candidates[np.argmin(stranded)])

@@ -64,6 +64,11 @@ def indices_of(chosen: Selection, figure: str) -> xr.Dataset:
     if not size or size % (len(keys) + 2) or cube[SAMPLE][-1] != size - 1:
         raise SweepError("Sobol indices need every sample of the design; leave none out")
     values = cube[figure].transpose(..., SAMPLE)
+    if never := int(np.isinf(values).sum()):
+        raise SweepError(
+            f"{figure} is infinite in {never:,} of {values.size:,} runs, as when vehicles are "
+            "stranded, so it has no variance to explain; try stranded_vehicles"
+        )
     if lacking := int((~np.isfinite(values)).sum()):
         raise SweepError(
             f"{lacking:,} of {values.size:,} runs have no {figure}, and leaving them out would "

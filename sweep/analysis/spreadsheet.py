@@ -65,6 +65,8 @@ def as_workbook(frame: pd.DataFrame) -> bytes:
             for column, value in enumerate(values):
                 if type(value) in (int, float) and abs(value) < _EXACT:
                     sheet.write_number(row, column, value)
+                elif value == np.inf:  # a sheet has no infinity
+                    sheet.write_string(row, column, "never")
                 elif value is not None and value == value and value != "":
                     sheet.write_string(row, column, str(value))
     return content.getvalue()

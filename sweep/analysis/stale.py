@@ -10,8 +10,10 @@ from sweep.analysis.axes import Axes
 from sweep.config import inputs
 from sweep.config.columns import ABSENT, groups, row_of
 from sweep.config.keys import CHANGES, CHANGES_PATH
+from sweep.console import runs
 from sweep.storage.catalog import Catalog
 from sweep.storage.outcome import Status
+from sweep.storage.shares import has_unknown_shares
 
 
 def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
@@ -36,12 +38,23 @@ def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
         edited, current = f"{key}={name}" in axes.edited, _is_current(catalog, row, key, path)
         if edited and not current:
             found[key, name] = (
-                f"{key}={name} was edited between launches, and some of these runs are of "
-                "another version; each version has its own label"
+                f"{key}={name} was edited between launches, or is read otherwise since an "
+                "upgrade, and some of these runs are of another version; each version has its "
+                "own label"
             )
         elif current is False:
             found[key, name] = f"{key}={name} was edited after these runs; launch them again"
-    return list(found.values())
+    return [*found.values(), *_unknown_shares(catalog)]
+
+
+def _unknown_shares(catalog: Catalog) -> list[str]:
+    count = len(np.unique(catalog.names.ids[has_unknown_shares(catalog.figures)]))
+    if not count:
+        return []
+    return [
+        f"an earlier release left the stranded vehicles out of the arrival times of {runs(count)} "
+        "whose tensors were not kept, so those times are blank; launch the sweep again"
+    ]
 
 
 def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:

@@ -13,17 +13,16 @@ from sweep.analysis.ranking import ANSWER, Ranking, is_about_speed
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import ABSENT, Column, groups
 from sweep.config.keys import show
-from sweep.storage.figures import VARIABLES, present
+from sweep.storage.figures import ALL_TRAFFIC, VARIABLES, present
 from sweep.storage.folder import PathLike
 from sweep.storage.outcome import Status
 
 _NEXT = ("stranded_vehicles", "vehicles", "total_travel_time", "total_delay")
 
 # The columns' units and long names.
-MEANINGS = VARIABLES | {
-    "mean_travel_time_change": ("min", "change against the baseline"),
-    "cpu_time_at_least": ("s", "CPU time when it was stopped"),
-}
+MEANINGS = VARIABLES | {ALL_TRAFFIC: ("veh min", "travel time of all traffic")}
+MEANINGS |= {f"{name}_change": (units, "change") for name, (units, _) in MEANINGS.items()}
+MEANINGS["cpu_time_at_least"] = ("s", "CPU time when it was stopped")
 
 
 def with_unit(name: str) -> str:
@@ -100,7 +99,11 @@ class RunTable:
         figures = catalog.figures
         if not is_about_speed(selection):
             lead = {name: figures[name] for name in ANSWER}
-            lead |= {"mean_travel_time_change": ranking.change} if ranking else {}
+            if ranking:
+                criterion = ranking.criterion
+                lead[criterion.name] = criterion.values
+                lead[f"{criterion.name}_change"] = ranking.change
+                lead["mean_travel_time_change"] = ranking.mean_trip_change
             figures = lead | {name: figures[name] for name in _NEXT} | figures
         columns = texts | figures | exits | metrics | rest
         frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})

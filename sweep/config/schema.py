@@ -231,6 +231,7 @@ class _Report:
     enabled: bool = True
     runs: list[str] = field(default_factory=list)
     links: list[Any] = field(default_factory=list)
+    rank_by: str | None = None
 
 
 @dataclass

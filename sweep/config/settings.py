@@ -52,11 +52,12 @@ Cluster: TypeAlias = LocalCluster | BatchCluster | ExistingCluster
 
 @dataclass(frozen=True)
 class Report:
-    """Whether a report is written, and what it shows in detail."""
+    """Whether a report is written, what it shows in detail, and what it ranks by."""
 
     enabled: bool
     runs: tuple[str, ...]
     links: tuple[tuple[Any, Any], ...]
+    rank_by: str | None
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,12 @@ class Settings:
         report, run = config["report"], config["run"]
         if any(not isinstance(ends, list) or len(ends) != 2 for ends in report["links"]):
             raise InputError("report.links must be pairs of nodes, as in [[13,12]]")
-        shown = Report(report["enabled"], tuple(report["runs"]), tuple(map(tuple, report["links"])))
+        shown = Report(
+            enabled=report["enabled"],
+            runs=tuple(report["runs"]),
+            links=tuple(map(tuple, report["links"])),
+            rank_by=report["rank_by"],
+        )
         flags = run["dry"], run["force"], run["fail_fast"]
         return cls(
             config["out"],

@@ -9,7 +9,7 @@ import numpy as np
 
 from due_core import InputError, Solution, plugins
 from sweep.config.supplied import Supplied, searching
-from sweep.storage.figures import VARIABLES
+from sweep.storage.figures import RESERVED_NAMES
 from sweep.storage.metrics import Measured
 
 
@@ -22,7 +22,7 @@ def measure(
     """Add each metric to `found`, and return the errors. One that fails costs nothing else."""
     for tensor in (solution.w, solution.y, solution.pi, solution.q):
         tensor.flags.writeable = False  # the next metric must see the same
-    errors, taken = [], {*VARIABLES, "status", "run_id"}
+    errors, taken = [], set(RESERVED_NAMES)
     for metric in metrics:
         measured = found.setdefault((metric.label, metric.digest), Measured())
         try:

@@ -6,55 +6,119 @@ import numpy as np
 
 from sweep.config.columns import Array, Column
 from sweep.console import runs
-from sweep.launch.misread import is_misread
+from sweep.errors import DamagedError
+from sweep.launch.misread import check_earlier_readings
 from sweep.planning.plan import Plan
-from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.holdings import Holdings, Stored
 from sweep.storage.metrics import read_metrics
+from sweep.storage.rereadings import Rereadings
+from sweep.storage.shares import COUNTS_EVERYONE, has_unknown_shares
+
+# A damaged pack that cannot list its runs is known to be ours if it still has one of these arrays.
+_ARRAYS_OF_A_PACK = ("figures", "description", "free_flow_time", "step_gap")
 
 
 class Lacking(NamedTuple):
-    """The rows to work on, where the tensors are of those that lack only metrics, and remarks."""
+    """What a launch has to do.
+
+    Attributes
+    ----------
+    rows
+        The plan's rows to work on.
+    stored
+        For the runs that lack only metrics, the path of their tensors.
+    damaged, misread
+        The stores that must be moved out of the way first.
+    rereadings
+        What was newly found about runs of earlier releases, to be recorded.
+    notes
+        What to tell the user.
+    """
 
     rows: Array
     stored: Column
     damaged: list[Stored]
+    misread: list[Stored]
+    rereadings: Rereadings
     notes: list[str]
 
 
 def find_lacking(plan: Plan) -> Lacking:
-    """Compare a plan with its folder, looking only at the sizes of files."""
-    settings, ids, holdings = plan.settings, plan.runs.ids, Holdings(plan.folder, plan.runs.ids)
-    source, tensors = holdings.locate(ids)[0], holdings.locate(ids, tensors=True)[0]
+    """Compare a plan with its folder. Nothing is written."""
+    settings = plan.settings
+    ids = plan.runs.ids
+    holdings = Holdings(plan.folder, ids)
+    verdicts = check_earlier_readings(plan, holdings)
+    holdings.disown(verdicts.rereadings.misread)
+
+    source, position = holdings.locate(ids)
+    tensors = holdings.locate(ids, tensors=True)[0]
     is_whole = (source >= 0) & ~holdings.flags("cause", source)
-    done = (tensors >= 0 if settings.keeps_tensors else is_whole) & (not settings.force)
-    measured = np.ones(len(ids), bool)
-    for readings in read_metrics(
-        plan.folder, {m.label: m.digest for m in settings.metrics}, ids
-    ).values():
-        measured &= readings.known
-    from_store, first = done & ~measured & (tensors >= 0), plan.distinct
-    paths = Column.of(str(each.path) for each in holdings.stores).spread(
-        np.where(from_store, tensors, -1)
-    )
-    rows = first[~(done & measured)[first]]
-    versions = [each.attributes.get("figures_version") for each in holdings.stores]
-    is_older = np.array([*(version != FIGURES_VERSION for version in versions), False])[source]
-    misread = np.zeros(len(ids), bool)
-    for row in first[(done & is_older)[first]] if plan.runs.inputs else ():
-        misread[row] = is_misread(plan, row, holdings.stores[source[row]])
-    counts = {
-        "warning: an earlier release read the files of {} otherwise than this one does; "
-        "--force solves them anew": misread,
-        "{} need only metrics, which come from the stored tensors": from_store,
-        "{} kept only figures, and are solved again": is_whole & (tensors < 0) & ~(done & measured),
+    lacks_shares = _lack_shares(holdings, source, position)
+    is_solved = tensors >= 0 if settings.keeps_tensors else is_whole
+    is_solved = is_solved & ~lacks_shares & (not settings.force)
+    is_measured = np.ones(len(ids), bool)
+    digests = {metric.label: metric.digest for metric in settings.metrics}
+    for readings in read_metrics(plan.folder, digests, ids, holdings.misread_ids).values():
+        is_measured &= readings.known
+    is_done = is_solved & is_measured
+    needs_only_metrics = is_solved & ~is_measured & (tensors >= 0)
+
+    is_first_release = ["figures_version" not in each.attributes for each in holdings.stores]
+    reasons = {
+        "warning: an earlier release misread the files of {}, which will be solved again": (
+            np.isin(ids, holdings.misread_ids) & ~is_whole
+        ),
+        "an earlier release left the stranded vehicles out of the arrival times of {}, which "
+        "will be solved again": lacks_shares,
+        "{} need only metrics, which come from the stored tensors": needs_only_metrics,
+        "{} kept only figures, and are solved again": (
+            is_whole & (tensors < 0) & ~is_done & ~lacks_shares
+        ),
         "warning: reusing {} of an earlier release, whose mean and total travel time and delay "
-        "were too high; due-sweep corrects them as it reads the stores": done & is_older,
+        "were too high; due-sweep corrects them as it reads the stores": (
+            is_solved & np.array([*is_first_release, False])[source]
+        ),
     }
-    notes = [text.format(runs(n)) for text, mask in counts.items() if (n := int(mask[first].sum()))]
-    damaged = [s for s in holdings.stores if s.cause and (not s.is_pack or _is_ours(s))]
-    return Lacking(rows[np.argsort(paths.codes[rows], kind="stable")], paths, damaged, notes)
+    counts = {text: int(applies[plan.distinct].sum()) for text, applies in reasons.items()}
+    notes = [text.format(runs(count)) for text, count in counts.items() if count]
+    if verdicts.unchecked:
+        notes.append(
+            f"warning: reusing {runs(verdicts.unchecked)} of an earlier release that could not be "
+            "compared with today's reading of their files; see Upgrading in the manual, or solve "
+            "them anew with --force"
+        )
+
+    paths = Column.of(str(each.path) for each in holdings.stores)
+    stored = paths.spread(np.where(needs_only_metrics, tensors, -1))
+    rows = plan.distinct[~is_done[plan.distinct]]
+    return Lacking(
+        # Runs whose tensors are in one pack go together, so that it is read once.
+        rows=rows[np.argsort(stored.codes[rows], kind="stable")],
+        stored=stored,
+        damaged=[each for each in holdings.stores if each.cause and _is_ours(each)],
+        misread=holdings.misread_stores(),
+        rereadings=verdicts.rereadings,
+        notes=notes,
+    )
 
 
-def _is_ours(pack: Stored) -> bool:
-    return bool(len(pack.ids)) or (pack.path / "figures").is_dir()
+def _lack_shares(holdings: Holdings, source: Array, position: Array) -> Array:
+    """For each run, whether it has arrival times that cannot be corrected without solving it."""
+    lacks = np.zeros(len(source), bool)
+    for index, stored in enumerate(holdings.stores):
+        if stored.cause or stored.has_tensors:
+            continue
+        if stored.attributes["figures_version"] < COUNTS_EVERYONE:
+            rows = np.flatnonzero(source == index)
+            try:
+                lacks[rows] = has_unknown_shares(stored.figures())[position[rows]]
+            except DamagedError:
+                lacks[rows] = True
+    return lacks
+
+
+def _is_ours(damaged: Stored) -> bool:
+    if len(damaged.ids):
+        return True
+    return any((damaged.path / name).is_dir() for name in _ARRAYS_OF_A_PACK)

@@ -31,6 +31,7 @@ from sweep.storage.ownership import (
     unmake_folders,
     write_record,
 )
+from sweep.storage.rereadings import save_rereadings
 from sweep.storage.scratch import clean_up
 
 if TYPE_CHECKING:
@@ -136,6 +137,10 @@ def _tidy_up(plan: Plan, lacking: Lacking) -> None:
     folder = plan.folder
     for path in clean_up(folder):
         say(f"{path} is of a long silent launch elsewhere; delete it if that has ended")
+    if any(len(ids) for ids in lacking.rereadings):
+        save_rereadings(folder, lacking.rereadings)
+    for stored in lacking.misread:
+        set_aside(stored.path, folder.replaced)
     for stored in lacking.damaged:
         set_aside(stored.path, folder.damaged)
         say(f"{stored.path.name} is damaged, so it is now in {folder.damaged}: {stored.cause}")

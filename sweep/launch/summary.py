@@ -6,6 +6,7 @@ from sweep.analysis.accuracy import accuracy_line
 from sweep.analysis.axes import Axes
 from sweep.analysis.ranking import Ranking, is_about_speed, ranking_of
 from sweep.analysis.selection import Selection
+from sweep.analysis.spread import quantiles
 from sweep.analysis.stale import stale_inputs
 from sweep.config.columns import ABSENT, Array, members
 from sweep.config.keys import show
@@ -31,6 +32,7 @@ _OF_SCENARIOS = {
 }
 _IF_ANY = {
     "stranded_vehicles": "stranded",
+    "background_stranded_vehicles": "background stranded",
     "background_mean_travel_time": "background trip (min)",
     "overflowing_links": "overflowing links",
 }
@@ -47,7 +49,8 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     catalog, axes = chosen.catalog, chosen.axes
     ranking, figures, is_timing = ranking_of(chosen), catalog.figures, is_about_speed(chosen)
     columns = {t: figures[name] for name, t in (_OF_SPEED if is_timing else _OF_SCENARIOS).items()}
-    columns |= {"change (min)": ranking.change} if ranking else {}
+    if ranking:
+        columns |= _criterion_columns(ranking)
     columns |= {title: figures[name] for name, title in _IF_ANY.items() if np.nansum(figures[name])}
     columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
     if len(catalog) <= _MOST_ROWS:
@@ -56,6 +59,12 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
         if ranking:
             _show_rows(catalog, axes, columns, _worst(ranking))
         _show_spread(catalog, axes, columns)
+    if ranking:
+        say(f"{ranking.in_words()}.", "dim")
+        if ranking.criterion.remark:
+            say(f"warning: {ranking.criterion.remark}", "yellow")
+    elif catalog.report.get("rank_by"):
+        say("warning: report.rank_by has no effect on a single run", "yellow")
     if accuracy := accuracy_line(catalog):
         say(accuracy, "dim")
     _show_causes(catalog, axes)
@@ -64,7 +73,11 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     for name in whole.axes.edited if not stale else ():
         say(f"warning: {name} was edited between launches; each version has its own runs", "yellow")
     for path in catalog.unreadable:
-        say(f"warning: {path} is damaged, and its runs count as pending", "yellow")
+        say(
+            f"warning: {path} is too damaged to read; due-sweep verify moves it to "
+            f"{catalog.folder.damaged}, and a launch solves any runs that only it had",
+            "yellow",
+        )
     for name, key in whole.axes.renamed().items():
         say(f"In the cube, {key} is the dimension {name}: cube.sel({name}=...)", "dim")
     first = np.unique(catalog.names.ids, return_index=True)[1]
@@ -74,6 +87,14 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
         len(catalog) - len(first),
     )
     say(f"{runs(len(first))}: {tally}" + f"; {aliases:,} more names for them" * bool(aliases))
+
+
+def _criterion_columns(ranking: Ranking) -> dict[str, Array]:
+    """What the ranking goes by, and its change. A column that the table has anyway stays put."""
+    criterion = ranking.criterion
+    title = (_OF_SCENARIOS | _IF_ANY).get(criterion.name) or criterion.titled(criterion.name)
+    subject = title.removesuffix(f" ({criterion.units})")
+    return {title: criterion.values, criterion.titled(f"change in {subject}"): ranking.change}
 
 
 def _worst(ranking: Ranking) -> Array:
@@ -102,11 +123,9 @@ def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array], order: A
 
 def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
     if (done := catalog.has(Status.CONVERGED)).any():
-        known = {title: x[done & np.isfinite(x)] for title, x in columns.items()}
+        known = {title: x[done & ~np.isnan(x)] for title, x in columns.items()}
         shares = (0, 0.05, 0.5, 0.95, 1)
-        rows = [
-            [title, *map(figure, np.quantile(x, shares))] for title, x in known.items() if len(x)
-        ]
+        rows = [[title, *map(figure, quantiles(x, shares))] for title, x in known.items() if len(x)]
         show_table(["", "least", "5 %", "median", "95 %", "most"], rows)
     sizes = " x ".join(f"{name} ({len(labels):,})" for name, labels in axes.values.items())
     say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")

@@ -21,7 +21,7 @@ from sweep.planning.exclude import excluded
 from sweep.planning.expand import Expansion
 from sweep.planning.former import FormerIds
 from sweep.planning.limits import check_limits
-from sweep.storage.figures import VARIABLES
+from sweep.storage.figures import ALL_TRAFFIC, RESERVED_NAMES, VARIABLES
 from sweep.storage.folder import Folder
 from sweep.storage.plans import plan_record
 
@@ -83,6 +83,7 @@ def make_plan(expansion: Expansion) -> Plan:
     )
     folder = Folder.at(settings.out)
     folder.check()
+    _check_rank_by(settings, folder)
     if (left_out := excluded(config["plan"]["exclude"], labelled(runs))).any():
         runs = runs.take(np.flatnonzero(~left_out))
     if not len(runs):
@@ -98,6 +99,18 @@ def make_plan(expansion: Expansion) -> Plan:
     runs, changes = _identified(runs, context, FormerIds(folder))
     designs = {samples.name: {"kind": samples.kind, "keys": [*samples.values]}} if samples else {}
     return Plan(runs, context, settings, folder, designs, [*notes, *_unused_changes(changes)])
+
+
+def _check_rank_by(settings: Settings, folder: Folder) -> None:
+    """Refuse a name that no run can have. A metric's variables are known only once it has run."""
+    if settings.report.rank_by is None or settings.metrics or folder.metrics.exists():
+        return
+    offered = [*VARIABLES, ALL_TRAFFIC]
+    if settings.report.rank_by.removeprefix("-") not in offered:
+        raise InputError(
+            f"report.rank_by={settings.report.rank_by} is no figure, and the sweep has no "
+            f"metrics; the figures are {', '.join(offered)}"
+        )
 
 
 def _check_values(runs: RunList) -> None:
@@ -127,7 +140,7 @@ def _identified(runs: RunList, context: Context, former: FormerIds) -> tuple[Run
 
 def _metrics(names: Sequence[str], supplies: Supplies) -> tuple[Supplied, ...]:
     metrics = tuple(filter(None, (supplies.find("metrics", name) for name in names)))
-    taken = {*VARIABLES, "status", "run_id"}
+    taken = set(RESERVED_NAMES)
     for metric in metrics:
         if metric.label in taken or not metric.label.isidentifier():
             raise InputError(f"the metric {metric.name} needs a name of its own, for its variable")

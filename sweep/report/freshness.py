@@ -7,6 +7,7 @@ from typing import Any
 
 from sweep.analysis.selection import Selection
 from sweep.analysis.stale import stale_inputs
+from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.folder import read_json
 
 
@@ -41,6 +42,7 @@ def _source(selection: Selection) -> dict[str, Any]:
     return {
         "runs": digest.hexdigest(),
         "settings": catalog.report,
+        "figures_version": FIGURES_VERSION,
         "stale": stale_inputs(catalog, axes),
         "version": metadata.version("due-sweep"),
     }

@@ -19,7 +19,7 @@ _MOST_LABELS = 12
 _MOST_NOTES = 20
 _MOST_POINTS = 2000
 _BRIEF = {"arrival_time_50": "50 % by", "arrival_time_90": "90 % by", "last_arrival_time": "all by"}
-_BRIEF |= {"mean_travel_time": "mean trip", "mean_travel_time_change": "change"}
+_BRIEF |= {"mean_travel_time": "mean trip"}
 _EXACT = 1e-17  # where an error of exactly 0 is drawn
 
 

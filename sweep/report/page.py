@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from hashlib import sha256
 from importlib import metadata
 from pathlib import Path
@@ -65,14 +66,23 @@ _WIDE_FONTS = ("Noto Sans CJK JP", "IPAexGothic", "IPAGothic", "Hiragino Sans", 
 
 
 def write_report(
-    folder: Folder, runs: Sequence[str] | None = None, links: Sequence[Sequence[str]] | None = None
+    folder: Folder,
+    runs: Sequence[str] | None = None,
+    links: Sequence[Sequence[str]] | None = None,
+    rank_by: str | None = None,
 ) -> Path:
     """Write the report and return the page's path.
 
-    `runs` and `links` choose what is shown in detail; by default the latest launch's keys do.
+    `runs` and `links` choose what is shown in detail, and `rank_by` the order of the scenarios. By
+    default the latest launch's keys do.
     """
-    selection = Selection.of(read_catalog(folder))
+    catalog = read_catalog(folder)
+    if rank_by:
+        catalog = replace(catalog, report={**catalog.report, "rank_by": rank_by})
+    selection = Selection.of(catalog)
     ranking, settings = ranking_of(selection), selection.catalog.report
+    if rank_by and ranking and ranking.criterion.remark:
+        raise SweepError(f"--rank-by {rank_by}: no run has such a figure or metric")
     table = RunTable.of(selection, ranking)
     inputs = overview(table, selection.catalog)
     notices, inputs.warnings = inputs.warnings, []

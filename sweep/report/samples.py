@@ -8,14 +8,18 @@ import pandas as pd
 
 from sweep.analysis.selection import Selection
 from sweep.analysis.sobol import indices_of
+from sweep.analysis.spread import quantiles
 from sweep.analysis.table import RunTable
 from sweep.config.keys import SAMPLE, show
 from sweep.errors import SweepError
 from sweep.plots.style import COLOURS, PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, Sheet, panels
-from sweep.report.traffic import KEY_UNITS, OUTCOMES
+from sweep.report.traffic import KEY_UNITS, STRANDING_REMARK, outcomes_of
 
 _MOST_POINTS, _MOST_KEYS, _MOST_GROUPS, _MOST_METRICS = 3000, 6, 6, 3
+
+_MOST_OUTCOMES = 4
+_QUANTILES = (0.05, 0.5, 0.95)
 
 Outcomes = dict[str, tuple[str, float]]
 Groups = list[tuple[str, pd.DataFrame]]
@@ -24,7 +28,7 @@ Groups = list[tuple[str, pd.DataFrame]]
 def samples(table: RunTable, selection: Selection) -> Section:
     """Distributions and scatter plots, coloured by listed scenario, and Sobol indices."""
     section, done = Section("Samples"), table.converged
-    outcomes = dict(list(OUTCOMES.items())[:3])
+    outcomes = dict(list(outcomes_of(done).items())[:_MOST_OUTCOMES])
     outcomes |= {name: (literal(name, 30), 1.0) for name in table.metrics[:_MOST_METRICS]}
     outcomes = {name: how for name, how in outcomes.items() if np.isfinite(done[name]).any()}
     if not outcomes:
@@ -43,11 +47,15 @@ def samples(table: RunTable, selection: Selection) -> Section:
     shown = evenly(groups, _MOST_GROUPS)
     if len(shown) < len(groups):
         section.parts.append(f"The figures show {len(shown)} of {len(groups):,} listed scenarios.")
+    if "stranded_vehicles" in outcomes:
+        section.parts.append(f"Some samples strand vehicles.{STRANDING_REMARK}")
     section.parts += [_distributions(shown, outcomes), _quantiles(groups, outcomes)]
     section.parts.append(_scatter(table, shown, outcomes))
     if any(design["kind"] == "saltelli" for design in selection.catalog.designs.values()):
+        # A time that never comes has no variance to explain.
+        finite = {name: how for name, how in outcomes.items() if not np.isinf(done[name]).any()}
         try:
-            section.parts += list(_indices(selection, outcomes))
+            section.parts += list(_indices(selection, finite))
         except SweepError as error:
             section.warnings.append(f"No Sobol indices: {error}.")
     return section
@@ -65,8 +73,8 @@ def _distributions(groups: Groups, outcomes: Outcomes) -> Picture:
         every = np.concatenate(values)
         spread = max(np.ptp(every), 1e-6 * np.abs(every).max(), 1e-9)
         edges = every.min() + np.linspace(0, spread, int(np.clip(np.sqrt(len(values[0])), 8, 40)))
-        for k, ((label, _), own) in enumerate(zip(groups, values, strict=True)):
-            shares = 100 * np.histogram(own.clip(max=edges[-1]), edges)[0] / max(len(own), 1)
+        for k, ((label, rows), own) in enumerate(zip(groups, values, strict=True)):
+            shares = 100 * np.histogram(own.clip(max=edges[-1]), edges)[0] / len(rows)
             ax.stairs(
                 shares,
                 edges,
@@ -86,7 +94,7 @@ def _distributions(groups: Groups, outcomes: Outcomes) -> Picture:
 
 def _quantiles(groups: Groups, outcomes: Outcomes) -> Sheet:
     rows = [
-        (label, title, factor * own[name].mean(), *(factor * own[name].quantile([0.05, 0.5, 0.95])))
+        (label, title, factor * own[name].mean(), *(factor * quantiles(own[name], _QUANTILES)))
         for label, own in groups
         for name, (title, factor) in outcomes.items()
     ]

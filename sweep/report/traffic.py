@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -11,6 +12,8 @@ from sweep.plots.style import PLAIN_NUMBERS, evenly, literal, log_axis, series
 from sweep.report.parts import Picture, Section, panels
 
 OUTCOMES = {
+    "stranded_vehicles": ("stranded vehicles", 1.0),
+    "arrival_time_90": ("90 % have arrived (min)", 1.0),
     "mean_travel_time": ("mean travel time (min)", 1.0),
     "total_delay": ("total delay (veh min)", 1.0),
     "last_arrival_time": ("last arrival (min)", 1.0),
@@ -18,6 +21,9 @@ OUTCOMES = {
 }
 KEY_UNITS = dict.fromkeys(("ds", "horizon", "demand.duration", "demand.start", *TIMING), "min")
 KEY_UNITS |= {"demand.vehicles": "veh"}
+STRANDING_REMARK = (
+    " Travel times and delays leave out the stranded, and times that never come are not drawn."
+)
 _MOST_LINES = 6
 _MOST_TICKS = 12
 
@@ -56,6 +62,18 @@ def traffic(table: RunTable) -> Section:
     return section
 
 
+def outcomes_of(runs: pd.DataFrame) -> dict[str, tuple[str, float]]:
+    """Those of `OUTCOMES` that some runs have anything to show of."""
+    outcomes = {name: how for name, how in OUTCOMES.items() if np.isfinite(runs[name]).any()}
+    if not runs["stranded_vehicles"].any():
+        outcomes.pop("stranded_vehicles", None)
+    return outcomes
+
+
+def _drawable(values: pd.Series) -> pd.Series:
+    return values.replace(np.inf, np.nan)
+
+
 def _hold(
     table: RunTable, rows: pd.DataFrame, name: str, others: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -85,9 +103,9 @@ def _figure(
         groups = evenly(groups, _MOST_LINES)
         if rows[lines].isna().any():
             groups.append((f"no {lines}", rows[rows[lines].isna()]))
-    outcomes = {column: how for column, how in OUTCOMES.items() if rows[column].notna().any()}
-    drawing, axes = panels(len(outcomes), columns=2)
-    drawing.set_size_inches(7, 2.3 * ((len(outcomes) + 1) // 2) + 0.4)
+    outcomes = outcomes_of(rows)
+    drawing, axes = panels(len(outcomes), columns=3)
+    drawing.set_size_inches(9.5, 2.3 * ((len(outcomes) + 2) // 3) + 0.4)
     ordered = numeric or key == "demand.level"
     for ax, (column, (title, factor)) in zip(axes, outcomes.items(), strict=True):
         for k, (label, own) in enumerate(groups):
@@ -98,15 +116,19 @@ def _figure(
                 "label": literal(label, 40),
             }
             style["markevery"] = max(len(points) // 25, 1) if ordered else 1
-            ax.plot(points["place"] + aside, points[column] * factor, clip_on=False, **style)
+            ax.plot(
+                points["place"] + aside, _drawable(points[column]) * factor, clip_on=False, **style
+            )
         ax.set(xlabel=f"{key} ({KEY_UNITS[key]})" if key in KEY_UNITS else key, ylabel=title)
-        ax.set_ylim(0, 1.06 * float(rows[column].max()) * factor or 1)
+        ax.set_ylim(0, 1.06 * float(_drawable(rows[column]).max()) * factor or 1)
         ax.yaxis.set_major_formatter(PLAIN_NUMBERS)
         _label_x(ax, labels, numeric)
     if lines:
         handles, _ = axes[0].get_legend_handles_labels()
         drawing.legend(handles=handles, loc="outside upper center", ncols=min(len(groups), 3))
     caption = f"Outcomes against {key}" + (f", at {', '.join(held)}." if held else ".")
+    if "stranded_vehicles" in outcomes:
+        caption += STRANDING_REMARK
     return Picture.of(f"outcomes_{name}", caption, drawing)
 
 

@@ -130,7 +130,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
 
     done, metrics = status == STATUSES.index(Status.CONVERGED), dict[str, Array]()
     versions = {name: digest for plan in plans for name, digest in plan.metrics.items()}
-    for readings in read_metrics(folder, versions, names.ids).values():
+    for readings in read_metrics(folder, versions, names.ids, holdings.misread_ids).values():
         metrics |= {name: np.where(done, x, np.nan) for name, x in readings.variables.items()}
         for row, text in readings.errors.items():
             causes[row] = text if causes[row] is ABSENT else f"{causes[row]}; {text}"

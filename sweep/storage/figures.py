@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from due_core import Solution
 
 # Raised whenever a figure's definition is corrected. Stores that lack it have version 1, which
-# charged every vehicle the travel time of the last one in its step.
-FIGURES_VERSION = 2
+# charged every vehicle the travel time of the last one in its step. Version 2 left the stranded
+# vehicles out of the shares that have arrived. Adding a figure needs no new version.
+FIGURES_VERSION = 3
 
 CERTIFICATE = ("gap", "conservation_error", "residual_w", "residual_y", "residual_pi")
 
@@ -55,6 +56,21 @@ BACKGROUND = {
 }
 VARIABLES |= BACKGROUND
 FIGURES = tuple(VARIABLES)
+
+# The names that a user's metric may not have. Never add one: somebody's metric may have it already.
+# In a cube, such a metric takes the place of the newer figure.
+RESERVED_NAMES = frozenset(
+    """status run_id cpu_time wall_time peak_memory nodes links iterations gap tolerance
+    timing_error conservation_error residual_w residual_y residual_pi vehicles stranded_vehicles
+    mean_travel_time max_travel_time total_travel_time total_delay congested_share
+    overflowing_links arrival_time_50 arrival_time_90 last_arrival_time background_vehicles
+    background_stranded_vehicles background_mean_travel_time background_total_travel_time
+    background_total_delay background_arrival_time_50 background_arrival_time_90
+    background_last_arrival_time""".split()  # noqa: SIM905
+)
+
+# Scenarios can also be ranked by this sum of the event's and the background's total travel time.
+ALL_TRAFFIC = "all_travel_time"
 
 # A run with exits also has a figure for each: this, and the exit's id as a URL would spell it.
 EXIT = "exit:"

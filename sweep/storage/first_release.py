@@ -6,35 +6,24 @@ release wrote them in one way only, and going through Zarr takes thirty times as
 """
 
 import contextlib
-import hashlib
 import json
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 
 from sweep.errors import DamagedError
 from sweep.storage.checksums import check_sizes, checksum, describe
-from sweep.storage.figures import FIGURES_VERSION
-from sweep.storage.folder import read_json
+from sweep.storage.remembered import remembered
 
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
 
 
 def upgraded(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
     """Add the list of files to a store's attributes, and correct its figures."""
-    name = hashlib.sha256(json.dumps([FIGURES_VERSION, attributes]).encode()).hexdigest()
-    cache = platformdirs.user_cache_path("due-sweep") / "stores" / f"{name}.json"
-    with contextlib.suppress(OSError):
-        if known := read_json(cache):
-            check_sizes(store, json.loads(known["files"]))
-            return attributes | known
-    learnt = _read_whole(store, attributes)
-    with contextlib.suppress(OSError):
-        cache.parent.mkdir(parents=True, exist_ok=True)
-        cache.write_text(json.dumps(learnt))
+    learnt = remembered(attributes, lambda: _read_whole(store, attributes))
+    check_sizes(store, json.loads(learnt["files"]))
     return attributes | learnt
 
 

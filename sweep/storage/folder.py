@@ -69,13 +69,18 @@ class Folder:
 
     @property
     def replaced(self) -> Path:
-        """Stores that were solved anew, but that hold something of the user's."""
+        """Stores that were misread, or were solved anew but hold something of the user's."""
         return self.root / "replaced"
 
     @property
     def metrics(self) -> Path:
         """The values of users' metrics."""
         return self.root / "metrics"
+
+    @property
+    def rereadings(self) -> Path:
+        """Which runs of earlier releases were found to be misread, and which sound."""
+        return self.root / "rereadings"
 
     @property
     def damaged(self) -> Path:

@@ -1,7 +1,7 @@
 """Which runs a folder holds, in stores of their own or in packs."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ from sweep.errors import DamagedError
 from sweep.storage.figures import EXIT, FIGURES
 from sweep.storage.folder import Folder, named_by_hash, read_json
 from sweep.storage.integrity import read_attributes
+from sweep.storage.rereadings import is_of_earlier_reading, read_rereadings
+from sweep.storage.shares import correct_pack
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,21 @@ class Stored:
         """Those of `FIGURES` and of the exits' that it has, each by run."""
         if not self.is_pack:
             return {k: np.array([x]) for k, x in self.attributes.items() if _is_figure(k)}
-        import zarr
+        by_name = read_pack_figures(self.path, self.attributes)
+        return {name: values for name, values in by_name.items() if _is_figure(name)}
 
-        from sweep.storage.checked import checked_store
 
-        store = checked_store(self.path, self.attributes)
-        table = np.asarray(zarr.open_array(store, path="figures", mode="r", zarr_format=3)[:])
-        columns = zip(self.attributes["figures"].split(), table.T, strict=True)
-        return {name: values for name, values in columns if _is_figure(name)}
+def read_pack_figures(pack: Path, attributes: Mapping[str, Any]) -> dict[str, Array]:
+    """A pack's figures by run, as they are defined today."""
+    import zarr
+
+    from sweep.storage.checked import checked_store
+
+    store = checked_store(pack, attributes)
+    table = np.asarray(zarr.open_array(store, path="figures", mode="r", zarr_format=3)[:])
+    by_name = dict(zip(attributes["figures"].split(), table.T, strict=True))
+    correct_pack(pack, attributes, by_name)
+    return by_name
 
 
 def _is_figure(name: str) -> bool:
@@ -54,7 +63,10 @@ def _is_figure(name: str) -> bool:
 
 
 class Holdings:
-    """All stores and packs. Where several have a run, a whole one wins, and then the newest."""
+    """All stores and packs. Where several have a run, a whole one wins, and then the newest.
+
+    What an earlier release solved from inputs that it misread does not count.
+    """
 
     def __init__(self, folder: Folder, only: Array | None = None) -> None:
         own = named_by_hash(folder.runs, ".zarr")
@@ -63,17 +75,36 @@ class Holdings:
             own = [path for path, is_wanted in zip(own, wanted, strict=True) if is_wanted]
         found = filter(None, map(_look_at, [*own, *named_by_hash(folder.packs, ".zarr")]))
         self.stores = sorted(found, key=lambda each: str(each.attributes.get("created", "")))
+        self.misread_ids = read_rereadings(folder).misread
+
+    def disown(self, misread_ids: Array) -> None:
+        """Stop counting what earlier releases stored of some further runs."""
+        if len(misread_ids):
+            self.misread_ids = np.union1d(self.misread_ids, misread_ids)
+            vars(self).pop("_rows", None)
+
+    def misread_stores(self) -> list[Stored]:
+        """The single stores that do not count, and take the place of their runs' new ones."""
+        if not len(self.misread_ids):
+            return []
+        return [each for each in self.stores if not each.is_pack and self._is_misread(each).all()]
+
+    def _is_misread(self, stored: Stored) -> Array:
+        """For each run of a store, whether it was solved from misread inputs."""
+        if stored.cause or not is_of_earlier_reading(stored.attributes):
+            return np.zeros(len(stored.ids), bool)
+        return np.isin(stored.ids, self.misread_ids)
 
     @cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
         sizes = np.array([len(each.ids) for each in self.stores], np.int64)
         ids = np.concatenate([np.zeros(0, np.uint64), *(each.ids for each in self.stores)])
         source = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
-        return (
-            ids,
-            source,
-            (np.arange(len(ids)) - (sizes.cumsum() - sizes)[source]).astype(np.int32),
-        )
+        position = (np.arange(len(ids)) - (sizes.cumsum() - sizes)[source]).astype(np.int32)
+        if len(self.misread_ids) and self.stores:
+            counts = ~np.concatenate([self._is_misread(each) for each in self.stores])
+            return ids[counts], source[counts], position[counts]
+        return ids, source, position
 
     def locate(self, wanted: Array, *, tensors: bool = False) -> tuple[Array, Array]:
         """For each run, the position of its store in `stores`, or -1, and its position in that."""

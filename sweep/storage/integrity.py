@@ -13,6 +13,7 @@ from sweep.errors import DamagedError, SweepError
 from sweep.storage.checksums import check_sizes, describe
 from sweep.storage.first_release import upgraded
 from sweep.storage.folder import FORMAT_VERSION, read_json
+from sweep.storage.shares import with_shares_of_everyone
 
 
 def seal(store: Path) -> None:
@@ -51,7 +52,7 @@ def read_attributes(store: Path) -> dict[str, Any]:
     if number != _seal_of(attributes, names) or "files" not in names:
         raise DamagedError(store, "its figures or other attributes were altered")
     check_sizes(store, json.loads(attributes["files"]))
-    return attributes
+    return with_shares_of_everyone(store, attributes)
 
 
 def listed_files(store: Path) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 from sweep.config.columns import Array, decode, encode, find, ids_as_text, ids_from
 from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, oldest_first, read_json
 from sweep.storage.ownership import make_folder, write_record
+from sweep.storage.rereadings import READING_VERSION, is_of_earlier_reading
 
 
 @dataclass
@@ -34,6 +35,7 @@ def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -
         {
             "name": name,
             "digest": digest,
+            "reading_version": READING_VERSION,
             "ids": ids_as_text(np.array(list(found.values), np.uint64)),
             "variables": {
                 key: encode(np.array([own.get(key, np.nan) for own in found.values.values()]))
@@ -48,14 +50,25 @@ def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -
     write_record(path, {"format_version": FORMAT_VERSION, "metrics": entries}, folder.damaged)
 
 
-def read_metrics(folder: Folder, digests: Mapping[str, str], ids: Array) -> dict[str, Readings]:
-    """What is known of the given version of each metric. Values of other versions never show."""
+def read_metrics(
+    folder: Folder, digests: Mapping[str, str], ids: Array, misread_ids: Array
+) -> dict[str, Readings]:
+    """What is known of the given version of each metric.
+
+    Values of other versions never show, nor do those that were measured on a misread run.
+    """
     paths = oldest_first(named_by_hash(folder.metrics, ".json")) if digests else []
     entries = [entry for path in paths for entry in (read_json(path) or {}).get("metrics", ())]
     found = {}
     for name, digest in digests.items():
         own = [entry for entry in entries if (entry["name"], entry["digest"]) == (name, digest)]
         rows = find(ids_from("".join(entry["ids"] for entry in own)), ids)
+        if len(misread_ids) and own:
+            is_earlier = np.repeat(
+                [is_of_earlier_reading(entry) for entry in own],
+                [len(ids_from(entry["ids"])) for entry in own],
+            )
+            rows[np.append(is_earlier, False)[rows] & np.isin(ids, misread_ids)] = -1
         variables = {}
         for key in dict.fromkeys(key for entry in own for key in entry["variables"]):
             parts = [

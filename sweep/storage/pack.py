@@ -20,6 +20,8 @@ from sweep.config.spec import Context
 from sweep.storage import store
 from sweep.storage.figures import FIGURES, FIGURES_VERSION, figures
 from sweep.storage.folder import FORMAT_VERSION
+from sweep.storage.holdings import read_pack_figures
+from sweep.storage.rereadings import READING_VERSION
 
 if TYPE_CHECKING:
     from due_core import Solution
@@ -87,6 +89,7 @@ class Packer:
         attributes = {
             "format_version": FORMAT_VERSION,
             "figures_version": FIGURES_VERSION,
+            "reading_version": READING_VERSION,
             "keep": "tensors" if self._first else "figures",
             "runs": ids_as_text(runs.ids),
             "figures": " ".join(names),
@@ -122,6 +125,7 @@ class Pack:
     """An open pack. `name` is for errors."""
 
     def __init__(self, path: Path, *, lazy: bool = True, name: str = "") -> None:
+        self._path = path
         self.data = store.open_store(path, lazy=lazy, name=name)
         self.ids = ids_from(self.data.attrs["runs"])
         self.has_tensors = self.data.attrs["keep"] == "tensors"
@@ -138,9 +142,7 @@ class Pack:
 
     def figures(self, position: int) -> dict[str, float]:
         """One run's figures."""
-        values = zip(
-            self.data.attrs["figures"].split(), self._table[position].tolist(), strict=True
-        )
+        values = ((name, float(column[position])) for name, column in self._figures.items())
         return {name: int(x) if name in _COUNTS else x for name, x in values if x == x}
 
     def run(self, position: int) -> xr.Dataset:
@@ -171,8 +173,8 @@ class Pack:
         return labelled(self.runs).keys
 
     @cached_property
-    def _table(self) -> Any:
-        return self.data["figures"].to_numpy()
+    def _figures(self) -> dict[str, Any]:
+        return read_pack_figures(self._path, self.data.attrs)
 
     @cached_property
     def _description(self) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from sweep.storage.checksums import checksum
 from sweep.storage.figures import FIGURES_VERSION, figures
 from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
 from sweep.storage.integrity import read_attributes, seal
+from sweep.storage.rereadings import READING_VERSION
 
 if TYPE_CHECKING:
     from due_core import Network, Solution
@@ -155,6 +157,7 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
     own = {
         "format_version": FORMAT_VERSION if arrays.keys() & _NEWER else FIRST_FORMAT,
         "figures_version": FIGURES_VERSION,
+        "reading_version": READING_VERSION,
         "status": "converged",
     }
     own |= own_attributes(solution) | figures(solution)
@@ -231,6 +234,8 @@ def write_store(run: xr.Dataset, path: Path, checked: Container[str] | None = No
     names = [name for name in run.variables if checked is None or name in checked]
     sums = {str(name): checksum(run.variables[name].to_numpy()) for name in names}
     run = run.assign_attrs(checksums=json.dumps(sums))
+    # JSON has no infinity. `read_attributes` puts back the arrival times that never come.
+    run.attrs = {name: value for name, value in run.attrs.items() if value != math.inf}
     run.to_zarr(path, mode="w-", zarr_format=3, consolidated=False, encoding=encoding)
     seal(path)
 

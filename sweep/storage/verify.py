@@ -54,6 +54,7 @@ def _run_damage(run: xr.Dataset) -> str | None:
     if not error <= found.tolerance:
         return f"it misses the certificate ({error:.1e})"
     for name, value in figures(found).items():
-        if not math.isclose(run.attrs.get(name, math.nan), value, abs_tol=1e-300):
-            return f"its {name} is {run.attrs.get(name)}, but its arrays give {value}"
+        # A figure that the store lacks was added to due-sweep after the run was solved.
+        if name in run.attrs and not math.isclose(run.attrs[name], value, abs_tol=1e-300):
+            return f"its {name} is {run.attrs[name]}, but its arrays give {value}"
     return None

@@ -13,7 +13,7 @@ import xarray as xr
 import due_core as dc
 import sweep
 from sweep.cli import main
-from tests.helpers import packs, statuses, stores
+from tests.helpers import NO_REPORT, due_sweep, packs, statuses, stores
 
 COSTS = ["cpu_time", "wall_time", "peak_memory"]
 GRID = {"network.m": [1, 2], "demand.level": [0.2, 0.5, 1, 2], "solver": ["fast", "fw"]}
@@ -128,3 +128,14 @@ def test_one_runs_failure_timeout_or_crash_costs_no_other(tmp_path):
     assert "RuntimeError: no" in causes[30]
     assert "run.timeout=2" in causes[60]
     assert "SIGKILL" in causes[90]
+
+
+def test_a_launch_clears_away_the_remains_of_a_pack(tmp_path):
+    command = "network=five_node", "store.layout=packed", NO_REPORT, f"out={tmp_path}"
+    due_sweep(*command)
+    (pack,) = packs(tmp_path)
+    (pack / "zarr.json").unlink()
+    shutil.rmtree(pack / "figures")
+    assert "due-sweep verify moves it" in due_sweep("status", tmp_path, expect=1)
+    assert "warning" not in due_sweep(*command)
+    assert len(list(tmp_path.glob("damaged/*.zarr"))) == 1

@@ -1,0 +1,18 @@
+"""How a figure is spread over many runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sweep.config.columns import Array
+
+
+def quantiles(values: ArrayLike, shares: Sequence[float]) -> Array:
+    """The quantiles of the known values. An arrival time that never comes counts as the longest."""
+    known = np.asarray(values, np.float64)
+    known = known[~np.isnan(known)]
+    if not len(known):
+        return np.full(len(shares), np.nan)
+    # Interpolating towards infinity would give NaN.
+    return np.quantile(known, shares, method="linear" if np.isfinite(known).all() else "higher")
