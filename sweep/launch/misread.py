@@ -5,15 +5,14 @@ Runs that read the same files in the same way stand or fall together. A few of t
 with today's reading, and the verdict holds for all.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 import due_core
 from due_core import InputError
-from sweep.config.columns import Array, RunList, find, members
-from sweep.config.identity import labelled
+from sweep.config.columns import Array, find, members
 from sweep.config.keys import CHANGES, DESIGN, SAMPLE, TIMING, names_a_file
 from sweep.config.problem import Problem, build_problem, solve_problem
 from sweep.config.spec import RunSpec
@@ -64,22 +63,22 @@ def check_earlier_readings(plan: Plan, holdings: Holdings) -> Verdicts:
     catalog = catalog.take(np.flatnonzero(is_earlier))
     rows = rows[np.isin(plan.runs.ids[rows], catalog.names.ids)]
 
-    # The plan's rows are grouped together with the folder's, so that both share group numbers.
-    together = RunList.concat([labelled(plan.runs).take(rows), catalog.names])
-    first, group = together.alike(_bears_on_reading)
-    misread, sound = [nothing], [nothing]
+    stored = catalog.names
+    first, group = stored.alike(_bears_on_reading)
+    planned_by_group = members(group[find(stored.ids, plan.runs.ids[rows])], len(first))
+    misread = [nothing]
+    sound = [nothing]
     unchecked = 0
-    for positions in members(group, len(first)):
-        planned = rows[positions[positions < len(rows)]]
+    for planned, positions in zip(planned_by_group, members(group, len(first)), strict=True):
         if not len(planned):
             continue
-        is_sound = _is_read_alike(plan, planned, catalog)
+        is_sound = _is_read_alike(plan, rows[planned], catalog)
         if is_sound is None:
             unchecked += len(planned)
         elif is_sound:
-            sound.append(together.ids[positions])
+            sound.append(stored.ids[positions])
         else:
-            misread.append(together.ids[positions])
+            misread.append(stored.ids[positions])
     rereadings = Rereadings(np.unique(np.concatenate(misread)), np.unique(np.concatenate(sound)))
     return Verdicts(rereadings, unchecked)
 
@@ -146,8 +145,9 @@ def _has_same_problem(run: xr.Dataset, spec: RunSpec) -> bool:
     ]
     if any(now.tolist() != list(map(str, np.asarray(then).tolist())) for now, then in names):
         return False
-    numbers = [(getattr(network, name), run[name]) for name in ("capacity", "free_flow_time")]
-    numbers.append((network.through, run["through"]))
+    numbers: list[tuple[Any, Any]] = [
+        (getattr(network, name), run[name]) for name in ("capacity", "free_flow_time", "through")
+    ]
     if "lanes" in run and network.lanes is not None:
         numbers.append((network.lanes, run["lanes"]))
     stored_incidents = store.incidents_of(run)

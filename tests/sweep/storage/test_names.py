@@ -143,12 +143,13 @@ def test_the_first_releases_twins():
     assert len(sweep.open_tree("exact").leaves) == len(stores("exact")) == 2
 
 
-def test_a_launch_says_that_it_reuses_runs_whose_figures_are_corrected(write):
+def test_a_launch_says_that_it_reuses_runs_whose_figures_are_corrected():
     shutil.copytree(ROOT / "tests/data/format_1", "out")
     (kept, _) = (json.loads((store / "zarr.json").read_text()) for store in stores("out"))
-    (run,) = runs_of(plan(f"{CSV} out=other"))
+    grid = "network.m=2"  # reads no file, so there is no reading to compare
+    (run,) = runs_of(plan(f"{grid} out=other"))
     stores("out")[0].rename(f"out/runs/{run.id}.zarr")
-    output = launch(CSV)
+    output = launch(f"{grid} out=out")
     assert "reusing 1 run of an earlier release" in output
     assert "1 already done" in output
     assert json.loads((Folder.at("out").store(run.id) / "zarr.json").read_text()) == kept
