@@ -22,7 +22,7 @@ from due_core.readers.notes import logged
 from due_core.readers.table import Table
 from due_core.readers.times import Notation, Times, has_bare_numbers, read_times
 from due_core.readers.twins import warn_of_twins
-from due_core.readers.unread import Suspicion, note_unread, times_are_lost, words_of
+from due_core.readers.unread import Suspicion, Unread, note_unread, times_are_lost, words_of
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
 _OPTIONAL = {
@@ -43,6 +43,7 @@ _ALTERS_A_CHANGE = re.compile(
     r"\b(lanes?|speed|delay|capacity|reduction|both|two ?way|one ?way|bidirectional|direction"
     r"|duration|lasts|repeats?|recurrence|percent|pct|via|through|nodes?)\b"
 )
+_LABEL = re.compile(r"\b([of]?id|objectid|no|nr|number|index|year|cost|priority|unnamed)\b")
 _ONE_DIRECTION = re.compile(r"[nsew]{1,2}b?|(north|south|east|west|in|out)+(bound)?|forward|ab")
 
 _LARGEST_FACTOR = 10.0  # from here on, a factor is rather in per cent
@@ -215,6 +216,7 @@ def read_sets(
         times_are_lost("only start, end and duration are read, so rename it or remove it"),
         _may_be_the_end(times),
         _may_alter_a_change,
+        _may_be_a_window(times, table.unread),
     )
     note_unread(table.path, table.unread, notes, suspicions)
     sets: dict[str, list[LinkChange]] = {}
@@ -333,12 +335,36 @@ def _may_be_the_end(times: Times) -> Suspicion:
     def suspect(header: str, values: Sequence[str]) -> str | None:
         if np.isnan(times.start).all() or not np.isnan(times.end).all():
             return None
-        is_label = re.search(r"\b(id|no|nr|number|index|year|cost|priority)\b", words_of(header))
-        if values and not is_label and all(map(Table.is_number, values)):
+        if _could_hold_minutes(header, values):
             return "so no change ever ends; if it says when, name it end or duration"
         return None
 
     return suspect
+
+
+def _may_be_a_window(times: Times, unread: Unread) -> Suspicion:
+    """Suspect two or more columns of whole numbers, where no change has a start or an end.
+
+    Their headers may be in any language. Coordinates and lengths are seldom whole numbers.
+    """
+    is_timed = not (np.isnan(times.start).all() and np.isnan(times.end).all())
+    candidates = [
+        header
+        for header, values in unread.items()
+        if _could_hold_minutes(header, values) and all(value.isdecimal() for value in values)
+    ]
+
+    def suspect(header: str, _values: Sequence[str]) -> str | None:
+        if is_timed or len(candidates) < 2 or header not in candidates:
+            return None
+        return "so every change holds at all times; if they say when, name them start and end"
+
+    return suspect
+
+
+def _could_hold_minutes(header: str, values: Sequence[str]) -> bool:
+    is_label = _LABEL.search(words_of(header))
+    return bool(values) and not is_label and all(map(Table.is_number, values))
 
 
 def _may_alter_a_change(header: str, values: Sequence[str]) -> str | None:

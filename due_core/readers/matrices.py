@@ -15,6 +15,7 @@ from due_core.model.limits import MAX_FILE_BYTES
 from due_core.readers.containers import TITLE_LINES, read_bytes, refuse_other_format
 from due_core.readers.delimited import TableReader, first_rows
 from due_core.readers.matrix_labels import ORIGIN, end_in_rows, read_labels
+from due_core.readers.table import Table
 
 _TOTALS = {"total", "totals", "sum", "all", "grand total", "σ"}
 
@@ -80,6 +81,7 @@ def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableRe
         raise InputError(f"{path}: the matrix has no cells")
     table = replace(table, headers={name: f"the cell {name}" for name in names})
     values = np.column_stack([table.amounts(name, default=0.0) for name in names])
+    _note_missing_cells(table, names, reader.notes)
     row_zones = table.ids(row_end).tolist()
     column_zones = [name.removeprefix(f"{side} ") for name in names]
     if len(set(row_zones)) < len(row_zones):
@@ -113,6 +115,21 @@ def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableRe
     return from_matrix(
         np.array(origins)[is_row].tolist(), np.array(destinations)[is_column].tolist(), body
     )
+
+
+def _note_missing_cells(table: Table, names: Sequence[str], notes: list[str]) -> None:
+    """Count the cells such as n/a. An empty cell or a dash is a matrix's usual way to write 0."""
+    marks = [
+        table.cells[name][row]
+        for name in names
+        for row in np.flatnonzero(table.blank(name)).tolist()
+        if table.cells[name][row] not in ("", "-")
+    ]
+    if marks:
+        notes.append(
+            f"{table.path.name}: {len(marks):,} cells are marked as missing "
+            f"({listing(sorted(set(marks)))}), and count as no trips"
+        )
 
 
 def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str]) -> Trips:

@@ -130,7 +130,8 @@ def test_a_doubtful_file_draws_a_warning(write, content, cause):
         (xml(ROAD), "has ways but no nodes"),
         (xml(NODES, "<remark>query timed out</remark>"), "cut short: query timed out"),
         (bz2.compress(xml(NODES, ROAD))[:-20], "damaged or cut"),
-        (b'{"type": "FeatureCollection"}', "is no OpenStreetMap file"),
+        (b'{"type": "FeatureCollection"}', "is a GeoJSON file"),
+        (b'{"roads": []}', "is no OpenStreetMap file"),
     ],
 )
 def test_a_file_without_a_map_is_refused(write, content, cause):

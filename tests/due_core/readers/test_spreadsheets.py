@@ -204,6 +204,14 @@ def test_a_matrix_s_labels_say_which_way_it_runs(write, head, from_zone_1, warns
     assert bool(warnings_of(demand)) == warns
 
 
+@pytest.mark.parametrize(("cell", "is_noted"), [("n/a", True), ("NaN", True), ("", False)])
+def test_a_matrix_s_missing_cells_are_counted(write, cell, is_noted):
+    network = dc.read_network(write("links.csv", LINKS), origin=1)
+    demand = dc.read_trips(write("trips.csv", f"from/to,1,2\n1,-,10\n2,{cell},-\n"), network)
+    assert demand.vehicles.tolist() == [10]
+    assert (f"1 cells are marked as missing ({cell})" in str(demand.notes)) == is_noted
+
+
 def test_a_matrix_with_merged_labels_above_and_beside_it(book, write):
     rows = [["", "", "From", ""], ["", "", 1, 2], ["To", 1, 0, 10], ["", 2, 5, 0]]
     network = dc.read_network(write("links.csv", LINKS), origin=1)

@@ -80,6 +80,7 @@ def test_ways_to_write_ten_past_to_twenty_five_past(closure, caplog, columns, ce
         ("start,end", "6/5/2026 19:10,6/5/2026 19:25", "read only the times of day"),
         ("start,lifted", "19:10,19:25", "lifted, which seems to hold times"),
         ("start,lifted", "10,25", "lifted, so no change ever ends"),
+        ("Beginn,Ende", "10,25", "Beginn, Ende, so every change holds at all times"),
         ("change_over", "19:25", "change_over, which seems to hold times"),
         ("via", "b", "did not read via"),
         ("slot", "19:10-19:25", "slot, which seems to hold times"),
@@ -91,6 +92,12 @@ def test_ways_to_write_ten_past_to_twenty_five_past(closure, caplog, columns, ce
 def test_doubtful_changes_draw_a_warning(closure, caplog, columns, cells, warning):
     closure(columns, cells)
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize(("columns", "cells"), [("lat,lon", "60.1,24.9"), ("fid,year", "7,2026")])
+def test_numbers_that_describe_a_change_draw_no_warning(closure, caplog, columns, cells):
+    assert closure(columns, cells) == (None, None)
+    assert "warning" not in caplog.text.casefold()
 
 
 def test_dates_that_cannot_be_placed_are_refused(closure):
