@@ -88,9 +88,7 @@ _TEXT = {
     _JSON_OBJECT + r'.*"type"\s*:\s*"Topology"': Format("a TopoJSON file", _GIS),
     _JSON_OBJECT + r'.*"type"\s*:\s*"Feature(Collection)?"': Format("a GeoJSON file", _GIS),
     _JSON_OBJECT + r'.*"geometryType"\s*:\s*"esri': Format("an Esri JSON file", _GIS),
-    _JSON_OBJECT + r'.*("osm3s"|"elements"\s*:\s*\[)': Format(
-        "OpenStreetMap data as JSON", "ask Overpass for XML, with [out:xml], and use network=osm"
-    ),
+    _JSON_OBJECT + r'.*("osm3s"|"elements"\s*:\s*\[)': _OSM,
     r'(\[\s*)?\{\s*"[^"\n]*"\s*:|\[\s*\[\s*[-\d"]': Format("a JSON file", _AS_TABLE),
     r"\$VISION\b": Format(
         "a PTV Visum file", f"copy the list that you need into a workbook. {_LINKS}"

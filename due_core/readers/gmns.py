@@ -193,7 +193,7 @@ def _barred_zones(
         barred = zones
         notes.append(f"no traffic passes through the {zones.sum():,} nodes of zones ({key})")
     passable = zones & ~barred
-    if passable.any():
+    if through_zones is None and passable.any():
         notes.append(
             f"traffic may pass through {passable.sum():,} nodes of zones; "
             f"if they are centroids, set {key}=false"

@@ -131,7 +131,8 @@ def test_a_doubtful_file_draws_a_warning(write, content, cause):
         (xml(NODES, "<remark>query timed out</remark>"), "cut short: query timed out"),
         (bz2.compress(xml(NODES, ROAD))[:-20], "damaged or cut"),
         (b'{"type": "FeatureCollection"}', "is a GeoJSON file"),
-        (b'{"roads": []}', "is no OpenStreetMap file"),
+        (b"no roads here", "is no OpenStreetMap file"),
+        (json.dumps({"elements": [], "remark": "out of memory"}), "cut short: out of memory"),
     ],
 )
 def test_a_file_without_a_map_is_refused(write, content, cause):
