@@ -15,8 +15,9 @@ from typing import Any
 
 from due_core import plugins
 from due_core.errors import InputError
-from sweep.config.fingerprint import fingerprint, is_importable, is_in_library
+from sweep.config.fingerprint import examine, fingerprint
 from sweep.config.schema import MISSING, schema_for, schema_of
+from sweep.config.sources import is_importable, is_in_library
 
 KINDS = {"network": "reader", "solver": "solver", "metrics": "metric", "demand": "demand"}
 IN_MEMORY = "memory"
@@ -26,7 +27,8 @@ IN_MEMORY = "memory"
 class Supplied:
     """Something of the user's, as a worker can get it: from its `pickled` form, or else by name.
 
-    `folder` is where the driver imported it from, unless it is installed.
+    `folder` is where the driver imported it from, unless it is installed. `doubts` say what it
+    seems to use that its `digest` does not cover.
     """
 
     kind: str
@@ -34,6 +36,7 @@ class Supplied:
     digest: str
     folder: str | None = field(default=None, compare=False)
     pickled: bytes | None = field(default=None, compare=False, repr=False)
+    doubts: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def label(self) -> str:
@@ -174,9 +177,12 @@ def _describe(kind: str, name: str, thing: Any) -> Supplied:
     places = [*getattr(module, "__path__", ()), getattr(module, "__file__", None)]
     home = Path(places[0]).absolute() if places[0] else None
     folder = str(home.parent) if home and not is_in_library(home) else None
+    takes_a_path = any(key.endswith("path") for key in _parameters(thing))
+    with plugins.blaming(f"the {kind} {name} cannot be hashed"):
+        digest, doubts = examine(thing, takes_a_path)
     if is_importable(thing):
-        return Supplied(kind, name, fingerprint(thing), folder)
+        return Supplied(kind, name, digest, folder, doubts=doubts)
     import cloudpickle
 
     with plugins.blaming(f"the {kind} {name} cannot be sent to workers"):
-        return Supplied(kind, name, fingerprint(thing), folder, cloudpickle.dumps(thing))
+        return Supplied(kind, name, digest, folder, cloudpickle.dumps(thing), doubts)

@@ -7,6 +7,7 @@ import numpy as np
 from sweep.config.columns import Array, Column
 from sweep.console import runs
 from sweep.errors import DamagedError
+from sweep.launch.doubts import doubtful_reuse
 from sweep.launch.misread import check_earlier_readings
 from sweep.planning.plan import Plan
 from sweep.storage.holdings import Holdings, Stored
@@ -88,6 +89,7 @@ def find_lacking(plan: Plan) -> Lacking:
             "compared with today's reading of their files; see Upgrading in the manual, or solve "
             "them anew with --force"
         )
+    notes += doubtful_reuse(plan, is_solved, holdings.misread_ids)
 
     paths = Column.of(str(each.path) for each in holdings.stores)
     stored = paths.spread(np.where(needs_only_metrics, tensors, -1))
