@@ -22,7 +22,8 @@ from sweep.config.keys import CLOSURE, DESIGN, SAMPLE, flatten
 from sweep.config.schema import defaults_of, schema_of
 from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
-from sweep.planning.grammar import MAX_RUNS, Setting
+from sweep.planning.grammar import Setting
+from sweep.planning.limits import bundles_of, check_run_count
 from sweep.planning.literal import literal
 from sweep.planning.request import Axis, Request, read_request
 from sweep.planning.samples import Samples
@@ -181,7 +182,7 @@ def _matching_sets(glob: Glob, templates: list[Template], axes: Mapping[str, Axi
 def _crossed(request: Request, pairs: Sequence[Any]) -> tuple[dict[str, Column], int]:
     """The value of every key in each combination, and their number."""
     values = {key: axis.values for key, axis in request.axes.items()}
-    bundles = [list(pairs)] if pairs and isinstance(pairs[0], str) else [list(p) for p in pairs]
+    bundles = bundles_of(pairs)
     if samples := request.samples:
         count = len(next(iter(samples.values.values())))
         values |= {SAMPLE: list(range(count)), DESIGN: [samples.name]}
@@ -196,8 +197,7 @@ def _crossed(request: Request, pairs: Sequence[Any]) -> tuple[dict[str, Column],
             raise InputError(f"plan.pair: paired keys need equally many values, but {sizes}")
     bundles += [[key] for key in values if key not in paired]
     size = stride = math.prod(len(values[bundle[0]]) for bundle in bundles)
-    if size > MAX_RUNS:
-        raise InputError(f"the sweep has {size:,} runs; the limit is {MAX_RUNS:,}")
+    check_run_count(size)
     columns: dict[str, Column] = {}
     for bundle in bundles:
         stride //= (count := len(values[bundle[0]]))

@@ -12,6 +12,7 @@ from due_core import InputError
 from sweep.planning.app import Composer
 from sweep.planning.grammar import Setting, parse, values_of
 from sweep.planning.hydra_keys import check_hydra_keys
+from sweep.planning.limits import count_combinations
 from sweep.planning.literal import literal_if_text, literal_unless_reference
 from sweep.planning.samples import Samples, find_samples
 
@@ -97,14 +98,18 @@ def _add_samples(
         name: axes[f"plan.{name}"].values[0]
         if f"plan.{name}" in axes
         else OmegaConf.select(base, f"plan.{name}")
-        for name in ("design", "samples", "seed", "table", "sheet")
+        for name in ("design", "samples", "seed", "table", "sheet", "pair")
     }
     for name in ("table", "sheet"):
         # These are needed before any run's config is resolved.
         if "${" in str(plan[name]):
             plan[name] = OmegaConf.merge(base, {"plan": {name: plan[name]}}).plan[name]
     intervals = {key: a.values for key, a in axes.items() if isinstance(a.values, IntervalSweep)}
-    request.samples = find_samples(intervals, plan | {"seed": plan["seed"] or 0}, table)
+    lengths = {key: len(axis.values) for key, axis in axes.items() if isinstance(axis.values, list)}
+    runs_per_sample = count_combinations(lengths, plan["pair"] or []) if intervals else 1
+    request.samples = find_samples(
+        intervals, plan | {"seed": plan["seed"] or 0}, table, runs_per_sample
+    )
     if not request.samples:
         return
     request.notes += request.samples.notes

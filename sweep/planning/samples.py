@@ -15,6 +15,7 @@ from sweep.config.columns import Array
 from sweep.config.inputs import hash_json
 from sweep.config.keys import tidy
 from sweep.planning.grammar import MAX_RUNS, TEXT_KEY
+from sweep.planning.limits import check_run_count
 
 DESIGNS = ("lhs", "sobol", "random", "saltelli")
 
@@ -33,8 +34,12 @@ def find_samples(
     intervals: Mapping[str, IntervalSweep],
     plan: Mapping[str, Any],
     table: dict[str, list[Any]] | None,
+    runs_per_sample: int,
 ) -> Samples | None:
-    """The samples that the keys of ``plan`` ask for, or the `table` from Python, if any."""
+    """The samples that the keys of ``plan`` ask for, or the `table` from Python, if any.
+
+    None is drawn if, crossed with the listed values, they would make too many runs.
+    """
     drawing = [f"plan.{key}" for key in ("design", "samples", "seed") if plan[key]]
     if plan["table"] is not None:
         if table is not None:
@@ -46,11 +51,10 @@ def find_samples(
         return _given(table)
     if drawing and not intervals:
         raise InputError(f"{drawing[0]} needs keys to sample, as in 'demand.level=interval(0.5,2)'")
-    return (
-        _drawn(intervals, plan["design"] or "lhs", plan["samples"], plan["seed"])
-        if intervals
-        else None
-    )
+    if not intervals:
+        return None
+    kind = plan["design"] or "lhs"
+    return _drawn(intervals, kind, plan["samples"], plan["seed"], runs_per_sample)
 
 
 def _given(table: dict[str, list[Any]]) -> Samples:
@@ -88,10 +92,12 @@ def _read_table(path: Path, sheet: str | None) -> dict[str, list[Any]]:
 
 
 def _drawn(
-    intervals: Mapping[str, IntervalSweep], kind: str, count: int | None, seed: int
+    intervals: Mapping[str, IntervalSweep],
+    kind: str,
+    count: int | None,
+    seed: int,
+    runs_per_sample: int,
 ) -> Samples:
-    from scipy.stats import qmc
-
     if kind not in DESIGNS:
         raise InputError(f"plan.design must be one of {', '.join(DESIGNS)}, not {kind!r}")
     if not isinstance(count, int) or count < 1 or not isinstance(seed, int) or seed < 0:
@@ -103,6 +109,9 @@ def _drawn(
     size, rng = len(keys), np.random.default_rng(seed)
     if (total := count * (size + 2 if kind == "saltelli" else 1)) > MAX_RUNS:
         raise InputError(f"the design has {total:,} samples; the limit is {MAX_RUNS:,}")
+    check_run_count(total * runs_per_sample)
+    from scipy.stats import qmc  # slow to import
+
     if kind == "random":
         unit = rng.random((count, size))
     elif kind == "lhs":

@@ -147,3 +147,9 @@ def test_sobol_indices_of_the_ishigami_function(tmp_path):
         assert ((found[f"{name}_low"] < exact) & (found[f"{name}_high"] > exact)).all()
     assert sweep.sensitivity("out", "links")["total_order"].isnull().all()
     assert (tmp_path / "out/report/sobol_indices.png").exists()
+
+
+def test_too_many_runs_are_refused_before_any_sample_is_drawn(monkeypatch):
+    monkeypatch.delattr("scipy.stats.qmc.LatinHypercube")
+    with pytest.raises(dc.InputError, match="the sweep has 9,000,000,000 runs"):
+        planned(f"{LEVEL} plan.samples=9000000 repeat=range(1000)")
