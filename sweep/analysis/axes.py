@@ -1,6 +1,8 @@
 """The dimensions of a sweep: which keys vary, what they are called, and in what order."""
 
+import json
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from due_core.model.levels import LEVELS
-from sweep.config.columns import ABSENT, Array, Column, RunList, groups, members
+from sweep.analysis.designs import sample_places, sampled_keys, varies_within
+from sweep.config.columns import ABSENT, Array, Column, RunList, groups
+from sweep.config.inputs import READING_CHANGES
 from sweep.config.keys import (
     CHANGES,
     CHANGES_PATH,
     DESIGN,
+    LISTED,
     SAMPLE,
     as_label,
     number,
@@ -22,7 +27,7 @@ from sweep.config.keys import (
 )
 from sweep.errors import SweepError
 
-_ORDER = (DESIGN, SAMPLE, "network", "demand", "ds", "horizon", "scan", "solver", "repeat")
+_ORDER = (DESIGN, SAMPLE, LISTED, "network", "demand", "ds", "horizon", "scan", "solver", "repeat")
 _FIRST_VALUES = ("default", "none")
 # Names that xarray's `sel` or the results' own variables use.
 _RESERVED = {"method", "tolerance", "drop", "vehicles", "name", "time", "node", "link", "status"}
@@ -33,7 +38,7 @@ _RESERVED |= {"gap", "nodes", "links", "iterations", "id", "cause", "exit"}
 class Axes:
     """The labels of some runs, by row.
 
-    A run has no label on a dimension whose key does not apply to it. Sampled keys are no
+    A run has no label on a dimension whose key cannot change it. Sampled keys are no
     dimensions, and lie along ``sample``. `edited` lists the inputs that were run with several
     contents; their labels end in @ and part of the hash.
     """
@@ -48,11 +53,11 @@ class Axes:
     def of(cls, runs: RunList, designs: Mapping[str, Any] | None = None) -> "Axes":
         """Find the dimensions. `designs` has the sampled ``keys`` by each design's name."""
         columns, edited = _with_versions(runs)
-        present = [name for name in runs.key(DESIGN).values if name in (designs or {})]
-        drawn = list(dict.fromkeys(k for name in present for k in (designs or {})[name]["keys"]))
-        if drawn:
-            columns |= _samples(columns, drawn, len(runs))
-        varying = [key for key in _varying(columns, len(runs)) if key not in drawn]
+        sampled = sampled_keys(runs, designs or {})
+        drawn = list(dict.fromkeys(key for keys in sampled.values() for key in keys))
+        if DESIGN in columns:
+            columns |= sample_places(columns, sampled, runs.inputs)
+        varying = [key for key in _varying(columns) if key not in drawn]
         every = [*varying, *(key for key in drawn if key in columns)]
         names = dict(zip(_names(every), every, strict=True))
         labels = {name: _labels(key, columns[key]) for name, key in names.items()}
@@ -85,11 +90,12 @@ class Axes:
 
     def select(self, selection: Mapping[str, Any]) -> Array:
         """The rows that match. Any key may be named, swept or not; a list means any of."""
-        kept, named = np.ones(len(self.runs), bool), self.keys | self.sampled
-        for name, wanted in selection.items():
-            key = named.get(name) or _full_key(name, self.runs.keys, list(named))
-            dimension = next((dim for dim, dotted in named.items() if dotted == key), None)
-            column = self.labels[dimension] if dimension else self.runs.keys[key].map(as_label)
+        kept = np.ones(len(self.runs), bool)
+        columns = {name: self._column_called(name) for name in selection}
+        # Keys that some runs lack come last, as they may not bear on the runs that are left then.
+        for name in sorted(selection, key=lambda name: columns[name][1].codes.min(initial=0) < 0):
+            key, column = columns[name]
+            wanted = selection[name]
             offered = column.take(np.flatnonzero(kept)).values
             options = wanted if isinstance(wanted, list | tuple) else [wanted]
             good = {value for option in options for value in _matches(key, option, offered)}
@@ -98,6 +104,15 @@ class Axes:
                 raise SweepError(f"no run has {name}={wanted!r}; there are: {listed}")
             kept &= column.where(good.__contains__, absent=True)
         return np.flatnonzero(kept)
+
+    def _column_called(self, name: str) -> tuple[str, Column]:
+        """The dotted key that a name in a selection means, and the runs' labels for it."""
+        named = self.keys | self.sampled
+        key = named.get(name) or _full_key(name, self.runs.keys, list(named))
+        for dimension, dotted in named.items():
+            if dotted == key:
+                return key, self.labels[dimension]
+        return key, _spelled(self.runs.keys[key])
 
 
 def _matches(key: str, wanted: Any, labels: Sequence[Any]) -> list[Any]:
@@ -112,13 +127,40 @@ def _is_numeric(column: Column) -> bool:
     return set(map(type, column.values)) <= {int, float}
 
 
+def _spelled(column: Column) -> Column:
+    """Turn values into labels. Different values that would read alike are written as JSON."""
+    if _is_numeric(column):
+        return column
+    meanings = defaultdict(set)
+    for value in column.values:
+        meanings[show(as_label(value))].add(_meaning(value))
+
+    def label(value: Any) -> Any:
+        if value is None or len(meanings[show(as_label(value))]) == 1:
+            return as_label(value)
+        return json.dumps(value, ensure_ascii=False)
+
+    return column.map(label)
+
+
+def _meaning(value: Any) -> Any:
+    """What a value stands for. A node's id is the same as a number and as text."""
+    if isinstance(value, list):
+        return tuple(map(str, value))
+    if value is None:
+        return None
+    return show(value)
+
+
 def _with_versions(runs: RunList) -> tuple[dict[str, Column], list[str]]:
     """Give an input that was run with several contents a label for each."""
-    columns = {key: c if _is_numeric(c) else c.map(as_label) for key, c in runs.keys.items()}
+    columns = {key: _spelled(column) for key, column in runs.keys.items()}
     edited = []
     for key, digest in runs.inputs.items():
         name = columns[key]
-        where = [name.codes, *([runs.key(CHANGES_PATH).codes] if key == CHANGES else [])]
+        where = [name.codes]
+        if key == CHANGES:  # another table, sheet or unit gives other changes without any edit
+            where += [runs.key(other).codes for other in (CHANGES_PATH, *READING_CHANGES)]
         source = groups(where, len(runs))[1]
         first, version = groups([source, digest.codes], len(runs))
         hashed = digest.codes[first] >= 0
@@ -131,22 +173,7 @@ def _with_versions(runs: RunList) -> tuple[dict[str, Column], list[str]]:
     return columns, list(dict.fromkeys(edited))
 
 
-def _samples(columns: Mapping[str, Column], drawn: list[str], size: int) -> dict[str, Column]:
-    """Number the samples so that, in a folder of several designs or none, no two share a cell."""
-    design, sample = columns[DESIGN], columns[SAMPLE]
-    if len(design.values) == 1 and design.codes.min() == 0:
-        return {}
-    design = Column.of(design.array("none"))
-    numbers = sample.array(0, np.int64)
-    for rows in members(design.codes, len(design.values)):
-        codes = [numbers[rows], *(columns[key].codes[rows] for key in drawn if key in columns)]
-        first, group = groups(codes, len(rows))
-        if len(first) > len(np.unique(numbers[rows])):
-            numbers[rows] = group
-    return {DESIGN: design, SAMPLE: Column.of(numbers.tolist())}
-
-
-def _varying(columns: Mapping[str, Column], size: int) -> list[str]:
+def _varying(columns: Mapping[str, Column]) -> list[str]:
     """The keys that vary by themselves, and not merely with the option chosen in their group."""
     keys = []
     for key, column in columns.items():
@@ -154,11 +181,8 @@ def _varying(columns: Mapping[str, Column], size: int) -> list[str]:
             column = column.map(lambda value: number("demand.level", value))
         if len(column.values) > 1:
             group, dot, _ = key.partition(".")
-            rows = np.flatnonzero(column.codes >= 0)
-            option = [columns[group].codes[rows]] if dot and group in columns else []
-            if len(groups([*option, column.codes[rows]], len(rows))[0]) > len(
-                groups(option, len(rows))[0]
-            ):
+            option = [columns[group].codes] if dot and group in columns else []
+            if varies_within(option, column.codes):
                 keys.append(key)
     return sorted(keys, key=lambda key: (_ORDER.index(key.partition(".")[0]), key))
 

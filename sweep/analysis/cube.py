@@ -21,7 +21,7 @@ def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
     """Open the scalar results of a sweep, with one dimension per swept key.
 
     No tensor is read, and the sweep may still be running. A run is repeated along a dimension
-    that does not apply to it, as ``lp`` does not to ``solver="fast"``.
+    only if that key cannot change it, as ``lp`` cannot change a run with ``solver="fast"``.
 
     Parameters
     ----------

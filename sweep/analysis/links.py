@@ -8,7 +8,7 @@ from sweep.analysis.overflow import has_room, room_of
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
 from sweep.config.keys import CLOSURE
-from sweep.config.scan import closure_label
+from sweep.config.scan import closure_labels
 
 UNITS = {
     "length": "km",
@@ -43,9 +43,9 @@ def link_harm(
     if name is None or selection.axes.keys[name] != CLOSURE or ranking.baseline[row] != row:
         return {}
     closure, own = selection.axes.labels[name], np.flatnonzero(ranking.baseline == row)
-    ends = zip(*(run[end].to_numpy().tolist() for end in ("from_node", "to_node")), strict=True)
+    labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
     place = {label: k for k, label in enumerate(closure.values)}
-    codes, found = [place.get(closure_label(*pair), -1) for pair in ends], {}
+    codes, found = [place.get(label, -1) for label in labels], {}
     for title, values in (("harm", ranking.harm), ("cut_off", ranking.cut_off)):
         worst = np.full(len(place) + 1, np.nan)
         np.fmax.at(worst, closure.codes[own], values[own])

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from sweep.analysis.axes import Axes
+from sweep.analysis.designs import varies_within
 from sweep.analysis.stale import stale_inputs
 from sweep.config.columns import Array, groups, ids_from, members
-from sweep.config.keys import DESIGN, SAMPLE
+from sweep.config.keys import DESIGN, LISTED, SAMPLE
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.catalog import Catalog, read_catalog
 from sweep.storage.folder import RUN_ID, Folder, PathLike
@@ -34,10 +35,11 @@ class Selection:
     def of(cls, catalog: Catalog, chosen: Mapping[str, Any] | None = None) -> "Selection":
         """The runs of a catalog that have the chosen values; by default all."""
         axes = Axes.of(catalog.names, catalog.designs)
+        listed = [name for name, value in (chosen or {}).items() if isinstance(value, list | tuple)]
         if chosen:
             rows = axes.select(chosen)
-            catalog, axes = catalog.take(rows), axes.take(rows)
-        listed = [name for name, value in (chosen or {}).items() if isinstance(value, list | tuple)]
+            axes = axes.take(rows) if DESIGN in listed else _within_design(catalog, axes, rows)
+            catalog = catalog.take(rows)
         dims = [name for name, v in axes.values.items() if len(v) > 1 or (v and name in listed)]
         return cls(catalog, axes, dims)
 
@@ -55,7 +57,8 @@ class Selection:
             )
         cells, codes = np.full(self.shape, -1), [self.axes.labels[n].codes for n in self.dims]
         first, kind = groups([each >= 0 for each in codes], len(self.catalog))
-        # A run is repeated along the dimensions that it lacks. Those that lack fewer win.
+        # A run is repeated along the dimensions whose keys cannot change it.
+        # Those that lack fewer win.
         kinds = zip(first, members(kind, len(first)), strict=True)
         for row, rows in sorted(kinds, key=lambda pair: sum(each[pair[0]] >= 0 for each in codes)):
             has = [k for k, each in enumerate(codes) if each[row] >= 0]
@@ -70,9 +73,12 @@ class Selection:
             name: (name, _typed(axes.labels[name].values), {"long_name": axes.keys[name]})
             for name in self.dims
         }
-        along = [name for name in (DESIGN, SAMPLE) if name in self.dims]
         for name, key in axes.sampled.items():
             if (column := axes.labels[name]).values:
+                along = [dim for dim in (DESIGN, SAMPLE) if dim in self.dims]
+                held = [axes.labels[dim].codes for dim in along]
+                if LISTED in self.dims and varies_within(held, column.codes):
+                    along.append(LISTED)
                 codes = np.full([len(axes.labels[dim].values) for dim in along], -1)
                 rows = np.flatnonzero(column.codes >= 0)
                 place = tuple(axes.labels[dim].codes[rows] for dim in along)
@@ -95,6 +101,19 @@ class Selection:
         if catalog.unreadable and catalog.has(Status.PENDING).any():
             return DamagedError(catalog.unreadable[0], "its zarr.json cannot be read")
         return None
+
+
+def _within_design(catalog: Catalog, axes: Axes, rows: Array) -> Axes:
+    """The axes of some rows. If all are of one design, it is laid out as in a folder by itself."""
+    if DESIGN not in axes.keys:
+        return axes.take(rows)
+    design = axes.labels[DESIGN].codes
+    present = np.unique(design[rows])
+    if len(present) != 1:
+        return axes.take(rows)
+    design_rows = np.flatnonzero(design == present[0])
+    alone = Axes.of(catalog.names.take(design_rows), catalog.designs)
+    return alone.take(np.searchsorted(design_rows, rows))
 
 
 def select_runs(out: PathLike, chosen: Mapping[str, Any], only: Path | None = None) -> Selection:

@@ -28,7 +28,7 @@ def sensitivity(out: PathLike, figure: str, /, **selection: Any) -> xr.Dataset:
     figure : str
         A variable of its cube, which may be a metric.
     **selection
-        As for `open_cube`.
+        As for `open_cube`. If the folder has several of Saltelli's designs, choose a ``design``.
 
     Returns
     -------
@@ -50,13 +50,17 @@ def indices_of(chosen: Selection, figure: str) -> xr.Dataset:
     """As `sensitivity`, for runs that are already open."""
     from SALib.analyze import sobol
 
-    names = chosen.catalog.names.key(DESIGN).values
-    if len(names) > 1 or DESIGN in chosen.dims:
-        raise SweepError(f"the folder has several designs; choose one, as in design={names[0]!r}")
-    design = chosen.catalog.designs.get(names[0], {}) if names else {}
-    if design.get("kind") != "saltelli":
+    designs = chosen.catalog.designs
+    present = chosen.catalog.names.key(DESIGN).values
+    names = [name for name in present if designs.get(name, {}).get("kind") == "saltelli"]
+    if not names:
         raise SweepError("Sobol indices need samples that were drawn with plan.design=saltelli")
-    cube, keys = cube_of(chosen), design["keys"]
+    if len(names) > 1:
+        raise SweepError(f"the folder has several designs; choose one, as in design={names[0]!r}")
+    if DESIGN in chosen.dims:
+        chosen = Selection.of(chosen.catalog, {DESIGN: names[0]})
+    cube = cube_of(chosen)
+    keys = designs[names[0]]["keys"]
     if figure not in cube.data_vars or cube[figure].dtype != float:
         offered = ", ".join(str(name) for name, values in cube.items() if values.dtype == float)
         raise SweepError(f"there is no figure {figure!r}; there are: {offered}")

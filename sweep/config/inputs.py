@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _FORMATS = ("csv", "gmns", "osm", "tntp", "trips")
 _FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal", "changes_sheet")
+READING_CHANGES = tuple(f"network.{key}" for key in _FOR_CHANGES)
 
 
 class UnreadableError(InputError):

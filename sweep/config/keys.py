@@ -13,6 +13,8 @@ TIMING = ("network.changes_shift", "network.changes_duration")
 
 # Labels of sampled runs: the number of the sample, and the name of its design.
 SAMPLE, DESIGN = "sample", "design"
+# Counts a sample's runs, where its design lists values of a key that another design samples.
+LISTED = "listed"
 
 
 class Keys(Mapping[str, Any]):

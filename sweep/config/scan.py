@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +18,39 @@ if TYPE_CHECKING:
 _ARROW = "->"
 
 
-def closure_label(start: Any, end: Any) -> str:
-    """What a link is called on the dimension ``closure``."""
-    return f"{start}{_ARROW}{end}"
+def closure_labels(from_nodes: Iterable[Any], to_nodes: Iterable[Any]) -> list[str]:
+    """What each of a network's links is called on the dimension ``closure``.
+
+    Parallel links share a label. Where ids have the arrow in them, so that other links would
+    too, their ids are put in quotes: ``"A"->"B->C"`` and ``"A->B"->"C"``.
+    """
+    links = [(str(start), str(end)) for start, end in zip(from_nodes, to_nodes, strict=True)]
+    labels = {link: _ARROW.join(link) for link in links}
+    while len(set(labels.values())) < len(labels):
+        uses = Counter(labels.values())
+        labels |= {link: _quoted(link) for link, label in labels.items() if uses[label] > 1}
+    return [labels[link] for link in links]
+
+
+def _quoted(link: tuple[str, str]) -> str:
+    return _ARROW.join(json.dumps(node, ensure_ascii=False) for node in link)
+
+
+def _link_called(label: str, network: Network) -> tuple[str, str]:
+    """The ids of the two ends of the link that has a label."""
+    if label.count(_ARROW) == 1:  # as nearly always, which spares labelling every link
+        start, end = label.split(_ARROW)
+        return start, end
+    ids = network.node_ids.astype(str)
+    starts = ids[network.tail].tolist()
+    ends = ids[network.head].tolist()
+    links = dict(zip(closure_labels(starts, ends), zip(starts, ends, strict=True), strict=True))
+    if label in links:
+        return links[label]
+    meant = [other for other, link in links.items() if _ARROW.join(link) == label]
+    if meant:
+        raise InputError(f"scan.links: {label!r} could be {' or '.join(meant)}; name one of those")
+    raise InputError(f"scan.links: {label!r} is no link such as A{_ARROW}B")
 
 
 @dataclass(frozen=True)
@@ -51,12 +83,5 @@ class Closure:
         """What to do to a network. Ids may have the arrow in them."""
         if self.label == "none":
             return []
-        parts = self.label.split(_ARROW)
-        ends = [(_ARROW.join(parts[:k]), _ARROW.join(parts[k:])) for k in range(1, len(parts))]
-        if len(ends) > 1:
-            ends = [pair for pair in ends if all(name in network.node_ids for name in pair)]
-        if not ends:
-            raise InputError(f"scan.links: {self.label!r} is no link such as A{_ARROW}B")
-        return [
-            due_core.LinkChange(*ends[0], None, None, self.capacity_factor, self.start, self.end)
-        ]
+        link = _link_called(self.label, network)
+        return [due_core.LinkChange(*link, None, None, self.capacity_factor, self.start, self.end)]

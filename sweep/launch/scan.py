@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from due_core import InputError
-from sweep.config.columns import Array, Column, members
+from sweep.config.columns import Array, Column, groups, members
 from sweep.config.identity import labelled, run_ids
 from sweep.config.keys import CLOSURE
-from sweep.config.scan import closure_label
+from sweep.config.scan import closure_labels
 from sweep.planning.exclude import excluded
 from sweep.planning.grammar import MAX_RUNS
 from sweep.planning.plan import Plan
@@ -17,18 +17,47 @@ from sweep.storage.holdings import Holdings
 from sweep.storage.pack import Pack
 from sweep.storage.store import open_store
 
-# Baselines that agree in these keys have the same closures, so that the cube has no holes.
-_ROADS = (
-    "network",
-    "network.name",
-    "network.m",
-    "network.path",
-    "network.origin",
-    "network.origin_at",
-)
-
 _QUEUED = 1e-6  # minutes of delay
 _REMNANT = 1e-6  # with several origins, a smaller share of the vehicles is left from iterating
+
+
+class _Baselines:
+    """The stored baselines of a scan, by their row in its plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._ids = plan.runs.ids
+        self._holdings = Holdings(plan.folder, self._ids)
+        self._source, self._position = self._holdings.locate(self._ids, tensors=True)
+        self._packs: dict[int, Pack] = {}
+        self.solved = np.flatnonzero(self._source >= 0)
+
+    def open(self, row: int) -> xr.Dataset:
+        """One baseline with its tensors."""
+        source = self._source[row]
+        stored = self._holdings.stores[source]
+        if not stored.is_pack:
+            return open_store(stored.path, lazy=False)
+        if source not in self._packs:
+            self._packs[source] = Pack(stored.path, lazy=False)
+        return self._packs[source].run(self._position[row])
+
+    def roads(self) -> Column:
+        """For each solved baseline, the set of its links' labels. A pack's runs share theirs."""
+        first, store = groups([self._source[self.solved]], len(self.solved))
+        distinct: dict[frozenset[str], frozenset[str]] = {}
+        by_store = []
+        for row in self.solved[first]:
+            run = self.open(row)
+            labels = frozenset(_labels(run)[_is_road(run)])
+            by_store.append(distinct.setdefault(labels, labels))
+        return Column.of(by_store).spread(store)
+
+    def links_in_use(self, rows: Array, only_queued: bool) -> list[str]:
+        """The labels of the links that any of some baselines uses."""
+        labels: dict[str, None] = {}
+        for row in rows[np.unique(self._ids[rows], return_index=True)[1]]:
+            labels |= dict.fromkeys(_in_use(self.open(row), only_queued))
+        return list(labels)
 
 
 def baselines(plan: Plan) -> Plan:
@@ -38,20 +67,8 @@ def baselines(plan: Plan) -> Plan:
 
 def with_closures(plan: Plan) -> Plan:
     """Add the closures of those of a scan's baselines whose tensors the folder has."""
-    runs, holdings = plan.runs, Holdings(plan.folder, plan.runs.ids)
-    source, position = holdings.locate(runs.ids, tensors=True)
-    first, group = runs.alike(_ROADS.__contains__)
-    wanted, packs = plan.context.config["scan.links"], dict[int, Pack]()
-    pairs: list[tuple[Array, list[str]]] = []
-    for rows in members(group, len(first)):
-        labels = dict.fromkeys(map(str, wanted)) if isinstance(wanted, list) else {}
-        rows = rows[source[rows] >= 0]
-        for row in () if labels else rows[np.unique(runs.ids[rows], return_index=True)[1]]:
-            if (stored := holdings.stores[source[row]]).is_pack:
-                pack = packs[source[row]] = packs.get(source[row]) or Pack(stored.path, lazy=False)
-            run = pack.run(position[row]) if stored.is_pack else open_store(stored.path, lazy=False)
-            labels |= dict.fromkeys(_in_use(run, wanted == "queued"))
-        pairs.append((rows, list(labels)))
+    runs = plan.runs
+    pairs, notes = _closures(plan)
     if (size := len(runs) + sum(len(rows) * len(labels) for rows, labels in pairs)) > MAX_RUNS:
         raise InputError(f"the scan has {size:,} runs; the limit is {MAX_RUNS:,}")
     copies = np.concatenate([np.arange(len(runs)), *(r.repeat(len(own)) for r, own in pairs)])
@@ -60,7 +77,52 @@ def with_closures(plan: Plan) -> Plan:
     scan = replace(scan, keys=scan.keys | {CLOSURE: closed})
     scan = replace(scan, ids=np.append(runs.ids, run_ids(labelled(scan))[len(runs) :]))
     kept = ~excluded(plan.context.config["plan.exclude"], labelled(scan))
-    return replace(plan, runs=scan.take(np.flatnonzero(kept)))
+    return replace(plan, runs=scan.take(np.flatnonzero(kept)), notes=[*plan.notes, *notes])
+
+
+def _closures(plan: Plan) -> tuple[list[tuple[Array, list[str]]], list[str]]:
+    """Pair the rows of baselines with the labels of the links to close in them, and add remarks.
+
+    Baselines with the same links and the same origin share their closures, so that they can be
+    compared link by link. The links are read from their stores, whichever keys led to them.
+    """
+    stored = _Baselines(plan)
+    roads = stored.roads()
+    origins = [plan.runs.key(key).codes for key in ("network.origin", "network.origin_at")]
+    codes = [roads.codes, *(origin[stored.solved] for origin in origins)]
+    first, group = groups(codes, len(stored.solved))
+    wanted = plan.context.config["scan.links"]
+    pairs = []
+    skipped: dict[str, None] = {}
+    for example, positions in zip(first, members(group, len(first)), strict=True):
+        rows = stored.solved[positions]
+        if not isinstance(wanted, list):
+            pairs.append((rows, stored.links_in_use(rows, only_queued=wanted == "queued")))
+            continue
+        labels = []
+        for label in dict.fromkeys(map(str, wanted)):
+            # A link that no network has is kept, and is refused when the inputs are checked.
+            if label in roads[example] or not any(label in links for links in roads.values):
+                labels.append(label)
+            else:
+                skipped[label] = None
+        pairs.append((rows, labels))
+    notes = [
+        f"warning: scan.links: {label} is closed only in those networks that have such a link"
+        for label in skipped
+    ]
+    return pairs, notes
+
+
+def _labels(run: xr.Dataset) -> Array:
+    labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
+    return np.array(labels, dtype=object)
+
+
+def _is_road(run: xr.Dataset) -> Array:
+    """For each link, whether it is real, and not one of those that join the exits."""
+    outside = run.attrs.get("outside")
+    return np.array([node != outside for node in run["to_node"].to_numpy().tolist()], bool)
 
 
 def _in_use(run: xr.Dataset, only_queued: bool) -> list[str]:
@@ -69,7 +131,4 @@ def _in_use(run: xr.Dataset, only_queued: bool) -> list[str]:
         y = y * (run["w"].to_numpy().reshape(y.shape) > _QUEUED)
     least = _REMNANT * float(run["q"].sum()) if "origin" in run.dims else 0.0
     used = y.sum(axis=0) > least
-    ends = zip(
-        *(run[end].to_numpy()[used].tolist() for end in ("from_node", "to_node")), strict=True
-    )
-    return [closure_label(*pair) for pair in ends if pair[1] != run.attrs.get("outside")]
+    return list(_labels(run)[used & _is_road(run)])

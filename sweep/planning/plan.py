@@ -12,8 +12,8 @@ import numpy as np
 from due_core import InputError
 from sweep.config.columns import Array, RunList, columns_of, row_of
 from sweep.config.identity import labelled, run_ids
-from sweep.config.inputs import Changes
-from sweep.config.keys import CLOSURE, GROUPS, Keys, flatten, names_a_file
+from sweep.config.inputs import READING_CHANGES, Changes
+from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, GROUPS, Keys, flatten, names_a_file
 from sweep.config.settings import Settings
 from sweep.config.spec import Context, Limits, RunSpec
 from sweep.config.supplied import Supplied, Supplies
@@ -29,16 +29,7 @@ from sweep.storage.plans import plan_record
 _MOST_UNPACKED = 100_000
 
 # What bears on the hashes of a run's inputs, beside its files.
-_READING = (
-    "name",
-    "changes",
-    "changes_path",
-    "capacity_unit",
-    "time_unit",
-    "encoding",
-    "decimal",
-    "changes_sheet",
-)
+_READING = (*(f"{group}.name" for group in GROUPS), CHANGES, CHANGES_PATH, *READING_CHANGES)
 
 
 @dataclass(frozen=True)
@@ -124,7 +115,7 @@ def _check_values(runs: RunList) -> None:
 
 def _identified(runs: RunList, context: Context, former: FormerIds) -> tuple[RunList, set[Changes]]:
     """Hash the inputs and the runs. Also return the sets of changes that they choose."""
-    first, group = runs.alike(lambda key: names_a_file(key) or key.partition(".")[2] in _READING)
+    first, group = runs.alike(lambda key: names_a_file(key) or key in _READING)
     hashes, changes = [], set()
     for row in first:
         keys = context.located(row_of(runs.keys, row))

@@ -15,7 +15,7 @@ from sweep.analysis.spread import quantiles
 from sweep.analysis.table import RunTable
 from sweep.config.columns import ABSENT, Array
 from sweep.config.keys import CLOSURE, show
-from sweep.config.scan import closure_label
+from sweep.config.scan import closure_labels
 from sweep.console import figure
 from sweep.plots.style import COLOURS, PLAIN_NUMBERS, literal, series
 from sweep.report.overview import labelled_rows
@@ -87,8 +87,9 @@ def _roads(runs: Iterable[xr.Dataset]) -> dict[str, str]:
     """The names of roads, by their label in a scan."""
     found: dict[str, str] = {}
     for run in (run for run in runs if "link_name" in run):
-        columns = (run[name].to_numpy().tolist() for name in ("from_node", "to_node", "link_name"))
-        found |= {closure_label(a, b): road for a, b, road in zip(*columns, strict=True) if road}
+        labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
+        roads = run["link_name"].to_numpy().tolist()
+        found |= {label: road for label, road in zip(labels, roads, strict=True) if road}
     return found
 
 

@@ -18,7 +18,7 @@ from sweep.storage.holdings import Holdings
 from sweep.storage.metrics import read_metrics
 from sweep.storage.names import read_names
 from sweep.storage.outcome import Status
-from sweep.storage.plans import read_plans
+from sweep.storage.plans import metric_versions, read_plans
 from sweep.storage.scratch import running_ids
 
 STATUSES = [status.value for status in Status]
@@ -129,7 +129,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
         figures[name] = np.fmax(known, told[name].array(np.nan, float)) if name in told else known
 
     done, metrics = status == STATUSES.index(Status.CONVERGED), dict[str, Array]()
-    versions = {name: digest for plan in plans for name, digest in plan.metrics.items()}
+    versions = metric_versions(plans)
     for readings in read_metrics(folder, versions, names.ids, holdings.misread_ids).values():
         metrics |= {name: np.where(done, x, np.nan) for name, x in readings.variables.items()}
         for row, text in readings.errors.items():

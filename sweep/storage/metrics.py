@@ -1,6 +1,7 @@
 """The values of users' metrics, which lie beside the stores so that they can be added later."""
 
 import uuid
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -82,4 +83,19 @@ def read_metrics(
         failed, texts = find(ids_from("".join(errors)), ids), list(errors.values())
         lacking = np.flatnonzero((failed >= 0) & (rows < 0)).tolist()
         found[name] = Readings(rows >= 0, variables, {row: texts[failed[row]] for row in lacking})
-    return found
+    return _with_distinct_variables(found)
+
+
+def _with_distinct_variables(metrics: Mapping[str, Readings]) -> dict[str, Readings]:
+    """Where several metrics return a variable of one name, put each metric's name before it."""
+    uses = Counter(variable for readings in metrics.values() for variable in readings.variables)
+    distinct = {}
+    for name, readings in metrics.items():
+        variables = {}
+        for variable, values in readings.variables.items():
+            if uses[variable] > 1 and variable != name:
+                variables[f"{name}_{variable}"] = values
+            else:
+                variables[variable] = values
+        distinct[name] = readings._replace(variables=variables)
+    return distinct

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep.config.columns import ABSENT, Column, RunList, groups, ids_from
+from sweep.config.defaults import with_defaults
 from sweep.config.identity import NAMING, labelled
 from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, names_a_file
 from sweep.storage.first_names import LAUNCH, Name, as_list, located, own_name, path_keys
@@ -47,7 +48,9 @@ def read_names(
         unknown = ~np.isin(failures.ids, planned) & ~np.isin(failures.ids, held)
         lists.append(_placed(failures.take(np.flatnonzero(unknown)), None, -1))
     names = RunList.concat([as_list(first), *lists])
-    return _distinct(_with_changes_path(_with_moved_files(names))) if len(names) else names
+    if not len(names):
+        return names
+    return _distinct(_with_changes_path(_with_moved_files(with_defaults(names))))
 
 
 def first_names(folder: Folder, plans: Sequence[Asked]) -> list[Name]:
