@@ -7,7 +7,7 @@ import numpy as np
 from due_core.equilibrium.cycles import cancel_cycles
 from due_core.equilibrium.graph import ORIGIN
 from due_core.equilibrium.relabel import relabel
-from due_core.equilibrium.terms import Room, Terms, Trial
+from due_core.equilibrium.workspace import FlowState, Scratch, StepProblem
 from due_core.jit import kernel, subkernel
 
 
@@ -30,7 +30,7 @@ class Certificate(NamedTuple):
 
 
 @kernel
-def judge(terms: Terms, trial: Trial, room: Room) -> float:
+def judge(terms: StepProblem, trial: FlowState, room: Scratch) -> float:
     """Remove circulating flow from a trial, relabel it and measure it. Return its larger error."""
     for _ in range(2):
         relabel(terms, trial, room, np.int64(ORIGIN))
@@ -42,7 +42,7 @@ def judge(terms: Terms, trial: Trial, room: Room) -> float:
 
 
 @subkernel
-def _measure(terms: Terms, trial: Trial, room: Room) -> bool:
+def _measure(terms: StepProblem, trial: FlowState, room: Scratch) -> bool:
     """Sum the violations of (12), (13) and (16). Return whether any flow runs against the order."""
     graph, demand, ds = terms.graph, terms.demand, terms.ds
     pi, excess, errors = trial.travel_time, room.excess, trial.errors

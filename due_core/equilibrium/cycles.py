@@ -6,7 +6,7 @@ On a cycle of zero-time links it satisfies every equation of the model and means
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
-from due_core.equilibrium.terms import Room
+from due_core.equilibrium.workspace import Scratch
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats
 
@@ -14,7 +14,7 @@ _UNSEEN, _DONE = -1, -2
 
 
 @subkernel
-def cancel_cycles(graph: Graph, inflow: Floats, room: Room) -> bool:
+def cancel_cycles(graph: Graph, inflow: Floats, room: Scratch) -> bool:
     """Remove all that circulates, keeping every node's balance. Return whether there was any.
 
     Search depth first along flow, and drain each cycle until one of its links is empty. `path`

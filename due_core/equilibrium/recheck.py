@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from due_core.equilibrium.march import March, begin_step, end_step
-from due_core.equilibrium.reach import reach_from, reach_of
 from due_core.equilibrium.shared_certificate import certify
+from due_core.equilibrium.stepper import TimeStepper, begin_step, end_step
+from due_core.equilibrium.subgraph import subgraph_from, subgraph_of
 from due_core.model.arrays import Floats
 from due_core.model.ids import locate
 from due_core.model.network import Network
@@ -41,8 +41,8 @@ def recheck(
         return _recheck_shared(
             network, ds, origins, *(np.asarray(a, np.float64) for a in (w, y, pi, q))
         )
-    reach, worst = reach_of(network), 0.0
-    march = March.start(reach, ds, np.zeros((1, network.n_nodes)), network.n_links)
+    reach, worst = subgraph_of(network), 0.0
+    march = TimeStepper.start(reach, ds, np.zeros((1, network.n_nodes)), network.n_links)
     ours, is_first = march.tensors, np.diff(reach.links, prepend=-1) != 0  # of a link's pieces
     for index in range(len(pi)):
         delay, inflow, time, demand = (np.array(a[index], np.float64) for a in (w, y, pi, q))
@@ -72,7 +72,9 @@ def _recheck_shared(
 ) -> float:
     if any(np.isnan(tensor.sum()) for tensor in (w, y, pi, q)):
         return np.inf
-    reaches = [reach_from(network, o) for o in locate(network.node_ids, origins, "origin").tolist()]
+    reaches = [
+        subgraph_from(network, o) for o in locate(network.node_ids, origins, "origin").tolist()
+    ]
     y, pi, q = map(np.ascontiguousarray, (y, pi, q))
     error = certify(network, reaches, ds, y, pi, q, delays := np.empty(w.shape)).error
     return max(error, _difference(w, delays) / max(pi[np.isfinite(pi)].max(), ds))

@@ -7,20 +7,27 @@ algorithm (section 4(2)).
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
-from due_core.equilibrium.pieces import fill_pieces
-from due_core.equilibrium.terms import Room, Terms, Trial, new_room, new_terms, new_trial
+from due_core.equilibrium.periods import fill_pieces
+from due_core.equilibrium.workspace import (
+    FlowState,
+    Scratch,
+    StepProblem,
+    new_problem,
+    new_scratch,
+    new_state,
+)
 from due_core.jit import kernel, subkernel
 
 
-def free_flow_labels(graph: Graph, origin: int = ORIGIN) -> Trial:
+def free_flow_labels(graph: Graph, origin: int = ORIGIN) -> FlowState:
     """Label the empty graph. Only the nodes that can be reached are in its `order`."""
-    trial = new_trial(graph)
-    reached = relabel(new_terms(graph, 1.0), trial, new_room(graph), origin)
+    trial = new_state(graph)
+    reached = relabel(new_problem(graph, 1.0), trial, new_scratch(graph), origin)
     return trial._replace(order=trial.order[:reached])
 
 
 @kernel
-def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> int:
+def relabel(terms: StepProblem, trial: FlowState, room: Scratch, origin: int | np.int64) -> int:
     """Label the graph, in which a link delivers at c + max(π[tail], β + y·ds/μ).
 
     Fills the trial's labels and each node's `rank` in their order, and counts the nodes reached.
@@ -53,7 +60,7 @@ def relabel(terms: Terms, trial: Trial, room: Room, origin: int | np.int64) -> i
 
 
 @subkernel
-def push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
+def push(heap: Scratch, size: int, key: float, node: int | np.int64) -> int:
     """Add an entry and return the new size."""
     slot = size
     while slot and heap.key[(slot - 1) >> 1] > key:
@@ -65,7 +72,7 @@ def push(heap: Room, size: int, key: float, node: int | np.int64) -> int:
 
 
 @subkernel
-def pop(heap: Room, size: int) -> int:
+def pop(heap: Scratch, size: int) -> int:
     """Remove the least entry and return the new size."""
     size -= 1
     key, node = heap.key[size], heap.node[size]

@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN
-from due_core.equilibrium.reach import Reach
 from due_core.equilibrium.relabel import relabel
 from due_core.equilibrium.shared_queues import shared_delays
-from due_core.equilibrium.terms import Room, Terms, Trial, new_room, new_terms, new_trial
+from due_core.equilibrium.subgraph import OriginSubgraph
+from due_core.equilibrium.workspace import (
+    FlowState,
+    Scratch,
+    StepProblem,
+    new_problem,
+    new_scratch,
+    new_state,
+)
 from due_core.jit import kernel
 from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network
@@ -38,7 +45,7 @@ class SharedCertificate(NamedTuple):
 
 def certify(
     network: Network,
-    reaches: Sequence[Reach],
+    reaches: Sequence[OriginSubgraph],
     ds: float,
     y: Floats,
     pi: Floats,
@@ -50,7 +57,7 @@ def certify(
     sums = np.zeros(5)
     for o, reach in enumerate(reaches):
         graph = reach.graph._replace(free_flow_time=reach.graph.free_flow_time.copy())
-        space = new_terms(graph, ds), new_trial(graph), new_room(graph)
+        space = new_problem(graph, ds), new_state(graph), new_scratch(graph)
         _measure(
             *space,
             reach.nodes,
@@ -69,9 +76,9 @@ def certify(
 
 @kernel
 def _measure(
-    terms: Terms,
-    trial: Trial,
-    room: Room,
+    terms: StepProblem,
+    trial: FlowState,
+    room: Scratch,
     nodes: Ints,
     links: Ints,
     time: Floats,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.pieces import FAR
+from due_core.equilibrium.periods import FAR
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.certificate import Certificate, judge
-from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
+from due_core.equilibrium.workspace import FlowState, StepProblem, new_scratch, new_state
 from due_core.model.arrays import Floats, Ints
 
 
@@ -25,7 +25,7 @@ class State(NamedTuple):
     certificate: Certificate
 
     @classmethod
-    def of(cls, trial: Trial) -> "State":
+    def of(cls, trial: FlowState) -> "State":
         """Copy a trial that has been judged."""
         labels = Labels(trial.travel_time.copy(), trial.queue_delay.copy(), trial.order.copy())
         return cls(trial.inflow.copy(), labels, Certificate(*trial.errors.tolist()))
@@ -57,12 +57,12 @@ class Step:
         What `evaluate` made of the last step's answer.
     """
 
-    def __init__(self, terms: Terms, index: int, previous: State):
+    def __init__(self, terms: StepProblem, index: int, previous: State):
         self.graph, self.backlog, self.demand, self.ds, self._pieces = terms
         self.limit = np.full(self.graph.n_links, np.inf)
         self.limit[terms.pieces["link"]] = terms.pieces["limit"]
         self.index, self.previous = index, previous
-        self._room = new_room(self.graph)
+        self._room = new_scratch(self.graph)
 
     def evaluate(self, inflow: Floats, travel_time: Floats | None = None) -> State:
         """Remove circulating flow, relabel and certify, as the time loop will.
@@ -81,18 +81,18 @@ class Step:
             and the nodes in ``order`` of travel time; and its ``certificate``, with ``gap``,
             ``conservation_error`` and ``passes(tolerance)``.
         """
-        trial = new_trial(self.graph)
+        trial = new_state(self.graph)
         load(trial, inflow, travel_time)
         judge(terms_of(self), trial, self._room)
         return State.of(trial)
 
 
-def terms_of(step: Step) -> Terms:
+def terms_of(step: Step) -> StepProblem:
     """A step as the kernels take it."""
-    return Terms(step.graph, step.backlog, step.demand, step.ds, step._pieces)  # noqa: SLF001
+    return StepProblem(step.graph, step.backlog, step.demand, step.ds, step._pieces)  # noqa: SLF001
 
 
-def load(trial: Trial, inflow: Floats, travel_time: Floats | None) -> None:
+def load(trial: FlowState, inflow: Floats, travel_time: Floats | None) -> None:
     """Put a solver's answer into a trial. Refuse inflows that are not one number per link."""
     inflow = np.asarray(inflow, np.float64)
     if inflow.shape != trial.inflow.shape:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from due_core.equilibrium.march import March
-from due_core.equilibrium.pieces import CUT_OFF
+from due_core.equilibrium.periods import CUT_OFF
+from due_core.equilibrium.stepper import TimeStepper
 from due_core.errors import InputError
 from due_core.jit import kernel
 from due_core.model.arrays import Floats
@@ -16,7 +16,7 @@ ATTEMPTS = 14
 
 
 @kernel
-def strand(march: March, index: int, attempt: int) -> bool:
+def strand(march: TimeStepper, index: int, attempt: int) -> bool:
     """If the trial has anyone arrive after `CUT_OFF`, lower the step's demand, and say so.
 
     Each destination loses the share of its traffic that waits at such a closure. A margin, which

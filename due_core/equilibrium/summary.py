@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from due_core.equilibrium.reach import reach_from, reach_of
 from due_core.equilibrium.solution import Solution
+from due_core.equilibrium.subgraph import subgraph_from, subgraph_of
 from due_core.equilibrium.trips import outcomes
 from due_core.model.ids import locate
 from due_core.model.queues import peak_queues, room_for_queues
@@ -17,9 +17,9 @@ def traffic_figures(solution: Solution) -> dict[str, float]:
     y = free = None
     if solution.origins is not None:
         origins = locate(network.node_ids, solution.origins, "origin").tolist()
-        y, free = solution.y, np.stack([reach_from(network, each).free_flow for each in origins])
+        y, free = solution.y, np.stack([subgraph_from(network, each).free_flow for each in origins])
     elif network.incidents is not None:
-        y, free = solution.y, reach_of(network).free_flow
+        y, free = solution.y, subgraph_of(network).free_flow
     if (background := solution.q_background) is None:
         found = outcomes(solution.ds, w, pi, q, y, free, solution.stranded_vehicles)
     else:

@@ -43,7 +43,7 @@ class Service(NamedTuple):
         rest = (count - totals[period]) / np.where(rate > 0, rate, 1.0)
         return np.where(rate > 0, np.take(self.times, period) + rest, np.inf)
 
-    def upsets(self, usual: float) -> list[tuple[float, float, float]]:
+    def incident_periods(self, usual: float) -> list[tuple[float, float, float]]:
         """The start, the end and the rate of each period in which the rate is not the usual."""
         periods = zip(self.times, [*self.times[1:], math.inf], self.rates, strict=True)
         return [period for period in periods if period[2] != usual]

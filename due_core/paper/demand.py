@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.subgraph import subgraph_of
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, positive
 from due_core.model.demand import Demand
@@ -136,6 +136,6 @@ def choose_destinations(
 
 def reference_rates(network: Network, nodes: Ints) -> Floats:
     """The paper's q̂ (III.5) for the reachable `nodes`, in veh/min."""
-    time = reach_of(network).free_flow
+    time = subgraph_of(network).free_flow
     weight = np.exp(-DISTANCE_DECAY * (time[nodes] - time[nodes].min()))
     return MEAN_RATE * len(nodes) * weight / weight.sum()

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
-from due_core.equilibrium.reach import reach_of
 from due_core.equilibrium.relabel import free_flow_labels
+from due_core.equilibrium.subgraph import subgraph_of
 from due_core.errors import InputError
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats
@@ -39,7 +39,7 @@ def with_dial_capacities(network: Network, destinations: Sequence[NodeId] | None
         raise InputError("Dial capacities are those of one origin; set network.origin")
     if network.incidents is not None:
         raise InputError("Dial capacities must be found before timed changes are made")
-    graph, nodes, links = reach_of(network)[:3]
+    graph, nodes, links = subgraph_of(network)[:3]
     targets, _ = choose_destinations(network, destinations)
     demand = np.zeros(network.n_nodes)
     demand[targets] = reference_rates(network, targets)

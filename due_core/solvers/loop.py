@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from due_core.equilibrium.certificate import Certificate
-from due_core.equilibrium.march import March, begin_step, end_step
-from due_core.equilibrium.reach import reach_of
 from due_core.equilibrium.solution import STEP_FIELDS
 from due_core.equilibrium.solver import Answer, Solver
+from due_core.equilibrium.stepper import TimeStepper, begin_step, end_step
 from due_core.equilibrium.stranding import ATTEMPTS, strand
+from due_core.equilibrium.subgraph import subgraph_of
 from due_core.errors import ConvergenceError
 from due_core.model.arrays import Floats
 from due_core.model.network import Network
-from due_core.solvers.fast.ladder import RUNGS, Log, new_log
+from due_core.solvers.fast.fallback import RUNGS, Log, new_log
 from due_core.solvers.fast.solver import FastSolver
 
 
@@ -29,7 +29,7 @@ def march_through(
 ) -> dict[str, Any]:
     """Solve one origin's steps in order, and return what a `Solution` has of them."""
     tolerance = method.tolerance
-    march, log = March.start(reach_of(network), ds, q, network.n_links), new_log(len(q))
+    march, log = TimeStepper.start(subgraph_of(network), ds, q, network.n_links), new_log(len(q))
     others: dict[int, str] = {}
     done = reported = 0
     while reported < len(q):
@@ -50,7 +50,7 @@ def march_through(
     return {"w": w, "y": y, "pi": pi, "q": q, "steps": steps, "tolerance": tolerance}
 
 
-def _settle(march: March, index: int, method: Solver, name: str, tolerance: float) -> Answer:
+def _settle(march: TimeStepper, index: int, method: Solver, name: str, tolerance: float) -> Answer:
     """Get one step's inflows, and refuse them unless they pass the certificate."""
     has_demand = begin_step(march, index)
     for attempt in range(ATTEMPTS + 1):
@@ -66,7 +66,7 @@ def _settle(march: March, index: int, method: Solver, name: str, tolerance: floa
     return answer
 
 
-def _certify(march: March, answer: Answer, index: int, name: str, tolerance: float) -> None:
+def _certify(march: TimeStepper, answer: Answer, index: int, name: str, tolerance: float) -> None:
     if not isinstance(answer, Answer):
         raise TypeError(f"solver {name} must return a due_core.Answer, not {type(answer).__name__}")
     if not march.weigh(answer.inflow, answer.travel_time) <= tolerance:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from due_core.equilibrium.reach import reach_from
 from due_core.equilibrium.solution import STEP_FIELDS, TRACE_FIELDS, Solution
 from due_core.equilibrium.stranding import count_stranded
+from due_core.equilibrium.subgraph import subgraph_from
 from due_core.model.arrays import Floats, Ints
 from due_core.model.demand import Demand
 from due_core.model.network import Network
@@ -108,7 +108,7 @@ def _several(
     from due_core.solvers.origins.iterate import Iterate
     from due_core.solvers.origins.sweeps import settle_origins
 
-    iterate = Iterate(network, [reach_from(network, each) for each in origins.tolist()], ds, q)
+    iterate = Iterate(network, [subgraph_from(network, each) for each in origins.tolist()], ds, q)
     found = settle_origins(
         iterate, method.gap, method.max_sweeps, progress or (lambda *_: None)
     )._asdict()

@@ -8,14 +8,14 @@ import filelock
 import numpy as np
 
 from due_core.cache import CACHE_FOLDER, compiled_mark, is_compiled
-from due_core.equilibrium.march import March, begin_step, end_step
-from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.stepper import TimeStepper, begin_step, end_step
 from due_core.equilibrium.stranding import strand
+from due_core.equilibrium.subgraph import subgraph_of
 from due_core.equilibrium.trips import outcomes
 from due_core.paper.demand import builtin_demand
 from due_core.paper.dial import with_dial_capacities
 from due_core.paper.networks import five_node_network
-from due_core.solvers.fast.ladder import new_log
+from due_core.solvers.fast.fallback import new_log
 from due_core.solvers.fast.solver import FastSolver
 
 # After this long another process's lock is taken to be stuck. Compiling twice only wastes time.
@@ -57,7 +57,7 @@ def _call_those_of_several_origins() -> None:
 
     network = five_node_network()
     q = builtin_demand(network).rates(network, 15.0, 30.0)
-    iterate = Iterate(network, [reach_of(network)] * 2, 15.0, np.stack((q, q)))
+    iterate = Iterate(network, [subgraph_of(network)] * 2, 15.0, np.stack((q, q)))
     for _ in range(3):
         iterate.sweep(is_first=True)
         iterate.change_temper()
@@ -68,7 +68,7 @@ def _call_every_kernel() -> None:
     network = five_node_network()
     with_dial_capacities(network)
     q = builtin_demand(network).rates(network, 15.0, 30.0)
-    march, solver = March.start(reach_of(network), 15.0, q, network.n_links), FastSolver()
+    march, solver = TimeStepper.start(subgraph_of(network), 15.0, q, network.n_links), FastSolver()
     begin_step(march, 1)
     solver.solve(march.step(1))
     end_step(march, 0)

@@ -96,9 +96,9 @@ class Traffic:
         """How a link's bottleneck serves, with or without incidents."""
         return self.services.get(link) or Service([0.0], [self.capacity[link]])
 
-    def upsets(self, link: int) -> list[tuple[float, float, float]]:
+    def incident_periods(self, link: int) -> list[tuple[float, float, float]]:
         """When a link's capacity is not its usual one, and what it is then."""
-        return self.service(link).upsets(self.capacity[link])
+        return self.service(link).incident_periods(self.capacity[link])
 
     def joining(self, link: int) -> Array:
         """By origin and step, the clock time at which its last vehicle joins a link's queue."""

@@ -9,7 +9,7 @@ from sweep.analysis.cube import named_metrics
 from sweep.analysis.selection import Selection
 from sweep.config.columns import Array
 from sweep.config.keys import CLOSURE
-from sweep.storage.figures import ALL_TRAFFIC, VARIABLES
+from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES
 
 # A sweep over one of these has scenarios in which people leave at different times.
 _DEPARTURE_KEYS = {

@@ -9,8 +9,8 @@ import xarray as xr
 from due_core.model.ids import integers_if_lossless
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import Array
-from sweep.storage.figures import present
 from sweep.storage.folder import FIRST_FORMAT, PathLike
+from sweep.storage.indicators import present
 from sweep.storage.outcome import Status
 
 # A cube of more cells than this, with runs in under a hundredth of them, gets a warning.

@@ -96,7 +96,7 @@ class Selection:
         catalog = self.catalog
         for row in np.flatnonzero(catalog.has(Status.DAMAGED))[:1]:
             source, own = catalog.source[row], catalog.folder.store(catalog.names.id(row))
-            store = catalog.holdings.stores[source].path if source >= 0 else own
+            store = catalog.store_index.stores[source].path if source >= 0 else own
             return DamagedError(store, catalog.cause[row], self.axes.describe(row))
         if catalog.unreadable and catalog.has(Status.PENDING).any():
             return DamagedError(catalog.unreadable[0], "its zarr.json cannot be read")

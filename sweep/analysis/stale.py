@@ -7,13 +7,13 @@ import numpy as np
 
 from due_core.readers.containers import on_disk
 from sweep.analysis.axes import Axes
+from sweep.compat.arrival_shares import has_unknown_shares
 from sweep.config import inputs
 from sweep.config.columns import ABSENT, groups, row_of
 from sweep.config.keys import CHANGES, CHANGES_PATH
 from sweep.console import runs
 from sweep.storage.catalog import Catalog
 from sweep.storage.outcome import Status
-from sweep.storage.shares import has_unknown_shares
 
 
 def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
@@ -64,7 +64,7 @@ def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
     except OSError:
         return None
     keys = row_of(catalog.names.keys, row) | row_of(catalog.names.extra, row)
-    stored = catalog.holdings.stores[catalog.source[row]]
+    stored = catalog.store_index.stores[catalog.source[row]]
     # Release 0.1 left a node file that it found by itself out of the hash.
     placed = "node_x" in json.loads(stored.attributes["checksums"]) or stored.is_pack
     placed = placed or keys["network.name"] == "gmns"

@@ -13,8 +13,8 @@ from sweep.analysis.ranking import ANSWER, Ranking, is_about_speed
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import ABSENT, Column, groups
 from sweep.config.keys import show
-from sweep.storage.figures import ALL_TRAFFIC, VARIABLES, present
 from sweep.storage.folder import PathLike
+from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES, present
 from sweep.storage.outcome import Status
 
 _NEXT = ("stranded_vehicles", "vehicles", "total_travel_time", "total_delay")

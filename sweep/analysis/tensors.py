@@ -82,7 +82,7 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     source, position = _places(chosen, done)
     _check_layouts(chosen, done, source)
     used, first, which = np.unique(source, return_index=True, return_inverse=True)
-    stores = [catalog.holdings.stores[each] for each in used]
+    stores = [catalog.store_index.stores[each] for each in used]
     opened = [
         open_store(stored.path, name=chosen.axes.describe(done[row]))
         for stored, row in zip(stores, first, strict=True)
@@ -149,7 +149,7 @@ def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr
     """Open converged runs by their rows."""
     packs: dict[int, Pack] = {}
     for row, source, position in zip(rows, *_places(chosen, rows), strict=True):
-        stored, name = chosen.catalog.holdings.stores[source], chosen.axes.describe(row)
+        stored, name = chosen.catalog.store_index.stores[source], chosen.axes.describe(row)
         if stored.is_pack and source not in packs:
             packs[source] = Pack(stored.path, lazy=lazy, name=name)
         yield (
@@ -160,7 +160,9 @@ def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr
 
 
 def _places(chosen: Selection, rows: Array) -> tuple[Array, Array]:
-    source, position = chosen.catalog.holdings.locate(chosen.catalog.names.ids[rows], tensors=True)
+    source, position = chosen.catalog.store_index.locate(
+        chosen.catalog.names.ids[rows], tensors=True
+    )
     for row in rows[source < 0][:1]:
         raise SweepError(
             f"only the figures of {chosen.axes.describe(row)} were kept; for its tensors, launch "
@@ -185,7 +187,7 @@ def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
     """Compare checksums, which tells links apart even where their number is the same."""
     sums = (
         json.loads(each.attributes.get("checksums", "{}"))
-        for each in chosen.catalog.holdings.stores
+        for each in chosen.catalog.store_index.stores
     )
     layout = Column.of(tuple(map(each.get, SHAPING)) for each in sums).codes[source]
     labels = chosen.axes.labels

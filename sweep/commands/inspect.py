@@ -134,7 +134,7 @@ def _incidents(network: Network) -> list[str]:
             f"{ids[network.tail[link]]} -> {ids[network.head[link]]}",
             network.capacity[link],
         )
-        for start, end, rate in service.upsets(usual):
+        for start, end, rate in service.incident_periods(usual):
             state = f"has {figure(60 * rate)} veh/h" if rate else "is closed"
             until = f"to {end:g}" if end < np.inf else "on, without an end"
             found.append(

@@ -17,7 +17,7 @@ def verify(folder: Folder) -> int:
     catalog = read_catalog(folder)
     names, axes, damaged = catalog.names, Axes.of(catalog.names, catalog.designs), 0
     known = set(names.ids.tolist())
-    stores = [s for s in catalog.holdings.stores if s.is_pack or int(s.ids[0]) in known]
+    stores = [s for s in catalog.store_index.stores if s.is_pack or int(s.ids[0]) in known]
     for stored in stores:
         if not (cause := stored.cause or find_damage(stored.path)):
             continue

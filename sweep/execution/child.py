@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from sweep.execution.board import Board
+from sweep.execution.progress import WorkerProgress
 
 # One thread per run, so that a process's CPU time is its run's and cores are not shared.
 _ONE_THREAD = dict.fromkeys(
@@ -42,7 +42,10 @@ class Child:
         # -P: a sweep.py in the user's folder must not stand in for this package.
         python = [sys.executable, "-P", "-X", "faulthandler"]
         with theirs, tempfile.TemporaryFile() as shared:
-            self.board, descriptors = Board(shared.fileno()), [theirs.fileno(), shared.fileno()]
+            self.board, descriptors = (
+                WorkerProgress(shared.fileno()),
+                [theirs.fileno(), shared.fileno()],
+            )
             self._process = subprocess.Popen(
                 [*python, "-c", _START, "sweep.execution.solver_process", *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,

@@ -9,7 +9,7 @@ import numpy as np
 
 from due_core import InputError, Solution, plugins
 from sweep.config.supplied import Supplied, searching
-from sweep.storage.figures import RESERVED_NAMES
+from sweep.storage.indicators import RESERVED_NAMES
 from sweep.storage.metrics import Measured
 
 

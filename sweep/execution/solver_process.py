@@ -13,14 +13,14 @@ import traceback
 from multiprocessing.connection import Connection
 
 import due_core
-from sweep.execution.board import Board
 from sweep.execution.job import Job
+from sweep.execution.progress import WorkerProgress
 from sweep.execution.work import Work
 
 
 def serve(socket: int, shared: int) -> None:
     """Solve jobs until the worker closes the line or dies."""
-    line, board = Connection(socket), Board(shared)
+    line, board = Connection(socket), WorkerProgress(shared)
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(line, jobs), daemon=True).start()
     logging.getLogger("due_core.readers").disabled = True  # the driver has shown these notes

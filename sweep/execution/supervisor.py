@@ -15,10 +15,10 @@ from distributed.system import MEMORY_LIMIT
 
 from sweep.config.columns import ids_as_text, row_of
 from sweep.config.spec import Limits
-from sweep.execution.board import NO_RUN
 from sweep.execution.budget import MemoryBudget
 from sweep.execution.child import keep_child, take_child
 from sweep.execution.job import Job, Result
+from sweep.execution.progress import NO_RUN
 from sweep.storage.outcome import Outcome, Status
 from sweep.storage.ownership import discard
 

@@ -25,9 +25,9 @@ from sweep.config.problem import (
     solver_options,
 )
 from sweep.config.spec import Source
-from sweep.execution.board import NO_RUN, Board
 from sweep.execution.job import PACK_BYTES, STORED, TASK_SECONDS, Job, Result
 from sweep.execution.measure import measure
+from sweep.execution.progress import NO_RUN, WorkerProgress
 from sweep.execution.provenance import provenance, reset_peak_memory
 from sweep.storage.metrics import Measured, save_metrics
 from sweep.storage.outcome import Outcome, Status
@@ -41,7 +41,7 @@ _WORTH_TELLING = 1.0  # seconds after which the driver is shown a run's gap
 class Work:
     """Whatever goes wrong in one run is that run's outcome, and the others go on."""
 
-    def __init__(self, job: Job, board: Board) -> None:
+    def __init__(self, job: Job, board: WorkerProgress) -> None:
         self._job, self._board, self._settings = job, board, job.settings
         self._failures: dict[int, Outcome] = {}
         self._packer = Packer(job.settings.keeps_tensors)

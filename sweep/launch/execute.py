@@ -23,9 +23,9 @@ from sweep.launch.meter import Meter
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized
 from sweep.storage.failures import forget_failures, save_failures
-from sweep.storage.holdings import Holdings
 from sweep.storage.outcome import Status
 from sweep.storage.scratch import Scratch, new_scratch
+from sweep.storage.store_index import StoreIndex
 
 _MOST_SHOWN = 20  # failures, as they happen
 
@@ -97,9 +97,9 @@ def _collect(plan: Plan, results: Iterable[tuple[Sized, Portion, Result]], meter
 def _drop_superseded(scratch: Scratch) -> None:
     """Remove the packs and the records of failure that nothing would read any more."""
     if scratch.folder.packs.is_dir():
-        holdings = Holdings(scratch.folder)
-        whole = [each.ids for each in holdings.stores if each.cause is None]
+        store_index = StoreIndex(scratch.folder)
+        whole = [each.ids for each in store_index.stores if each.cause is None]
         with contextlib.suppress(OSError):
-            for pack in list(holdings.superseded()):
+            for pack in list(store_index.superseded()):
                 scratch.discard_pack(pack.path)
             forget_failures(scratch.folder, np.concatenate([np.zeros(0, np.uint64), *whole]))

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep.compat.arrival_shares import COUNTS_EVERYONE, has_unknown_shares
+from sweep.compat.misread import check_earlier_readings
+from sweep.compat.rereadings import Rereadings
 from sweep.config.columns import Array, Column
 from sweep.console import runs
 from sweep.errors import DamagedError
 from sweep.launch.doubts import doubtful_reuse
-from sweep.launch.misread import check_earlier_readings
 from sweep.planning.plan import Plan
-from sweep.storage.holdings import Holdings, Stored
 from sweep.storage.metrics import read_metrics
-from sweep.storage.rereadings import Rereadings
-from sweep.storage.shares import COUNTS_EVERYONE, has_unknown_shares
+from sweep.storage.store_index import Stored, StoreIndex
 
 # A damaged pack that cannot list its runs is known to be ours if it still has one of these arrays.
 _ARRAYS_OF_A_PACK = ("figures", "description", "free_flow_time", "step_gap")
@@ -48,27 +48,27 @@ def find_lacking(plan: Plan) -> Lacking:
     """Compare a plan with its folder. Nothing is written."""
     settings = plan.settings
     ids = plan.runs.ids
-    holdings = Holdings(plan.folder, ids)
-    verdicts = check_earlier_readings(plan, holdings)
-    holdings.disown(verdicts.rereadings.misread)
+    store_index = StoreIndex(plan.folder, ids)
+    verdicts = check_earlier_readings(plan, store_index)
+    store_index.disown(verdicts.rereadings.misread)
 
-    source, position = holdings.locate(ids)
-    tensors = holdings.locate(ids, tensors=True)[0]
-    is_whole = (source >= 0) & ~holdings.flags("cause", source)
-    lacks_shares = _lack_shares(holdings, source, position)
+    source, position = store_index.locate(ids)
+    tensors = store_index.locate(ids, tensors=True)[0]
+    is_whole = (source >= 0) & ~store_index.flags("cause", source)
+    lacks_shares = _lack_shares(store_index, source, position)
     is_solved = tensors >= 0 if settings.keeps_tensors else is_whole
     is_solved = is_solved & ~lacks_shares & (not settings.force)
     is_measured = np.ones(len(ids), bool)
     digests = {metric.label: metric.digest for metric in settings.metrics}
-    for readings in read_metrics(plan.folder, digests, ids, holdings.misread_ids).values():
+    for readings in read_metrics(plan.folder, digests, ids, store_index.misread_ids).values():
         is_measured &= readings.known
     is_done = is_solved & is_measured
     needs_only_metrics = is_solved & ~is_measured & (tensors >= 0)
 
-    is_first_release = ["figures_version" not in each.attributes for each in holdings.stores]
+    is_first_release = ["figures_version" not in each.attributes for each in store_index.stores]
     reasons = {
         "warning: an earlier release misread the files of {}, which will be solved again": (
-            np.isin(ids, holdings.misread_ids) & ~is_whole
+            np.isin(ids, store_index.misread_ids) & ~is_whole
         ),
         "an earlier release left the stranded vehicles out of the arrival times of {}, which "
         "will be solved again": lacks_shares,
@@ -89,26 +89,26 @@ def find_lacking(plan: Plan) -> Lacking:
             "compared with today's reading of their files; see Upgrading in the manual, or solve "
             "them anew with --force"
         )
-    notes += doubtful_reuse(plan, is_solved, holdings.misread_ids)
+    notes += doubtful_reuse(plan, is_solved, store_index.misread_ids)
 
-    paths = Column.of(str(each.path) for each in holdings.stores)
+    paths = Column.of(str(each.path) for each in store_index.stores)
     stored = paths.spread(np.where(needs_only_metrics, tensors, -1))
     rows = plan.distinct[~is_done[plan.distinct]]
     return Lacking(
         # Runs whose tensors are in one pack go together, so that it is read once.
         rows=rows[np.argsort(stored.codes[rows], kind="stable")],
         stored=stored,
-        damaged=[each for each in holdings.stores if each.cause and _is_ours(each)],
-        misread=holdings.misread_stores(),
+        damaged=[each for each in store_index.stores if each.cause and _is_ours(each)],
+        misread=store_index.misread_stores(),
         rereadings=verdicts.rereadings,
         notes=notes,
     )
 
 
-def _lack_shares(holdings: Holdings, source: Array, position: Array) -> Array:
+def _lack_shares(store_index: StoreIndex, source: Array, position: Array) -> Array:
     """For each run, whether it has arrival times that cannot be corrected without solving it."""
     lacks = np.zeros(len(source), bool)
-    for index, stored in enumerate(holdings.stores):
+    for index, stored in enumerate(store_index.stores):
         if stored.cause or stored.has_tensors:
             continue
         if stored.attributes["figures_version"] < COUNTS_EVERYONE:

@@ -12,6 +12,7 @@ import due_core
 from due_core.cache import is_compiled
 from sweep.analysis.axes import Axes
 from sweep.analysis.selection import Selection
+from sweep.compat.rereadings import save_rereadings
 from sweep.config.columns import Array
 from sweep.config.identity import labelled
 from sweep.config.keys import CLOSURE
@@ -31,7 +32,6 @@ from sweep.storage.ownership import (
     unmake_folders,
     write_record,
 )
-from sweep.storage.rereadings import save_rereadings
 from sweep.storage.scratch import clean_up
 
 if TYPE_CHECKING:

@@ -13,9 +13,9 @@ from sweep.config.scan import closure_labels
 from sweep.planning.exclude import excluded
 from sweep.planning.grammar import MAX_RUNS
 from sweep.planning.plan import Plan
-from sweep.storage.holdings import Holdings
 from sweep.storage.pack import Pack
 from sweep.storage.store import open_store
+from sweep.storage.store_index import StoreIndex
 
 _QUEUED = 1e-6  # minutes of delay
 _REMNANT = 1e-6  # with several origins, a smaller share of the vehicles is left from iterating
@@ -26,15 +26,15 @@ class _Baselines:
 
     def __init__(self, plan: Plan) -> None:
         self._ids = plan.runs.ids
-        self._holdings = Holdings(plan.folder, self._ids)
-        self._source, self._position = self._holdings.locate(self._ids, tensors=True)
+        self._store_index = StoreIndex(plan.folder, self._ids)
+        self._source, self._position = self._store_index.locate(self._ids, tensors=True)
         self._packs: dict[int, Pack] = {}
         self.solved = np.flatnonzero(self._source >= 0)
 
     def open(self, row: int) -> xr.Dataset:
         """One baseline with its tensors."""
         source = self._source[row]
-        stored = self._holdings.stores[source]
+        stored = self._store_index.stores[source]
         if not stored.is_pack:
             return open_store(stored.path, lazy=False)
         if source not in self._packs:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from due_core import InputError
+from sweep.compat.earlier_ids import FormerIds
 from sweep.config.columns import Array, RunList, columns_of, row_of
 from sweep.config.identity import labelled, run_ids
 from sweep.config.inputs import READING_CHANGES, Changes
@@ -19,10 +20,9 @@ from sweep.config.spec import Context, Limits, RunSpec
 from sweep.config.supplied import Supplied, Supplies
 from sweep.planning.exclude import excluded
 from sweep.planning.expand import Expansion
-from sweep.planning.former import FormerIds
 from sweep.planning.limits import check_limits
-from sweep.storage.figures import ALL_TRAFFIC, RESERVED_NAMES, VARIABLES
 from sweep.storage.folder import Folder
+from sweep.storage.indicators import ALL_TRAFFIC, RESERVED_NAMES, VARIABLES
 from sweep.storage.plans import plan_record
 
 # Release 0.1 took no more, and a command that worked then keeps one store per run.

@@ -74,7 +74,11 @@ def plot_queues(
         markersize=size,
     )
     ax.plot(*points[traffic.tail[traffic.head == traffic.outside]].T, "s", color="#009E73", ms=4)
-    upset = [e for e in traffic.services if any(a <= clock < b for a, b, _ in traffic.upsets(e))]
+    upset = [
+        e
+        for e in traffic.services
+        if any(a <= clock < b for a, b, _ in traffic.incident_periods(e))
+    ]
     upset += [e for e in np.flatnonzero(traffic.capacity == 0) if e not in traffic.services]
     if upset:
         ax.plot(*np.array([segments[e][-2:].mean(axis=0) for e in upset]).T, "x", color="k", ms=6)

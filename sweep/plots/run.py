@@ -73,7 +73,7 @@ def _clock(run: xr.Dataset) -> Any:
 
 
 def _windows(run: xr.Dataset, links: Iterable[int]) -> Windows:
-    return [upset[:2] for link in links for upset in run.due.traffic.upsets(link)]
+    return [upset[:2] for link in links for upset in run.due.traffic.incident_periods(link)]
 
 
 def _two_curves(

@@ -25,7 +25,7 @@ LARGEST_UNASKED = 100e6  # steps x links; the whole run is read into memory
 def choose_runs(selection: Selection, wanted: Sequence[str]) -> list[int]:
     """The rows of the runs with tensors that `wanted` selects."""
     catalog = selection.catalog
-    has_tensors = catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0
+    has_tensors = catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0
     chosen = [int(row) for text in wanted for row in matching(selection, text)]
     chosen = [row for row in chosen if catalog.has(Status.CONVERGED)[row]]
     if chosen and not has_tensors[chosen].any():
@@ -36,7 +36,7 @@ def choose_runs(selection: Selection, wanted: Sequence[str]) -> list[int]:
 def readable(table: RunTable, selection: Selection) -> pd.DataFrame:
     """The runs with traffic whose tensors were kept, and are small enough to read unasked."""
     catalog, done = selection.catalog, table.converged
-    has_tensors = catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0
+    has_tensors = catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0
     steps = np.divide(*(catalog.names.keys[key].array(0, float) for key in ("horizon", "ds")))
     done = done[has_tensors[done.index] & (done["vehicles"] > 0)]
     return done[done["links"] * steps[done.index] <= LARGEST_UNASKED]
@@ -54,7 +54,7 @@ def convergence(selection: Selection) -> list[Picture]:
     asked = catalog.names.key("solver.trace_steps").where(bool)
     asked |= np.isfinite(catalog.figures["timing_error"])
     rows = np.flatnonzero(
-        asked & (catalog.holdings.locate(catalog.names.ids, tensors=True)[0] >= 0)
+        asked & (catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0)
     )
     rows = rows[np.argsort(-catalog.figures["iterations"][rows], kind="stable")[:MOST_RUNS]]
     rows.sort()

@@ -7,8 +7,8 @@ from typing import Any
 
 from sweep.analysis.selection import Selection
 from sweep.analysis.stale import stale_inputs
-from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.folder import read_json
+from sweep.storage.indicators import FIGURES_VERSION
 
 
 def is_fresh(selection: Selection) -> bool:

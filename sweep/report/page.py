@@ -23,7 +23,6 @@ from sweep.analysis.table import RunTable
 from sweep.analysis.tensors import whole_runs
 from sweep.errors import DamagedError, SweepError
 from sweep.report.answer import answer, leading_rows
-from sweep.report.atlas import atlas
 from sweep.report.detail import (
     LARGEST_UNASKED,
     MOST_RUNS,
@@ -34,8 +33,9 @@ from sweep.report.detail import (
     readable,
 )
 from sweep.report.freshness import freshness_mark
+from sweep.report.interactive_map import interactive_map
 from sweep.report.overview import accuracy, all_runs, overview, verdict
-from sweep.report.parts import Atlas, Picture, Section, Sheet
+from sweep.report.parts import InteractiveMap, Picture, Section, Sheet
 from sweep.report.samples import samples
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
@@ -97,7 +97,7 @@ def write_report(
         outcomes = samples(table, selection) if table.axes.sampled else traffic(table)
         # A scan's baseline comes first, since it has the harm of each link.
         mapped = {row: opened[row] for row in (*others[:1], *opened) if row in opened}
-        where = atlas(selection, ranking, mapped)
+        where = interactive_map(selection, ranking, mapped)
         links = links or settings.get("links", ())
         details = [detail(selection, row, opened[row], links) for row in chosen if row in opened]
         if is_timing:
@@ -107,7 +107,7 @@ def write_report(
             sections = [lead, where, outcomes, *details, inputs, speed(table)]
         sections += [_convergence(selection), accuracy(table), all_runs(table)]
     sections = [section for section in sections if section.parts or section.warnings]
-    scripts = [s for part in where.parts if isinstance(part, Atlas) for s in part.scripts]
+    scripts = [s for part in where.parts if isinstance(part, InteractiveMap) for s in part.scripts]
 
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),

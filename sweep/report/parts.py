@@ -85,7 +85,7 @@ class Tiles:
 
 
 @dataclass
-class Atlas:
+class InteractiveMap:
     """The interactive map: its data, whom it credits, and the scripts that draw it."""
 
     data: dict[str, Any]
@@ -99,7 +99,7 @@ class Section:
 
     title: str
     warnings: list[str] = field(default_factory=list)
-    parts: list[str | Picture | Sheet | Tiles | Atlas] = field(default_factory=list)
+    parts: list[str | Picture | Sheet | Tiles | InteractiveMap] = field(default_factory=list)
     is_folded: bool = False
 
 

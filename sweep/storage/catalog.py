@@ -12,14 +12,14 @@ import numpy as np
 from sweep.config.columns import ABSENT, Array, Column, RunList, find, members
 from sweep.errors import DamagedError
 from sweep.storage.failures import read_failures
-from sweep.storage.figures import EXIT, FIGURES
 from sweep.storage.folder import Folder
-from sweep.storage.holdings import Holdings
+from sweep.storage.indicators import EXIT, FIGURES
 from sweep.storage.metrics import read_metrics
 from sweep.storage.names import read_names
 from sweep.storage.outcome import Status
 from sweep.storage.plans import metric_versions, read_plans
 from sweep.storage.scratch import running_ids
+from sweep.storage.store_index import StoreIndex
 
 STATUSES = [status.value for status in Status]
 
@@ -29,14 +29,14 @@ _OF_FAILURES = ("nodes", "links", "steps_done", "cpu_time_at_least")
 
 @dataclass(frozen=True)
 class Catalog:
-    """One row per name of a run. `source` is the position of its store in the holdings, or -1.
+    """One row per name of a run. `source` is the position of its store in the store_index, or -1.
 
     `exits` has the vehicles that left by each. `report` and `designs` are as the latest
     launches gave them.
     """
 
     folder: Folder
-    holdings: Holdings
+    store_index: StoreIndex
     names: RunList
     status: Column
     cause: Column
@@ -69,13 +69,13 @@ class Catalog:
 
     def attribute(self, name: str) -> Column:
         """An attribute of each run's store."""
-        values = (each.attributes.get(name, ABSENT) for each in self.holdings.stores)
+        values = (each.attributes.get(name, ABSENT) for each in self.store_index.stores)
         return Column.of(values).spread(self.source).take(np.arange(len(self)))
 
     @property
     def unreadable(self) -> list[Path]:
         """The packs that are too damaged to say which runs they held."""
-        return [each.path for each in self.holdings.stores if not len(each.ids)]
+        return [each.path for each in self.store_index.stores if not len(each.ids)]
 
 
 def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
@@ -87,17 +87,17 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
         If the folder holds no sweep.
     """
     plans, running, failures = read_plans(folder), running_ids(folder), read_failures(folder)
-    holdings = Holdings(folder)
+    store_index = StoreIndex(folder)
     if only:
         nothing = failures.take(np.arange(0))
         names = read_names(folder, [plan for plan in plans if plan.path == only], [], nothing)
     else:
-        names = read_names(folder, plans, holdings.stores, failures)
+        names = read_names(folder, plans, store_index.stores, failures)
     if not len(names):
         raise FileNotFoundError(f"{folder.root} holds no sweep")
 
     failure = find(failures.ids, names.ids)
-    source, position = holdings.locate(names.ids)
+    source, position = store_index.locate(names.ids)
     is_running = np.isin(names.ids, running)
     failure[(source >= 0) | is_running] = -1
     told = {name: column.spread(failure) for name, column in failures.extra.items()}
@@ -110,7 +110,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
 
     figures: dict[str, Array] = defaultdict(lambda: np.full(len(names), np.nan))
     for stored, rows in zip(
-        holdings.stores, members(source + 1, len(holdings.stores) + 1)[1:], strict=True
+        store_index.stores, members(source + 1, len(store_index.stores) + 1)[1:], strict=True
     ):
         try:
             if stored.cause:
@@ -130,7 +130,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
 
     done, metrics = status == STATUSES.index(Status.CONVERGED), dict[str, Array]()
     versions = metric_versions(plans)
-    for readings in read_metrics(folder, versions, names.ids, holdings.misread_ids).values():
+    for readings in read_metrics(folder, versions, names.ids, store_index.misread_ids).values():
         metrics |= {name: np.where(done, x, np.nan) for name, x in readings.variables.items()}
         for row, text in readings.errors.items():
             causes[row] = text if causes[row] is ABSENT else f"{causes[row]}; {text}"
@@ -138,7 +138,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
     place[rows] = np.arange(len(rows))
     return Catalog(
         folder,
-        holdings,
+        store_index,
         names,
         Column(STATUSES, status.astype(np.int8)),
         Column.of(causes[rows]).spread(place),

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sweep.compat.arrival_shares import with_shares_of_everyone
+from sweep.compat.stores_0_1 import upgraded
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.checksums import check_sizes, describe
-from sweep.storage.first_release import upgraded
 from sweep.storage.folder import FORMAT_VERSION, read_json
-from sweep.storage.shares import with_shares_of_everyone
 
 
 def seal(store: Path) -> None:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep.compat.rereadings import READING_VERSION, is_of_earlier_reading
 from sweep.config.columns import Array, decode, encode, find, ids_as_text, ids_from
 from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, oldest_first, read_json
 from sweep.storage.ownership import make_folder, write_record
-from sweep.storage.rereadings import READING_VERSION, is_of_earlier_reading
 
 
 @dataclass

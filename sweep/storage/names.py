@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from sweep.compat.names_0_1 import LAUNCH, Name, as_list, located, own_name, path_keys
 from sweep.config.columns import ABSENT, Column, RunList, groups, ids_from
 from sweep.config.defaults import with_defaults
 from sweep.config.identity import NAMING, labelled
 from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, names_a_file
-from sweep.storage.first_names import LAUNCH, Name, as_list, located, own_name, path_keys
 from sweep.storage.folder import Folder
-from sweep.storage.holdings import Stored
 from sweep.storage.plans import Asked
+from sweep.storage.store_index import Stored
 
 
 def read_names(

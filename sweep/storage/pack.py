@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from sweep.compat.rereadings import READING_VERSION
 from sweep.config.columns import Column, RunList, columns_of, ids_as_text, ids_from, row_of
 from sweep.config.identity import labelled
 from sweep.config.keys import Keys
 from sweep.config.spec import Context
 from sweep.storage import store
-from sweep.storage.figures import FIGURES, FIGURES_VERSION, figures
 from sweep.storage.folder import FORMAT_VERSION
-from sweep.storage.holdings import read_pack_figures
-from sweep.storage.rereadings import READING_VERSION
+from sweep.storage.indicators import FIGURES, FIGURES_VERSION, figures
+from sweep.storage.store_index import read_pack_figures
 
 if TYPE_CHECKING:
     from due_core import Solution

@@ -14,12 +14,12 @@ import xarray as xr
 
 from due_core.model.ids import as_ids, locate
 from due_core.model.incidents import Incidents
+from sweep.compat.rereadings import READING_VERSION
 from sweep.storage.checked import checked_store
 from sweep.storage.checksums import checksum
-from sweep.storage.figures import FIGURES_VERSION, figures
 from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
+from sweep.storage.indicators import FIGURES_VERSION, figures
 from sweep.storage.integrity import read_attributes, seal
-from sweep.storage.rereadings import READING_VERSION
 
 if TYPE_CHECKING:
     from due_core import Network, Solution

@@ -9,7 +9,7 @@ import xarray as xr
 import due_core
 from sweep.errors import DamagedError
 from sweep.storage.checksums import checksum
-from sweep.storage.figures import figures
+from sweep.storage.indicators import figures
 from sweep.storage.pack import Pack
 from sweep.storage.store import open_store, to_network, to_solution
 

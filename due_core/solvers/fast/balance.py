@@ -10,7 +10,7 @@ later turn, so that it absorbs for its neighbours and one large move serves them
 
 import numpy as np
 
-from due_core.equilibrium.terms import Terms, Trial
+from due_core.equilibrium.workspace import FlowState, StepProblem
 from due_core.jit import kernel, subkernel
 from due_core.solvers.fast.group import gather_group
 from due_core.solvers.fast.rates import cluster_rates
@@ -44,7 +44,7 @@ MAX_POSTPONEMENTS = 2
 
 
 @kernel
-def balance(terms: Terms, trial: Trial, work: Workspace) -> int:
+def balance(terms: StepProblem, trial: FlowState, work: Workspace) -> int:
     """Turn any labelled trial's inflows into equilibrium ones, and count the pivots."""
     rounding = Rounding(terms.ds, NO_FLOW * terms.demand.sum())
     _start(work, terms, trial)
@@ -71,7 +71,7 @@ def balance(terms: Terms, trial: Trial, work: Workspace) -> int:
 
 
 @subkernel
-def _start(work: Workspace, terms: Terms, trial: Trial) -> None:
+def _start(work: Workspace, terms: StepProblem, trial: FlowState) -> None:
     """Give every link the state that the labels imply, and drop the flow it does not allow."""
     graph, nodes, demand, ds = terms.graph, work.nodes, terms.demand, terms.ds
     for rank, v in enumerate(trial.order):

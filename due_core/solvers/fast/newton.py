@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
-from due_core.equilibrium.terms import Terms, Trial
+from due_core.equilibrium.workspace import FlowState, StepProblem
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.solvers.fast.workspace import FREE, NONE, OFF, QUEUED, TIME_ROUNDING
@@ -71,7 +71,7 @@ def new_forest(graph: Graph) -> Forest:
 
 
 @kernel
-def extrapolate(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> None:
+def extrapolate(terms: StepProblem, last: FlowState, inflow: Floats, forest: Forest) -> None:
     """Set inflows that keep to the labels found, though they need not be conserved."""
     used = forest.used[: _last_states(terms, last, inflow, forest)]
     for _ in range(ROUNDS):
@@ -84,7 +84,7 @@ def extrapolate(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> No
 
 
 @subkernel
-def _last_states(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> int:
+def _last_states(terms: StepProblem, last: FlowState, inflow: Floats, forest: Forest) -> int:
     """Find the links that carried flow, and one quickest link into each node that got none."""
     graph, pi, fed = terms.graph, last.travel_time, forest.parent
     fed[:] = 0
@@ -109,7 +109,7 @@ def _last_states(terms: Terms, last: Trial, inflow: Floats, forest: Forest) -> i
 
 
 @subkernel
-def _grow(graph: Graph, last: Trial, forest: Forest, used: Ints) -> tuple[int, int]:
+def _grow(graph: Graph, last: FlowState, forest: Forest, used: Ints) -> tuple[int, int]:
     """Join the nodes into trees whose links are tight. Count them, and the FREE links left over."""
     cluster, label = forest.cluster, forest.label
     forest.first_free[:] = NONE
@@ -145,7 +145,7 @@ def _grow(graph: Graph, last: Trial, forest: Forest, used: Ints) -> tuple[int, i
 
 
 @subkernel
-def _shift(terms: Terms, forest: Forest, used: Ints, count: int) -> None:
+def _shift(terms: StepProblem, forest: Forest, used: Ints, count: int) -> None:
     """Raise or lower each cluster until it draws what it needs, by Gauss-Seidel sweeps."""
     graph, cluster, lack, alpha = terms.graph, forest.cluster, forest.lack, forest.alpha
     for c in range(count):
@@ -181,7 +181,7 @@ def _shift(terms: Terms, forest: Forest, used: Ints, count: int) -> None:
 
 
 @subkernel
-def _spread(terms: Terms, inflow: Floats, forest: Forest, used: Ints) -> int:
+def _spread(terms: StepProblem, inflow: Floats, forest: Forest, used: Ints) -> int:
     """Find the flows, and count the links that change state."""
     graph, excess, state, label = terms.graph, forest.excess, forest.state, forest.label
     for j in range(len(excess)):
@@ -218,7 +218,7 @@ def _spread(terms: Terms, inflow: Floats, forest: Forest, used: Ints) -> int:
 
 
 @subkernel
-def _served(terms: Terms, forest: Forest, e: int) -> float:
+def _served(terms: StepProblem, forest: Forest, e: int) -> float:
     """α(t - β), the flow of a QUEUED link."""
     graph = terms.graph
     t = forest.label[graph.head[e]] - graph.free_flow_time[e]

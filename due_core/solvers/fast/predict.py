@@ -1,13 +1,13 @@
 """A first guess: new traffic splits at each node as the last step's did."""
 
-from due_core.equilibrium.terms import Room, Terms, Trial, assign
+from due_core.equilibrium.workspace import FlowState, Scratch, StepProblem, assign
 from due_core.jit import kernel
 from due_core.model.arrays import Floats
 from due_core.solvers.fast.workspace import TIME_ROUNDING
 
 
 @kernel
-def predict(terms: Terms, last: Trial, inflow: Floats, room: Room) -> None:
+def predict(terms: StepProblem, last: FlowState, inflow: Floats, room: Scratch) -> None:
     """Set inflows that meet the demand, by passing what each node needs back to nearer nodes.
 
     Links share as they did in the last step. Where they had no flow, a node's quickest links share

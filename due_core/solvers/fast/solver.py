@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from due_core.equilibrium.march import March
 from due_core.equilibrium.solver import Answer, Solver
 from due_core.equilibrium.step import Step, terms_of
-from due_core.equilibrium.terms import Terms, Trial, new_room, new_trial
+from due_core.equilibrium.stepper import TimeStepper
+from due_core.equilibrium.workspace import FlowState, StepProblem, new_scratch, new_state
 from due_core.errors import InputError
-from due_core.solvers.fast.ladder import (
+from due_core.solvers.fast.fallback import (
     FAILED,
     RUNGS,
     TOLERANCE,
@@ -36,7 +36,7 @@ class FastSolver(Solver):
         self.gap, self.max_sweeps = float(gap), max_sweeps
         self._ladder: Ladder | None = None
 
-    def advance(self, march: March, log: Log, done: int) -> tuple[int, bool]:
+    def advance(self, march: TimeStepper, log: Log, done: int) -> tuple[int, bool]:
         """Settle the steps after `done` for a moment.
 
         Returns the last one settled, and whether the next is beyond the compiled rungs.
@@ -46,9 +46,9 @@ class FastSolver(Solver):
     def solve(self, step: Step) -> Answer:
         """Settle one step by the first method that is certified."""
         graph, (inflow, labels, certificate) = step.graph, step.previous
-        terms, now = terms_of(step), new_trial(graph)
-        last = Trial(inflow, *labels, np.array(certificate))
-        rung, pivots = climb(terms, last, now, new_room(graph), self._ladder_for(terms))
+        terms, now = terms_of(step), new_state(graph)
+        last = FlowState(inflow, *labels, np.array(certificate))
+        rung, pivots = climb(terms, last, now, new_scratch(graph), self._ladder_for(terms))
         if rung != FAILED:
             return Answer(now.inflow, RUNGS[rung], pivots, travel_time=now.travel_time)
         if len(terms.pieces):
@@ -57,6 +57,6 @@ class FastSolver(Solver):
 
         return FrankWolfe().iterate(step, self.tolerance)
 
-    def _ladder_for(self, terms: Terms) -> Ladder:
+    def _ladder_for(self, terms: StepProblem) -> Ladder:
         self._ladder = self._ladder or new_ladder(terms)
         return self._ladder

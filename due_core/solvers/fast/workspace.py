@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
-from due_core.equilibrium.terms import Records
+from due_core.equilibrium.workspace import Records
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.march import Tensors
+from due_core.equilibrium.stepper import Tensors
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats
 

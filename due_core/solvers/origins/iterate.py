@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from due_core.equilibrium.reach import Reach
 from due_core.equilibrium.shared_certificate import SharedCertificate, certify
 from due_core.equilibrium.shared_queues import periods_of
+from due_core.equilibrium.subgraph import OriginSubgraph
 from due_core.model.arrays import Flags, Floats
 from due_core.model.network import Network
 from due_core.solvers.origins.blend import FIRST_SHARE, Course, Temper, blend
@@ -45,7 +45,7 @@ class Iterate:
     def __init__(
         self,
         network: Network,
-        reaches: list[Reach],
+        reaches: list[OriginSubgraph],
         ds: float,
         wanted: Floats,
         manner: Manner | None = None,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.pieces import FAR
+from due_core.equilibrium.periods import FAR
 from due_core.equilibrium.shared_queues import INSTANT, Periods, find_cell, passing_times, served_by
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Flags, Floats, Ints

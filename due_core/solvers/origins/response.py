@@ -11,22 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.certificate import judge
-from due_core.equilibrium.march import March, Tensors, begin_step, end_step
-from due_core.equilibrium.pieces import CUT_OFF, open_pieces
-from due_core.equilibrium.reach import Reach
+from due_core.equilibrium.periods import CUT_OFF, open_pieces
 from due_core.equilibrium.relabel import pop, push
 from due_core.equilibrium.shared_queues import find_cell, time_to_serve
-from due_core.equilibrium.terms import new_room, new_terms, new_trial
+from due_core.equilibrium.stepper import Tensors, TimeStepper, begin_step, end_step
+from due_core.equilibrium.subgraph import OriginSubgraph
+from due_core.equilibrium.workspace import new_problem, new_scratch, new_state
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
-from due_core.solvers.fast.ladder import FAILED, Ladder, new_ladder, settle
+from due_core.solvers.fast.fallback import FAILED, Ladder, new_ladder, settle
 from due_core.solvers.origins.loading import Loading, find_place
 
 
 class Responder(NamedTuple):
     """What one origin needs for its way through time. Its march's tensors hold its answer."""
 
-    march: March
+    march: TimeStepper
     ladder: Ladder
     capacity: Floats
     lines: Floats  # by link, this step's `Place`
@@ -35,15 +35,17 @@ class Responder(NamedTuple):
     cell: Ints  # and in which cell of the node's knots
 
 
-def new_responder(reach: Reach, ds: float, steps: int, n_nodes: int, n_links: int) -> Responder:
+def new_responder(
+    reach: OriginSubgraph, ds: float, steps: int, n_nodes: int, n_links: int
+) -> Responder:
     """Make room for an origin. `steps` counts step 0."""
     graph = reach.graph
     own = graph._replace(free_flow_time=graph.free_flow_time.copy(), capacity=graph.capacity.copy())
     (w, y), (pi, q) = np.zeros((2, steps, n_links)), np.zeros((2, steps, n_nodes))
     tensors = Tensors(w, y, pi, q, np.zeros((steps, 5)), reach.nodes, reach.links)
-    terms = new_terms(own, ds, reach.pieces)
+    terms = new_problem(own, ds, reach.pieces)
     return Responder(
-        March(terms, new_trial(own), new_trial(own), new_room(own), tensors),
+        TimeStepper(terms, new_state(own), new_state(own), new_scratch(own), tensors),
         new_ladder(terms),
         graph.capacity,
         np.zeros((graph.n_links, 3)),

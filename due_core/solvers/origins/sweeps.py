@@ -12,8 +12,8 @@ from due_core.equilibrium.shared_certificate import TIMING, SharedCertificate
 from due_core.equilibrium.solution import SWEEP_FIELDS
 from due_core.errors import ConvergenceError
 from due_core.model.arrays import Floats
-from due_core.solvers.origins.focus import Focus
 from due_core.solvers.origins.iterate import FEW_ORIGINS, Iterate
+from due_core.solvers.origins.subnetwork import Focus
 
 _PATIENCE, _PROGRESS = 80, 0.8  # sweeps in which the error must fall to this share
 

@@ -4,21 +4,23 @@ import numpy as np
 import pytest
 
 import due_core as dc
-from due_core.equilibrium.march import March, begin_step
-from due_core.equilibrium.reach import Reach, reach_of
-from due_core.equilibrium.terms import NO_PIECES
+from due_core.equilibrium.stepper import TimeStepper, begin_step
+from due_core.equilibrium.subgraph import OriginSubgraph, subgraph_of
+from due_core.equilibrium.workspace import NO_PIECES
 
 
 def first_step(graph, demand):
-    reach = Reach(graph, np.arange(graph.n_nodes), np.arange(graph.n_links), NO_PIECES, None)
-    march = March.start(reach, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links)
+    reach = OriginSubgraph(
+        graph, np.arange(graph.n_nodes), np.arange(graph.n_links), NO_PIECES, None
+    )
+    march = TimeStepper.start(reach, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links)
     begin_step(march, 1)
     return march.step(1)
 
 
 def two_roads():
     """From node 0 to node 1, a quick narrow road and a slow wide one; 4 veh/min leave."""
-    graph = reach_of(dc.Network.from_arrays([0, 0], [1, 1], [1, 2], [1, 9], origin=0)).graph
+    graph = subgraph_of(dc.Network.from_arrays([0, 0], [1, 1], [1, 2], [1, 9], origin=0)).graph
     return first_step(graph, [0, 4])
 
 
@@ -36,7 +38,7 @@ def test_nan_never_passes():
 
 
 def test_circulating_flow_is_removed():
-    graph = reach_of(dc.Network.from_arrays([0, 1, 2, 3], [1, 2, 3, 1], 0, 99, origin=0)).graph
+    graph = subgraph_of(dc.Network.from_arrays([0, 1, 2, 3], [1, 2, 3, 1], 0, 99, origin=0)).graph
     step = first_step(graph, [0, 0, 1, 0])
     assert step.evaluate(np.array([1.0, 6.0, 5.0, 5.0])).inflow.tolist() == [1, 1, 0, 0]
 

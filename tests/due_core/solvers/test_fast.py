@@ -11,7 +11,7 @@ import pytest
 import due_core as dc
 from benchmarks.instances import noisy_demand, random_problem
 from due_core.solvers.fast import solver
-from due_core.solvers.fast.ladder import new_ladder
+from due_core.solvers.fast.fallback import new_ladder
 from tests.helpers import ROOT, assert_equilibrium
 
 

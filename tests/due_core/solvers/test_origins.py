@@ -8,7 +8,7 @@ import pytest
 import due_core as dc
 from benchmarks.instances import random_city
 from due_core.equilibrium.summary import traffic_figures
-from due_core.solvers.origins import focus
+from due_core.solvers.origins import subnetwork as focus
 from tests.helpers import PUBLIC_DATA, needs_public_data
 
 ROADS = dc.Network.from_arrays(list("ABBM"), list("MMDD"), [1, 3, 9, 2], [100, 100, 100, 10])

@@ -6,7 +6,7 @@ from scipy.optimize import check_grad
 from scipy.sparse import csc_array
 
 import due_core as dc
-from due_core.equilibrium.reach import reach_of
+from due_core.equilibrium.subgraph import subgraph_of
 from due_core.solvers.lp import BACK_ENDS, NoOptimumError, back_end
 from due_core.solvers.merit import MeritFunction
 from tests.helpers import assert_equilibrium
@@ -61,7 +61,7 @@ def test_frank_wolfe_records_chosen_steps():
 
 
 def test_merit_gradient():
-    function = MeritFunction(reach_of(dc.five_node_network()).graph, 1.0)
+    function = MeritFunction(subgraph_of(dc.five_node_network()).graph, 1.0)
     v, rhs, least = np.random.default_rng(0).normal(size=(3, 16))
     value, gradient = (
         lambda x, k=k: function.value_and_gradient(x, rhs, least[:4])[k] for k in (0, 1)

@@ -16,8 +16,8 @@ from sweep.plots.run import _short_names
 from sweep.report.page import write_report
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
-from sweep.storage.figures import FIGURES
 from sweep.storage.folder import Folder
+from sweep.storage.indicators import FIGURES
 from tests.helpers import ROOT, due_sweep, opened, stores
 
 HOSTILE = "=1+<script>alert(1)</script>$x^$"

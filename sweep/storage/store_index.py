@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from sweep.compat.arrival_shares import correct_pack
+from sweep.compat.rereadings import is_of_earlier_reading, read_rereadings
 from sweep.config.columns import Array, find, ids_from
 from sweep.errors import DamagedError
-from sweep.storage.figures import EXIT, FIGURES
 from sweep.storage.folder import Folder, named_by_hash, read_json
+from sweep.storage.indicators import EXIT, FIGURES
 from sweep.storage.integrity import read_attributes
-from sweep.storage.rereadings import is_of_earlier_reading, read_rereadings
-from sweep.storage.shares import correct_pack
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _is_figure(name: str) -> bool:
     return name in FIGURES or name.startswith(EXIT)
 
 
-class Holdings:
+class StoreIndex:
     """All stores and packs. Where several have a run, a whole one wins, and then the newest.
 
     What an earlier release solved from inputs that it misread does not count.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from due_core.model.arrivals import ARRIVAL_SHARES, is_reached
+from sweep.compat.remembered import remembered
 from sweep.config.columns import Array
-from sweep.storage.remembered import remembered
 
 # The first figures_version whose shares count the stranded vehicles.
 COUNTS_EVERYONE = 3

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
-from due_core.equilibrium.terms import PIECE, Records, Terms, Trial
+from due_core.equilibrium.workspace import PIECE, FlowState, Records, StepProblem
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.model.incidents import Service
@@ -55,7 +55,7 @@ def split_links(
 
 
 @subkernel
-def open_pieces(terms: Terms, last: Trial, clock: float) -> None:
+def open_pieces(terms: StepProblem, last: FlowState, clock: float) -> None:
     """Set the pieces for those who leave at a clock time. Each link's β is its least backlog.
 
     What the `last` step had on a link moves to its first piece that is left, for the guesses.
@@ -91,7 +91,7 @@ def _open(
 
 
 @subkernel
-def fill_pieces(terms: Terms, trial: Trial) -> None:
+def fill_pieces(terms: StepProblem, trial: FlowState) -> None:
     """Share each link's inflow among its pieces in order, and note when it is served, as `wait`.
 
     A flow that uses a link up just as it closes may be served at any time until it reopens. The
@@ -112,7 +112,7 @@ def fill_pieces(terms: Terms, trial: Trial) -> None:
 
 
 @subkernel
-def _fill(terms: Terms, trial: Trial, own: Records, left: float, no_flow: float) -> float:
+def _fill(terms: StepProblem, trial: FlowState, own: Records, left: float, no_flow: float) -> float:
     """Fill one link's pieces, and return when the last of its inflow is served."""
     graph, served = terms.graph, -np.inf
     for piece in own:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.certificate import judge
-from due_core.equilibrium.march import March, begin_step, end_step
+from due_core.equilibrium.stepper import TimeStepper, begin_step, end_step
 from due_core.equilibrium.stranding import ATTEMPTS, strand
-from due_core.equilibrium.terms import Room, Terms, Trial, assign
+from due_core.equilibrium.workspace import FlowState, Scratch, StepProblem, assign
 from due_core.jit import CPU_CLOCK, WALL_CLOCK, kernel, seconds, subkernel
 from due_core.model.arrays import Flags, Floats, Ints
 from due_core.solvers.fast.balance import balance
@@ -51,7 +51,7 @@ class Log(NamedTuple):
     clock: Ints
 
 
-def new_ladder(terms: Terms) -> Ladder:
+def new_ladder(terms: StepProblem) -> Ladder:
     """Make the ladder for a run's steps."""
     graph = terms.graph
     work = allocate(graph, terms.pieces)
@@ -65,7 +65,7 @@ def new_log(steps: int) -> Log:
 
 
 @kernel
-def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, bool]:
+def advance(march: TimeStepper, ladder: Ladder, log: Log, done: int) -> tuple[int, bool]:
     """Settle the steps after `done`. Return the last one settled, and whether the next failed."""
     terms, last, now, room = march.terms, march.last, march.now, march.room
     cpu = seconds(CPU_CLOCK, log.clock)
@@ -89,7 +89,7 @@ def advance(march: March, ladder: Ladder, log: Log, done: int) -> tuple[int, boo
 
 
 @subkernel
-def settle(march: March, ladder: Ladder, index: int) -> tuple[int, int]:
+def settle(march: TimeStepper, ladder: Ladder, index: int) -> tuple[int, int]:
     """As `climb`, for the vehicles that can get there."""
     rung = pivots = 0
     for attempt in range(ATTEMPTS + 1):
@@ -101,7 +101,7 @@ def settle(march: March, ladder: Ladder, index: int) -> tuple[int, int]:
 
 
 @subkernel
-def _is_at_rest(last: Trial) -> bool:
+def _is_at_rest(last: FlowState) -> bool:
     """Whether there is neither flow nor queue, so that a step without demand changes nothing."""
     for e in range(len(last.inflow)):
         if last.inflow[e] != 0 or last.queue_delay[e] != 0:
@@ -110,7 +110,9 @@ def _is_at_rest(last: Trial) -> bool:
 
 
 @kernel
-def climb(terms: Terms, last: Trial, now: Trial, room: Room, ladder: Ladder) -> tuple[int, int]:
+def climb(
+    terms: StepProblem, last: FlowState, now: FlowState, room: Scratch, ladder: Ladder
+) -> tuple[int, int]:
     """Leave a certified equilibrium in `now`. Return its rung, or FAILED, and the pivots."""
     if not ladder.is_uneven[0]:
         predict(terms, last, now.inflow, room)
@@ -132,7 +134,7 @@ def climb(terms: Terms, last: Trial, now: Trial, room: Room, ladder: Ladder) -> 
 
 
 @subkernel
-def _judge_guess(terms: Terms, now: Trial, room: Room) -> float:
+def _judge_guess(terms: StepProblem, now: FlowState, room: Scratch) -> float:
     """Judge inflows that come with no labels of their own."""
     if len(terms.pieces):
         now.travel_time[:] = 0.0
@@ -140,7 +142,7 @@ def _judge_guess(terms: Terms, now: Trial, room: Room) -> float:
 
 
 @subkernel
-def _pivot(terms: Terms, now: Trial, room: Room, ladder: Ladder) -> tuple[float, int]:
+def _pivot(terms: StepProblem, now: FlowState, room: Scratch, ladder: Ladder) -> tuple[float, int]:
     """Improve a trial for up to `PASSES` passes, and keep the best. Return its error and pivots."""
     least, error, pivots = np.inf, np.inf, 0
     for _ in range(PASSES):

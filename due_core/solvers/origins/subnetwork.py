@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from due_core.equilibrium.reach import reach_from
 from due_core.equilibrium.shared_certificate import SharedCertificate
+from due_core.equilibrium.subgraph import subgraph_from
 from due_core.model.arrays import Flags, Ints
 from due_core.model.incidents import Incidents
 from due_core.model.network import Network
@@ -62,7 +62,7 @@ class Focus:
         self._may_pay = bool(busy.mean() <= _MOST_BUSY and (~busy).sum() >= _FEWEST_SPARED)
         if self._may_pay:
             roads, number = _among(network, busy), busy.cumsum() - 1
-            reaches = [reach_from(roads, number[reach.nodes[0]]) for reach in whole.reaches]
+            reaches = [subgraph_from(roads, number[reach.nodes[0]]) for reach in whole.reaches]
             wanted = whole.wanted.compress(busy, 2)
             part = self._part = Iterate(roads, reaches, whole.ds, wanted, whole.manner)
             part.y[:] = whole.y.take(_links_among(network, busy), 2)

@@ -24,7 +24,7 @@ PIECE = np.dtype(
 NO_PIECES = np.zeros(0, PIECE)
 
 
-class Terms(NamedTuple):
+class StepProblem(NamedTuple):
     """One step's problem. `backlog` is β by link, and `demand` is q by node."""
 
     graph: Graph
@@ -34,7 +34,7 @@ class Terms(NamedTuple):
     pieces: Records
 
 
-class Trial(NamedTuple):
+class FlowState(NamedTuple):
     """Inflows, and what judging them gives.
 
     `order` lists the nodes as Dijkstra settled them. `errors` are the fields of `Certificate`.
@@ -47,7 +47,7 @@ class Trial(NamedTuple):
     errors: Floats
 
 
-class Room(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch arrays: a binary heap, and some numbers per node."""
 
     key: Floats
@@ -58,24 +58,28 @@ class Room(NamedTuple):
     excess: Floats
 
 
-def new_terms(graph: Graph, ds: float, pieces: Records = NO_PIECES) -> Terms:
+def new_problem(graph: Graph, ds: float, pieces: Records = NO_PIECES) -> StepProblem:
     """The terms of an empty network without demand."""
-    return Terms(graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds), pieces.copy())
+    return StepProblem(
+        graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds), pieces.copy()
+    )
 
 
-def new_trial(graph: Graph) -> Trial:
+def new_state(graph: Graph) -> FlowState:
     """No inflow, not yet judged."""
     links, nodes = graph.n_links, graph.n_nodes
-    return Trial(
+    return FlowState(
         np.zeros(links), np.zeros(nodes), np.zeros(links), np.zeros(nodes, np.uint32), np.zeros(5)
     )
 
 
-def new_room(graph: Graph) -> Room:
-    """Room for one graph."""
+def new_scratch(graph: Graph) -> Scratch:
+    """Scratch for one graph."""
     heap, nodes = graph.n_links + 2, graph.n_nodes
     rank, path, next_link = (np.empty(nodes, np.int64) for _ in range(3))
-    return Room(np.empty(heap), np.empty(heap, np.uint32), rank, path, next_link, np.empty(nodes))
+    return Scratch(
+        np.empty(heap), np.empty(heap, np.uint32), rank, path, next_link, np.empty(nodes)
+    )
 
 
 @subkernel

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from sweep.compat.remembered import remembered
 from sweep.errors import DamagedError
 from sweep.storage.checksums import check_sizes, checksum, describe
-from sweep.storage.remembered import remembered
 
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
 

@@ -1,4 +1,4 @@
-// The report's map, from the data of atlas.py. Links of one colour are one line with gaps, which
+// The report's map, from the data of interactive_map.py. Links of one colour are one line with gaps, which
 // keeps tens of thousands of them smooth. Users' text only ever goes into textContent.
 "use strict";
 (() => {

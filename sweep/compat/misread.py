@@ -12,6 +12,7 @@ import xarray as xr
 
 import due_core
 from due_core import InputError
+from sweep.compat.rereadings import Rereadings, is_of_earlier_reading, read_rereadings
 from sweep.config.columns import Array, find, members
 from sweep.config.keys import CHANGES, DESIGN, SAMPLE, TIMING, names_a_file
 from sweep.config.problem import Problem, build_problem, solve_problem
@@ -20,11 +21,10 @@ from sweep.errors import DamagedError
 from sweep.planning.plan import Plan
 from sweep.storage import store
 from sweep.storage.catalog import Catalog, read_catalog
-from sweep.storage.figures import figures
-from sweep.storage.holdings import Holdings
+from sweep.storage.indicators import figures
 from sweep.storage.outcome import Status
 from sweep.storage.pack import Pack
-from sweep.storage.rereadings import Rereadings, is_of_earlier_reading, read_rereadings
+from sweep.storage.store_index import StoreIndex
 
 # These keys only scale, time or solve what has been read.
 _AFTER_READING = {
@@ -48,18 +48,18 @@ class Verdicts(NamedTuple):
     unchecked: int
 
 
-def check_earlier_readings(plan: Plan, holdings: Holdings) -> Verdicts:
+def check_earlier_readings(plan: Plan, store_index: StoreIndex) -> Verdicts:
     """Compare the plan's stored runs of earlier releases with today's reading of their files.
 
     The verdict covers the folder's other runs from the same files too, such as the closures of a
     scan whose baseline was misread.
     """
     nothing = plan.runs.ids[:0]
-    rows = _rows_to_check(plan, holdings)
+    rows = _rows_to_check(plan, store_index)
     if not len(rows):
         return Verdicts(Rereadings(nothing, nothing), 0)
     catalog = read_catalog(plan.folder)
-    is_earlier = _are_earlier(catalog.holdings, catalog.source) & catalog.has(Status.CONVERGED)
+    is_earlier = _are_earlier(catalog.store_index, catalog.source) & catalog.has(Status.CONVERGED)
     catalog = catalog.take(np.flatnonzero(is_earlier))
     rows = rows[np.isin(plan.runs.ids[rows], catalog.names.ids)]
 
@@ -83,7 +83,7 @@ def check_earlier_readings(plan: Plan, holdings: Holdings) -> Verdicts:
     return Verdicts(rereadings, unchecked)
 
 
-def _rows_to_check(plan: Plan, holdings: Holdings) -> Array:
+def _rows_to_check(plan: Plan, store_index: StoreIndex) -> Array:
     """The plan's runs that read a file, were stored by an earlier release, and have no verdict."""
     runs = plan.runs
     reads_a_file = np.zeros(len(runs), bool)
@@ -92,16 +92,16 @@ def _rows_to_check(plan: Plan, holdings: Holdings) -> Array:
             reads_a_file |= digests.codes >= 0
     if plan.settings.force or not reads_a_file.any():
         return np.arange(0)
-    is_doubtful = reads_a_file & _are_earlier(holdings, holdings.locate(runs.ids)[0])
+    is_doubtful = reads_a_file & _are_earlier(store_index, store_index.locate(runs.ids)[0])
     rows = plan.distinct[is_doubtful[plan.distinct]]
     return rows[~np.isin(runs.ids[rows], read_rereadings(plan.folder).sound)]
 
 
-def _are_earlier(holdings: Holdings, source: Array) -> Array:
-    """For each position in the holdings, whether a whole store of an earlier reading is there."""
+def _are_earlier(store_index: StoreIndex, source: Array) -> Array:
+    """For each position in the store_index, whether a whole store of an earlier reading is there."""
     flags = [
         stored.cause is None and is_of_earlier_reading(stored.attributes)
-        for stored in holdings.stores
+        for stored in store_index.stores
     ]
     return np.array([*flags, False])[source]
 
@@ -113,11 +113,11 @@ def _bears_on_reading(key: str) -> bool:
 def _is_read_alike(plan: Plan, rows: Array, catalog: Catalog) -> bool | None:
     """Whether runs from the same files are what today's reading gives; None if that is unknown."""
     ids = plan.runs.ids[rows]
-    source, position = catalog.holdings.locate(ids, tensors=True)
+    source, position = catalog.store_index.locate(ids, tensors=True)
     try:
         if (source >= 0).any():
             witness = int(np.argmax(source >= 0))
-            stored = catalog.holdings.stores[source[witness]]
+            stored = catalog.store_index.stores[source[witness]]
             if stored.is_pack:
                 run = Pack(stored.path, lazy=False).run(position[witness])
             else:

@@ -1,4 +1,4 @@
-"""The map to explore. This gathers its data, and atlas.js draws it with BokehJS."""
+"""The map to explore. This gathers its data, and interactive_map.js draws it with BokehJS."""
 
 import base64
 import importlib.util
@@ -15,14 +15,16 @@ from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
 from sweep.errors import SweepError
-from sweep.report.parts import Atlas, Section
+from sweep.report.parts import InteractiveMap, Section
 
 _MOST_FRAMES = 120
 _MOST_VALUES = 1_200_000  # frames x queued links in one scenario, which take 3 MB of the page
 _LEVELS = 65535
 
 
-def atlas(selection: Selection, ranking: Ranking | None, runs: dict[int, xr.Dataset]) -> Section:
+def interactive_map(
+    selection: Selection, ranking: Ranking | None, runs: dict[int, xr.Dataset]
+) -> Section:
     """Map those of some runs that are on the same roads as the first with coordinates."""
     section, placed = Section("Map"), {k: run for k, run in runs.items() if "node_x" in run.coords}
     if not placed:
@@ -47,7 +49,7 @@ def atlas(selection: Selection, ranking: Ranking | None, runs: dict[int, xr.Data
         "clock": clock.tolist(),
         "scenarios": [_scenario(selection, ranking, runs, row, clock) for row in runs],
     }
-    section.parts.append(Atlas(data, first.attrs.get("credit", ""), _scripts()))
+    section.parts.append(InteractiveMap(data, first.attrs.get("credit", ""), _scripts()))
     return section
 
 
@@ -85,7 +87,7 @@ def _scenario(
         "upsets": [
             [link, start, min(end, 1e12), 60 * rate]
             for link in traffic.services
-            for start, end, rate in traffic.upsets(link)
+            for start, end, rate in traffic.incident_periods(link)
         ],
     }
     harm = link_harm(selection, ranking, row, run) if ranking else {}

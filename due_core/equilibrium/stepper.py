@@ -6,10 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.certificate import judge
-from due_core.equilibrium.pieces import CUT_OFF, open_pieces
-from due_core.equilibrium.reach import Reach
+from due_core.equilibrium.periods import CUT_OFF, open_pieces
 from due_core.equilibrium.step import State, Step, load
-from due_core.equilibrium.terms import Room, Terms, Trial, assign, new_room, new_terms, new_trial
+from due_core.equilibrium.subgraph import OriginSubgraph
+from due_core.equilibrium.workspace import (
+    FlowState,
+    Scratch,
+    StepProblem,
+    assign,
+    new_problem,
+    new_scratch,
+    new_state,
+)
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
 
@@ -26,26 +34,26 @@ class Tensors(NamedTuple):
     links: Ints
 
 
-class March(NamedTuple):
+class TimeStepper(NamedTuple):
     """The terms of the step at hand, the inflows on trial `now`, and those of the `last` step."""
 
-    terms: Terms
-    now: Trial
-    last: Trial
-    room: Room
+    terms: StepProblem
+    now: FlowState
+    last: FlowState
+    room: Scratch
     tensors: Tensors
 
     @classmethod
-    def start(cls, reach: Reach, ds: float, q: Floats, n_links: int) -> "March":
+    def start(cls, reach: OriginSubgraph, ds: float, q: Floats, n_links: int) -> "TimeStepper":
         """Begin with step 0: no traffic, so free-flow times and the waits at closures."""
         graph, w, y = reach.graph, np.zeros((len(q), n_links)), np.zeros((len(q), n_links))
         pi, errors = np.full(q.shape, np.inf), np.zeros((len(q), 5))
         tensors = Tensors(w, y, pi, q, errors, reach.nodes, reach.links)
         march = cls(
-            new_terms(graph, ds, reach.pieces),
-            new_trial(graph),
-            new_trial(graph),
-            new_room(graph),
+            new_problem(graph, ds, reach.pieces),
+            new_state(graph),
+            new_state(graph),
+            new_scratch(graph),
             tensors,
         )
         _first_step(march)
@@ -62,7 +70,7 @@ class March(NamedTuple):
 
 
 @kernel
-def begin_step(march: March, index: int) -> bool:
+def begin_step(march: TimeStepper, index: int) -> bool:
     """Set a step's terms from the step before, and return whether it has demand.
 
     Demand for nodes that have been cut off is dropped. Tensors of one row serve all steps.
@@ -85,7 +93,7 @@ def begin_step(march: March, index: int) -> bool:
 
 
 @kernel
-def end_step(march: March, index: int) -> None:
+def end_step(march: TimeStepper, index: int) -> None:
     """Record the trial that was judged last as the step's result."""
     now, last, tensors = march.now, march.last, march.tensors
     w, y, pi = tensors.w[index], tensors.y[index], tensors.pi[index]
@@ -107,7 +115,7 @@ def end_step(march: March, index: int) -> None:
 
 
 @subkernel
-def _join_pieces(march: March, w: Floats, y: Floats, pi: Floats) -> None:
+def _join_pieces(march: TimeStepper, w: Floats, y: Floats, pi: Floats) -> None:
     """Record each link's pieces as one, and times after `CUT_OFF` as infinite."""
     now, graph, links = march.now, march.terms.graph, march.tensors.links
     for piece in march.terms.pieces:
@@ -126,7 +134,7 @@ def _join_pieces(march: March, w: Floats, y: Floats, pi: Floats) -> None:
 
 
 @kernel
-def _first_step(march: March) -> None:
+def _first_step(march: TimeStepper) -> None:
     """Label the empty network. A piece that has ended when a vehicle gets there is of no use."""
     terms, now, before = march.terms, march.now, -1
     open_pieces(terms, march.last, 0.0)

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from sweep.compat.names_0_1 import Name, tidy_keys
 from sweep.config.columns import Array, find, ids_from
 from sweep.config.identity import run_id
 from sweep.config.inputs import input_hashes
 from sweep.config.problem import read_source
 from sweep.config.spec import RunSpec
 from sweep.storage.checksums import checksum
-from sweep.storage.first_names import Name, tidy_keys
 from sweep.storage.folder import Folder
-from sweep.storage.holdings import Holdings
 from sweep.storage.names import first_names
 from sweep.storage.plans import read_plans
+from sweep.storage.store_index import StoreIndex
 
 
 class FormerIds:
@@ -68,7 +68,7 @@ class FormerIds:
     def _coordinates(self, digest: str) -> set[tuple[int, int] | None]:
         """The checksums of the coordinates in the stores of a network file."""
         ids = ids_from("".join(n.id for n in self._names if n.inputs.get("network.path") == digest))
-        stores = Holdings(self._folder, ids).stores if len(ids) else []
+        stores = StoreIndex(self._folder, ids).stores if len(ids) else []
         sums = [
             json.loads(s.attributes["checksums"]) for s in stores if s.attributes and not s.is_pack
         ]

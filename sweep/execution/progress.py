@@ -13,7 +13,7 @@ _SIZE = 5 * 8
 NO_RUN = -1
 
 
-class Board:
+class WorkerProgress:
     """The run at hand, its steps done, since when it is timed, and the CPU time when it began."""
 
     def __init__(self, descriptor: int) -> None:

@@ -6,14 +6,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from due_core.equilibrium.graph import Graph, build_graph
-from due_core.equilibrium.pieces import split_links
+from due_core.equilibrium.periods import split_links
 from due_core.equilibrium.relabel import free_flow_labels
-from due_core.equilibrium.terms import Records
+from due_core.equilibrium.workspace import Records
 from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network
 
 
-class Reach(NamedTuple):
+class OriginSubgraph(NamedTuple):
     """A graph whose nodes are numbered by free-flow time, so that the origin is 0.
 
     `nodes` and `links` give their positions in the network. A link with incidents is there once
@@ -27,11 +27,11 @@ class Reach(NamedTuple):
     free_flow: Floats
 
 
-_known: "WeakKeyDictionary[Network, Reach]" = WeakKeyDictionary()
+_known: "WeakKeyDictionary[Network, OriginSubgraph]" = WeakKeyDictionary()
 _MOST_COMPARED = 4
 
 
-def reach_of(network: Network) -> Reach:
+def subgraph_of(network: Network) -> OriginSubgraph:
     """The reach of a network's own origin, which is kept as long as the network is."""
     if network not in _known:
         others = [other() for other in _known.keyrefs()[-_MOST_COMPARED:]]
@@ -40,7 +40,7 @@ def reach_of(network: Network) -> Reach:
             graph = _known[twin].graph._replace(capacity=network.capacity[_known[twin].links])
             _known[network] = _known[twin]._replace(graph=graph)
         else:
-            _known[network] = reach_from(network, network.origin_position)
+            _known[network] = subgraph_from(network, network.origin_position)
     return _known[network]
 
 
@@ -54,7 +54,7 @@ def _differs_only_in_capacity(one: Network, other: Network) -> bool:
     )
 
 
-def reach_from(network: Network, origin: int) -> Reach:
+def subgraph_from(network: Network, origin: int) -> OriginSubgraph:
     """The reach of the node at a position."""
     links: Ints = np.flatnonzero(network.usable_links(origin))
 
@@ -73,4 +73,4 @@ def reach_from(network: Network, origin: int) -> Reach:
         place = np.empty_like(positions)
         place[positions] = np.arange(len(positions))
         pieces["link"] = place[pieces["link"]]
-    return Reach(graph, nodes, links[positions], pieces, labels.travel_time)
+    return OriginSubgraph(graph, nodes, links[positions], pieces, labels.travel_time)

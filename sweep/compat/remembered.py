@@ -12,8 +12,8 @@ from typing import Any
 
 import platformdirs
 
-from sweep.storage.figures import FIGURES_VERSION
 from sweep.storage.folder import read_json
+from sweep.storage.indicators import FIGURES_VERSION
 
 
 def remembered(
