@@ -9,6 +9,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
+from due_core.notes import Caution
+
 _LONGEST_WORD = 24  # no number is longer, so only names are ever folded
 
 console = Console(markup=False, highlight=False, emoji=False, force_jupyter=False)
@@ -19,6 +21,18 @@ if not console.is_terminal:
 def say(message: str, style: str | None = None) -> None:
     """Print a line."""
     console.print(message, style=style, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    """Print a warning, given its bare text."""
+    show_note(Caution(text))
+
+
+def show_note(note: str, style: str | None = None, label: str = "") -> None:
+    """Print a note after its label: a warning in yellow, and any other note in `style`."""
+    if isinstance(note, Caution):
+        style = "yellow"
+    say(label + note, style)
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[Any]], labels: int = 1) -> None:
