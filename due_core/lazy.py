@@ -18,8 +18,11 @@ def on_demand(
     def find(name: str) -> Any:
         if name not in home_of:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        thing = getattr(importlib.import_module(home_of[name], package), name)
-        setattr(sys.modules[package], name, thing)
-        return thing
+        value = getattr(importlib.import_module(home_of[name], package), name)
+        setattr(sys.modules[package], name, value)  # later uses then find it without this call
+        return value
 
-    return find, lambda: sorted(home_of)
+    def public_names() -> list[str]:
+        return sorted(home_of)
+
+    return find, public_names

@@ -20,32 +20,39 @@ def target_of(kind: str, name: str) -> str | None:
     if ":" in name:
         return name
     point = installed(kind).get(name)
-    return f"{point.module}:{point.attr or ''}" if point else None
+    if point is None:
+        return None
+    return f"{point.module}:{point.attr or ''}"
 
 
 def load(kind: str, name: str, built_in: tuple[str, ...] = ()) -> Any:
     """Import a plug-in. `built_in` are the other names that an error may offer."""
-    if (target := target_of(kind, name)) is None:
+    target = target_of(kind, name)
+    if target is None:
         names = ", ".join([*built_in, *installed(kind)])
-        offer = f"choose from {names}, or" if names else "please"
+        offer = "please"
+        if names:
+            offer = f"choose from {names}, or"
         raise InputError(f"unknown {kind} {name!r}; {offer} give module:attribute")
     module, _, attribute = target.partition(":")
     try:
-        thing = importlib.import_module(module)
+        plug_in = importlib.import_module(module)
         for part in attribute.split("."):
-            thing = getattr(thing, part)
-    except (Exception, SystemExit) as error:
+            plug_in = getattr(plug_in, part)
+    except (Exception, SystemExit) as error:  # a user's script may call sys.exit on import
         raise InputError(
             f"the {kind} {name} cannot be imported: {type(error).__name__}: {error}"
         ) from error
-    return thing
+    return plug_in
 
 
 def check_options(function: Callable[..., Any], options: Iterable[str], what: str) -> None:
     """Refuse an option that is no parameter of a function."""
     known = inspect.signature(function).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values())
-    if not takes_any and (unknown := sorted(set(options) - set(known))):
+    unknown = sorted(set(options) - set(known))
+    if unknown and not takes_any:
+        # A reader's path and notes are given by due-sweep, and not by the user.
         offered = ", ".join(name for name in known if name not in ("path", "notes")) or "none"
         raise InputError(f"{what} has no option {unknown[0]!r}; it has: {offered}")
 

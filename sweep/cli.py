@@ -14,7 +14,9 @@ from typing import NoReturn
 
 from due_core.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+# Exit statuses. Shells report an end by Ctrl-C as 130.
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 _FOLDER_COMMANDS = {
     "status": "List the done, failed and pending runs, with causes.",
@@ -22,28 +24,34 @@ _FOLDER_COMMANDS = {
     "report": "Write OUT/report/index.html and summary.csv.",
     "export": "Write the table of runs, or one run's links.",
 }
-_HELP_FLAGS, _HYDRA_FLAGS = {"--help", "-h"}, {"--hydra-help", "--shell-completion", "-sc"}
+_HELP_FLAGS = {"--help", "-h"}
+_HYDRA_FLAGS = {"--hydra-help", "--shell-completion", "-sc"}
 _TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
     # A batch system ends a job with SIGTERM, which deserves the same tidy exit as Ctrl-C.
     handler = signal.signal(signal.SIGTERM, _interrupt)
     notes = logging.getLogger("due_core.readers")
-    was_disabled, notes.disabled = notes.disabled, True  # commands show these notes themselves
+    was_disabled = notes.disabled
+    notes.disabled = True  # commands show these notes themselves
     try:
-        return _dispatch(arguments)
+        return _dispatch(list(arguments))
     except KeyboardInterrupt:
         print("Interrupted. Finished runs are kept; the same command goes on.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
+        # The reader, such as head, has gone. Python would fail again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (InputError, OSError, MemoryError) as error:
-        kind = "out of memory: " * isinstance(error, MemoryError)
-        print(f"due-sweep: error: {kind}{error}", file=sys.stderr)
+    except MemoryError as error:
+        print(f"due-sweep: error: out of memory: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except (InputError, OSError) as error:
+        print(f"due-sweep: error: {error}", file=sys.stderr)
         return BAD_INPUT
     finally:
         notes.disabled = was_disabled
@@ -63,13 +71,15 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    """Run the command that the arguments name. Without one, they describe a sweep to launch."""
     if "--version" in arguments:
         print(f"due-sweep {metadata.version('due-sweep')}")
         return 0
     if arguments and arguments[0] in _FOLDER_COMMANDS:
         return _on_folder(arguments[0], arguments[1:])
     inspecting = arguments[:1] == ["inspect"]
-    arguments = arguments[inspecting:]
+    if inspecting:
+        arguments = arguments[1:]
     if _HELP_FLAGS & set(arguments):
         from sweep.commands.show import show_help
 
@@ -107,10 +117,12 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
+    """Read a sweep's overrides and flags, which are spelled as Hydra spells them."""
     parser = argparse.ArgumentParser("due-sweep", add_help=False, allow_abbrev=False)
     parser.usage = "due-sweep [-m] KEY=VALUE ... (see --help)"
     parser.add_argument("overrides", nargs="*")
-    mode, showing = parser.add_mutually_exclusive_group(), parser.add_mutually_exclusive_group()
+    mode = parser.add_mutually_exclusive_group()
+    showing = parser.add_mutually_exclusive_group()
     mode.add_argument("--multirun", "-m", action="store_true")
     mode.add_argument("--run", "-r", action="store_true")
     parser.add_argument("--config-dir", "-cd", "--config-path", "-cp", action="append", default=[])
@@ -136,6 +148,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def _on_folder(command: str, arguments: list[str]) -> int:
+    """Run one of the commands that work on a sweep's stored results."""
     from sweep.storage.folder import Folder
 
     parser = argparse.ArgumentParser(f"due-sweep {command}", description=_FOLDER_COMMANDS[command])

@@ -1,1 +1,1 @@
-"""The question, as checked plain data: a network, its changes and its demand."""
+"""The assignment problem as checked data: a network, its changes and its demand."""

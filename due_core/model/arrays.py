@@ -20,6 +20,7 @@ def non_negative(
 
     A single number stands for all entries. `where` describes the entry at an index.
     """
+    # A quick way for one plain number, as sweeps of many small runs come here very often.
     if type(values) in (int, float) and 0 <= values < np.inf:  # type: ignore[operator]
         return np.full(size, values, np.float64)
     try:
@@ -32,10 +33,18 @@ def non_negative(
         raise InputError(f"{name} has shape {numbers.shape}, but {size} values are needed")
     if not size or (numbers.min() >= 0 and (allow_inf or numbers.max() < np.inf)):
         return numbers
-    bad = np.flatnonzero(~(numbers >= 0) | (np.isinf(numbers) & (not allow_inf)))
-    value = numbers[bad[0]]
-    fault = "missing" if np.isnan(value) else "negative" if value < 0 else "infinite"
-    raise InputError(f"{where(int(bad[0]))}: {name} is {fault} ({value:g})")
+    is_bad = np.isnan(numbers) | (numbers < 0)
+    if not allow_inf:
+        is_bad |= np.isinf(numbers)
+    first_bad = int(np.flatnonzero(is_bad)[0])
+    value = numbers[first_bad]
+    if np.isnan(value):
+        fault = "missing"
+    elif value < 0:
+        fault = "negative"
+    else:
+        fault = "infinite"
+    raise InputError(f"{where(first_bad)}: {name} is {fault} ({value:g})")
 
 
 def positive(value: float, name: str) -> float:

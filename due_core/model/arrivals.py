@@ -10,7 +10,7 @@ _ROUNDING = 1e-12
 
 
 def is_reached(share: float, arrived: Any, stranded: Any) -> Any:
-    """Whether a share of everyone gets there in the end. The counts may be arrays."""
+    """Whether a share of all vehicles, stranded ones included, arrives. Counts may be arrays."""
     if share == 1:
         return stranded == 0
     return arrived >= share * (arrived + stranded) * (1 - _ROUNDING)

@@ -1,6 +1,5 @@
 """The columns of users' tables, under all their usual names."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -63,7 +62,11 @@ _PER_CENT = re.compile(r"%|(?<![a-z])(?:pct|per[ _]?cent(?:age)?)(?![a-z])", re.
 _PAIRED = {"u": "v", "v": "u", "start": "end", "end": "start"}
 
 # A shapefile cuts every header to this length.
-_SHAPEFILE = 10
+_SHAPEFILE_HEADER = 10
+
+# The units that a data frame's header may state. Any other column is a time.
+_FRAME_UNITS = {"capacity": ("veh/min",), "vehicles": ("veh",)}
+_FRAME_TIME_UNITS = ("min", "minutes")
 
 _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _SUFFIX = re.compile(
@@ -82,41 +85,56 @@ def split_header(cell: str) -> tuple[str, str | None]:
     if _PER_CENT.search(cell):
         words = _PER_CENT.sub("", _BRACKETS.sub("", cell))
         words = re.sub(r"[ _]in[ _]*$", "", words)
-        return re.sub(r"[\W_]", "", words.casefold()) + "percent", PER_CENT
+        return _bare_name(words) + "percent", PER_CENT
     unit = _BRACKETS.search(cell) or _SUFFIX.search(cell)
-    name = cell[: unit.start()] if unit else cell
-    return re.sub(r"[\W_]", "", name.casefold()), unit.group(1) if unit else None
+    if unit is None:
+        return _bare_name(cell), None
+    return _bare_name(cell[: unit.start()]), unit.group(1)
+
+
+def _bare_name(text: str) -> str:
+    return re.sub(r"[\W_]", "", text.casefold())
 
 
 def match_columns(header: Iterable[str], columns: Columns) -> dict[str, list[int]]:
     """Find each column under its most preferred name. Several positions mean a duplicate."""
-    header = [cell.strip().casefold() for cell in header]
-    names = [split_header(cell)[0] for cell in header]
-    found: dict[str, list[int]] = {}
-    for is_cut, (column, synonyms) in itertools.product((False, True), columns.items()):
-        taken = {k for positions in found.values() for k in positions}
-        for synonym in () if column in found else (column, *synonyms.split()):
-            if column in ENDS and _PAIRED.get(synonym, names[0] if names else "") not in names:
+    cells = [cell.strip().casefold() for cell in header]
+    names = [split_header(cell)[0] for cell in cells]
+    matched: dict[str, list[int]] = {}
+    taken: set[int] = set()
+    # Whole names are matched first, and only then names as a shapefile cuts them.
+    for is_cut in (False, True):
+        for column, synonyms in columns.items():
+            if column in matched:
                 continue
-            if is_cut:
-                own = [k for k, cell in enumerate(header) if cell == synonym[:_SHAPEFILE]]
-            else:
-                own = [k for k, name in enumerate(names) if name == synonym.replace("_", "")]
-            if own := [k for k in own if k not in taken]:
-                found[column] = own
-                break
-    return found
+            for synonym in (column, *synonyms.split()):
+                if column in ENDS and synonym in _PAIRED and _PAIRED[synonym] not in names:
+                    continue
+                if is_cut:
+                    positions = _free_positions(cells, synonym[:_SHAPEFILE_HEADER], taken)
+                else:
+                    positions = _free_positions(names, synonym.replace("_", ""), taken)
+                if positions:
+                    matched[column] = positions
+                    taken.update(positions)
+                    break
+    return matched
+
+
+def _free_positions(names: list[str], wanted: str, taken: set[int]) -> list[int]:
+    """Where a name stands in a header, but for the positions that other columns have taken."""
+    return [k for k, name in enumerate(names) if name == wanted and k not in taken]
 
 
 def frame_columns(frame: Any, columns: Columns) -> tuple[Any, Any, Any, Any]:
     """Pick the four columns of links or of demand from a data frame."""
     header = [str(name) for name in frame.columns]
-    found = match_columns(header, columns)
+    positions = match_columns(header, columns)
     for column in columns:
-        if len(found.get(column, ())) != 1:
+        if len(positions.get(column, ())) != 1:
             raise InputError(f"the table needs one column {column!r}; it has {', '.join(header)}")
-        name = header[found[column][0]]
-        units = {"capacity": ("veh/min",), "vehicles": ("veh",)}.get(column, ("min", "minutes"))
-        if split_header(name)[1] not in (None, *units):
+        name = header[positions[column][0]]
+        _, unit = split_header(name)
+        if unit is not None and unit not in _FRAME_UNITS.get(column, _FRAME_TIME_UNITS):
             raise InputError(f"column {name!r}: a data frame must be in min and veh/min")
-    return tuple(frame.iloc[:, found[column][0]].to_numpy() for column in columns)
+    return tuple(frame.iloc[:, positions[column][0]].to_numpy() for column in columns)

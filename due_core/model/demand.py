@@ -46,7 +46,7 @@ class Demand:
     origin : ndarray or None
         Node ids; by default all leave the network's origin.
     background : Demand or None
-        Other traffic on the same roads, which has figures of its own.
+        Other traffic on the same roads, which has indicators of its own.
     """
 
     destination: Ids
@@ -104,15 +104,17 @@ class Demand:
 
         first = non_negative(start, "start", len(ids), group)
         last = non_negative(end, "end", len(ids), group)
-        if (backwards := np.flatnonzero(last <= first)).size:
+        backwards = np.flatnonzero(last <= first)
+        if backwards.size:
             row = int(backwards[0])
             raise InputError(
                 f"{group(row)}: end ({last[row]:g}) is not after start ({first[row]:g})"
             )
         count = non_negative(vehicles, "vehicles", len(ids), group)
         if origin is not None:
-            is_one = isinstance(origin, str) or not np.ndim(origin)
-            origin = as_ids([origin] * len(ids) if is_one else origin, "origin")  # type: ignore[arg-type]
+            if isinstance(origin, str) or np.ndim(origin) == 0:  # one origin for all groups
+                origin = [origin] * len(ids)  # type: ignore[assignment]
+            origin = as_ids(origin, "origin")  # type: ignore[arg-type]
             if len(origin) != len(ids):
                 raise InputError(f"origin has {len(origin)} ids but destination has {len(ids)}")
         return cls(
@@ -135,15 +137,21 @@ class Demand:
         -------
         Demand
         """
-        found = match_columns(map(str, groups.columns), {**DEMAND_COLUMNS, **ORIGIN_COLUMN})
-        origin = groups.iloc[:, found["origin"][0]].to_numpy() if "origin" in found else None
-        return cls.from_arrays(*frame_columns(groups, DEMAND_COLUMNS), shape=shape, origin=origin)
+        positions = match_columns(map(str, groups.columns), {**DEMAND_COLUMNS, **ORIGIN_COLUMN})
+        origin = None
+        if "origin" in positions:
+            origin = groups.iloc[:, positions["origin"][0]].to_numpy()
+        destination, start, end, vehicles = frame_columns(groups, DEMAND_COLUMNS)
+        return cls.from_arrays(destination, start, end, vehicles, shape=shape, origin=origin)
 
     def __repr__(self) -> str:
-        places = len(set(self.destination.tolist()))
-        starts = "" if self.origin is None else f" from {len(set(self.origin.tolist()))} origins"
-        more = f", background={self.background!r}" if self.background else ""
-        return f"Demand({self.vehicles.sum():g} vehicles{starts} to {places} destinations{more})"
+        text = f"{self.vehicles.sum():g} vehicles"
+        if self.origin is not None:
+            text += f" from {len(set(self.origin.tolist()))} origins"
+        text += f" to {len(set(self.destination.tolist()))} destinations"
+        if self.background is not None:
+            text += f", background={self.background!r}"
+        return f"Demand({text})"
 
     def with_level(self, level: str | float) -> "Demand":
         """Return the demand with every group scaled, but not its background.
@@ -173,7 +181,8 @@ class Demand:
         """
         first = self.start.min()
         stretch = positive(duration, "demand.duration") / (self.end.max() - first)
-        start, end = (first + (times - first) * stretch for times in (self.start, self.end))
+        start = first + (self.start - first) * stretch
+        end = first + (self.end - first) * stretch
         return replace(self, start=start, end=end)
 
     def with_stranding(self) -> "Demand":
@@ -183,7 +192,9 @@ class Demand:
         -------
         Demand
         """
-        background = self.background and self.background.with_stranding()
+        background = self.background
+        if background is not None:
+            background = background.with_stranding()
         return replace(self, unreachable="strand", background=background)
 
     def with_background(self, background: "Demand") -> "Demand":
@@ -200,7 +211,9 @@ class Demand:
         if self.background or background.background:
             raise InputError("the demand has background traffic already")
         both = replace(self, background=background)
-        return both.with_stranding() if self.unreachable else both
+        if self.unreachable:
+            return both.with_stranding()
+        return both
 
     def origins(self, network: Network) -> Ints:
         """List the origins, those of the background too.
@@ -214,23 +227,21 @@ class Demand:
         ndarray
             Their positions among the network's nodes, in order.
         """
-        own = [network.origin_position] if self.origin is None else self._sources(network)
-        return (
-            np.union1d(own, self.background.origins(network)) if self.background else np.unique(own)
-        )
-
-    def _sources(self, network: Network) -> Ints:
         if self.origin is None:
-            return np.full(len(self.vehicles), network.origin_position)
-        return locate_nodes(network, self.origin, "origin")
+            positions = np.array([network.origin_position])
+        else:
+            positions = np.unique(origin_of_groups(network, self))
+        if self.background is None:
+            return positions
+        return np.union1d(positions, self.background.origins(network))
 
-    def _can_arrive(self, network: Network, nodes: Ints) -> Flags:
-        """For each group, whether any way leads to its destination, which is one of `nodes`."""
+    def _can_arrive(self, network: Network, destinations: Ints) -> Flags:
+        """For each group, whether a route leads from its origin to its destination's position."""
         if self.origin is None:
-            return network.reachable[nodes]
-        origins, which = np.unique(self._sources(network), return_inverse=True)
-        reached = np.array([network.reachable_from(each) for each in origins.tolist()], bool)
-        return reached.reshape(-1, network.n_nodes)[which, nodes]
+            return network.reachable[destinations]
+        origins, row_of_group = np.unique(origin_of_groups(network, self), return_inverse=True)
+        reached = np.array([network.reachable_from(origin) for origin in origins.tolist()], bool)
+        return reached.reshape(-1, network.n_nodes)[row_of_group, destinations]
 
     def to_exits(self, network: Network) -> "Demand":
         """Return the same departures, all bound for whichever exit is quickest.
@@ -276,33 +287,38 @@ class Demand:
         InputError
             If a destination is unknown, unreachable or the origin, or demand lasts too long.
         """
-        self._checked_nodes(network, horizon)
+        self._checked_destinations(network, horizon)
         if self.background:
             try:
                 self.background.check(network, horizon)
             except InputError as error:
                 raise InputError(f"background: {error}") from None
 
-    def _checked_nodes(self, network: Network, horizon: float) -> Ints:
+    def _checked_destinations(self, network: Network, horizon: float) -> Ints:
         """Check the demand, and return the position of each group's destination."""
-        found = locate_nodes(network, self.destination, "destination")
-        arrives, sources = self._can_arrive(network, found), self._sources(network)
-        is_sound = arrives & (found != sources)
-        if len(found) and is_sound.all() and self.end.max() <= horizon:
-            return found
-        travelling, ids = self.vehicles > 0, network.node_ids
-        for node in found[travelling & (found == sources)][:1]:
-            raise InputError(f"destination {ids[node]} is the origin itself")
-        if (cut_off := travelling & ~arrives).any() and not self.unreachable:
-            source = sources[cut_off][0]
-            names = ids[np.unique(found[cut_off & (sources == source)])]
-            lost = (
-                "no exit can"
-                if network.outside in names
-                else f"destination {listing(names)} cannot"
-            )
+        destinations = locate_nodes(network, self.destination, "destination")
+        arrives = self._can_arrive(network, destinations)
+        origins = origin_of_groups(network, self)
+        is_sound = arrives & (destinations != origins)
+        if len(destinations) and is_sound.all() and self.end.max() <= horizon:
+            return destinations
+
+        # A group without vehicles does no harm, whatever its ends and times are.
+        travelling = self.vehicles > 0
+        ids = network.node_ids
+        at_origin = destinations[travelling & (destinations == origins)]
+        if at_origin.size:
+            raise InputError(f"destination {ids[at_origin[0]]} is the origin itself")
+        cut_off = travelling & ~arrives
+        if cut_off.any() and not self.unreachable:
+            origin = origins[cut_off][0]
+            names = ids[np.unique(destinations[cut_off & (origins == origin)])]
+            if network.outside in names:
+                lost = "no exit can"
+            else:
+                lost = f"destination {listing(names)} cannot"
             raise InputError(
-                f"{lost} be reached from origin {ids[source]}{ferries_left_out(network)}; "
+                f"{lost} be reached from origin {ids[origin]}{ferries_left_out(network)}; "
                 "demand.unreachable=strand leaves such vehicles out"
             )
         last = self.end[travelling].max(initial=0)
@@ -310,7 +326,7 @@ class Demand:
             raise InputError(
                 f"demand lasts until minute {last:g}, beyond horizon={horizon:g}; raise horizon"
             )
-        return found
+        return destinations
 
     def rates(
         self, network: Network, ds: float, horizon: float, origins: Ints | None = None
@@ -333,13 +349,26 @@ class Demand:
         """
         if origins is None and (self.origin is not None or self.background):
             origins = self.origins(network)
-        count = 1 if origins is None else len(origins)
-        steps = count_steps(ds, horizon, network.n_links, count)
-        nodes = self._checked_nodes(network, horizon)
-        rows = 0 * nodes if origins is None else np.searchsorted(origins, self._sources(network))
-        vehicles = (
-            self.vehicles * self._can_arrive(network, nodes) if self.unreachable else self.vehicles
-        )
-        rates, shape = np.zeros((count, steps + 1, network.n_nodes)), SHAPES.index(self.shape)
-        spread(rows, nodes, self.start, self.end, vehicles, float(ds), shape, rates)
-        return rates[0] if count == 1 else rates
+        n_origins = 1 if origins is None else len(origins)
+        steps = count_steps(ds, horizon, network.n_links, n_origins)
+        destinations = self._checked_destinations(network, horizon)
+        if origins is None:
+            rows = np.zeros_like(destinations)
+        else:
+            rows = np.searchsorted(origins, origin_of_groups(network, self))
+        vehicles = self.vehicles
+        if self.unreachable:  # stranded vehicles never set off
+            vehicles = vehicles * self._can_arrive(network, destinations)
+        rates = np.zeros((n_origins, steps + 1, network.n_nodes))
+        shape = SHAPES.index(self.shape)
+        spread(rows, destinations, self.start, self.end, vehicles, float(ds), shape, rates)
+        if n_origins == 1:
+            return rates[0]
+        return rates
+
+
+def origin_of_groups(network: Network, demand: Demand) -> Ints:
+    """The position of each group's origin among the network's nodes."""
+    if demand.origin is None:
+        return np.full(len(demand.vehicles), network.origin_position)
+    return locate_nodes(network, demand.origin, "origin")

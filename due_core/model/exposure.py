@@ -8,10 +8,11 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats, Ints
-from due_core.model.changes import LinkChange, links_of
-from due_core.model.demand import Demand
+from due_core.model.changes import LinkChange, end_of, links_of
+from due_core.model.demand import Demand, origin_of_groups
 from due_core.model.ids import locate
 from due_core.model.network import Network
+from due_core.notes import Caution
 
 # The time to clear the roads is an estimate. It is doubled, so that a warning can be trusted.
 _MARGIN = 2.0
@@ -43,8 +44,11 @@ def doubts_of_incidents(
     timed = sorted((change for change in changes if change.is_timed), key=_start)
     if not timed:
         return []
-    short = [change for change in timed if _end(change) - _start(change) < _SHARE_OF_A_STEP * ds]
-    short = [change for change in short if _end(change) > 0]
+    short = []
+    for change in timed:
+        is_short = end_of(change) - _start(change) < _SHARE_OF_A_STEP * ds
+        if is_short and end_of(change) > 0:
+            short.append(change)
     doubts = {f"is far shorter than a step of {ds:g} min": short}
     traffic = _traffic(network, demand)
     if traffic is not None:
@@ -53,40 +57,43 @@ def doubts_of_incidents(
         late = _after_all_traffic(network, traffic, timed, links)
         reason = f"the last vehicle leaves at minute {traffic.last_departure:g}"
         doubts[f"meets no traffic, as {reason} and the roads have cleared by then"] = late
-    return [_warning(which, doubt) for doubt, which in doubts.items() if which]
+    return [_warning(incidents, doubt) for doubt, incidents in doubts.items() if incidents]
 
 
 def _start(change: LinkChange) -> float:
-    return 0.0 if change.start is None else change.start
+    if change.start is None:
+        return 0.0
+    return change.start
 
 
-def _end(change: LinkChange) -> float:
-    return math.inf if change.end is None else change.end
-
-
-def _warning(changes: list[LinkChange], doubt: str) -> str:
+def _warning(changes: list[LinkChange], doubt: str) -> Caution:
+    """One warning for all the incidents that share a doubt, which names the first."""
     first = changes[0]
     times = ""
     if first.start is not None:
         times += f" from minute {first.start:g}"
     if first.end is not None:
         times += f" until minute {first.end:g}"
-    others = f" (and {len(changes) - 1:,} more)" if len(changes) > 1 else ""
-    return (
-        f"warning: the incident on {first.from_node} -> {first.to_node}{times}{others} {doubt}; "
+    others = ""
+    if len(changes) > 1:
+        others = f" (and {len(changes) - 1:,} more)"
+    return Caution(
+        f"the incident on {first.from_node} -> {first.to_node}{times}{others} {doubt}; "
         "check its times, which are minutes, or hh:mm on a 24-hour clock"
     )
 
 
 def _traffic(network: Network, demand: Demand) -> _Traffic | None:
     """The event and its background together; None if there is nothing to judge by."""
-    parts = [demand] if demand.background is None else [demand, demand.background]
+    parts = [demand]
+    if demand.background is not None:
+        parts.append(demand.background)
     vehicles = np.concatenate([part.vehicles for part in parts])
     travels = vehicles > 0
     if not travels.any():
         return None
     try:
-        origins = [_origins(network, part) for part in parts]
+        origins = [origin_of_groups(network, part) for part in parts]
         destinations = [locate(network.node_ids, part.destination, "destination") for part in parts]
     except InputError:  # the check of the demand reports this, with its cause
         return None
@@ -99,12 +106,6 @@ def _traffic(network: Network, demand: Demand) -> _Traffic | None:
     )
 
 
-def _origins(network: Network, demand: Demand) -> Ints:
-    if demand.origin is None:
-        return np.full(len(demand.vehicles), network.origin_position)
-    return locate(network.node_ids, demand.origin, "origin")
-
-
 def _before_all_traffic(
     network: Network, traffic: _Traffic, timed: list[LinkChange], links: list[Ints]
 ) -> dict[str, list[LinkChange]]:
@@ -112,14 +113,14 @@ def _before_all_traffic(
     roads = np.isfinite(network.free_flow_time)
     time_to, _ = _quickest_routes(network, roads, np.unique(traffic.origin))
     reached = traffic.first_departure + time_to[network.tail] + network.free_flow_time
-    arrivals = [reached[own].min() for own in links]
+    arrivals = [reached[changed_links].min() for changed_links in links]
     # Closing an area takes in some links that nobody can get to, and that is no mistake.
     if not np.isfinite(arrivals).any():
         return {"meets no traffic, as no route from an origin leads there": timed}
     early = [
         change
         for change, arrival in zip(timed, arrivals, strict=True)
-        if _end(change) <= arrival < math.inf
+        if end_of(change) <= arrival < math.inf
     ]
     return {"meets no traffic, as it is over before the first vehicle can get there": early}
 
@@ -131,16 +132,17 @@ def _after_all_traffic(
     capacity = network.capacity.copy()
     held_until = traffic.last_departure
     clearing = 0.0
-    for position, (change, own) in enumerate(zip(timed, links, strict=True)):
-        # Traffic that was on the roads at the last look is not looked for again before it is due.
+    for position, (change, changed_links) in enumerate(zip(timed, links, strict=True)):
+        # The estimate is costly, so it is renewed only for an incident that starts after it.
         if _start(change) > held_until + clearing:
             clearing = _MARGIN * _time_to_clear(network, capacity, traffic)
             if _start(change) > held_until + clearing:
                 return timed[position:]
-        if _end(change) < math.inf:
-            held_until = max(held_until, _end(change))
+        # An incident may hold traffic until it ends. One without an end lowers the capacity.
+        if end_of(change) < math.inf:
+            held_until = max(held_until, end_of(change))
             continue
-        for link in own.tolist():
+        for link in changed_links.tolist():
             if link in network.services:
                 capacity[link] = min(capacity[link], network.services[link].rates[-1])
     return []
@@ -153,12 +155,13 @@ def _time_to_clear(network: Network, capacity: Floats, traffic: _Traffic) -> flo
     for origin in np.unique(traffic.origin).tolist():
         roads = network.usable_links(origin) & (capacity > 0)
         time_to, link_into = _quickest_routes(network, roads, np.array([origin]))
-        own = traffic.origin == origin
-        nodes = traffic.destination[own]
-        vehicles = traffic.vehicles[own]
+        starts_here = traffic.origin == origin
+        nodes = traffic.destination[starts_here]
+        vehicles = traffic.vehicles[starts_here]
         if not np.isfinite(time_to[nodes]).all() and (capacity != network.capacity).any():
             return math.inf  # those who passed before the way was cut are not accounted for
         longest_trip = max(longest_trip, time_to[nodes][np.isfinite(time_to[nodes])].max(initial=0))
+        # All-or-nothing loading: walk back from all destinations at once, a link at a time.
         while len(nodes):
             is_on_the_way = link_into[nodes] >= 0
             used = link_into[nodes[is_on_the_way]]
@@ -182,8 +185,10 @@ def _quickest_routes(network: Network, roads: Flags, origins: Ints) -> tuple[Flo
         network.tail[links].astype(np.int64) * count + network.head[links], return_index=True
     )
     links = links[first]
-    ends = network.tail[links].astype(np.int32), network.head[links].astype(np.int32)
-    graph = csr_array((np.maximum(network.free_flow_time[links], _NO_TIME), ends), (count, count))
+    tail = network.tail[links].astype(np.int32)
+    head = network.head[links].astype(np.int32)
+    times = np.maximum(network.free_flow_time[links], _NO_TIME)
+    graph = csr_array((times, (tail, head)), shape=(count, count))
     time_to, before, _ = dijkstra(graph, indices=origins, return_predecessors=True, min_only=True)
     link_into = np.full(count, -1)
     nodes = np.flatnonzero(before >= 0)

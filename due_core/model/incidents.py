@@ -19,6 +19,14 @@ class Incidents(NamedTuple):
     capacity: Floats
 
 
+class CapacityPeriod(NamedTuple):
+    """A link's capacity, in veh/min, between two clock times."""
+
+    start: float
+    end: float
+    rate: float
+
+
 class Service(NamedTuple):
     """A bottleneck that serves at `rates[k]` from `times[k]` on. Neighbouring rates differ."""
 
@@ -33,34 +41,52 @@ class Service(NamedTuple):
     def served_by(self, clock: Any) -> Floats:
         """M(t): how many vehicles it can have served by some clock times."""
         period = np.maximum(np.searchsorted(self.times, clock, "right") - 1, 0)
-        rate, since = np.take(self.rates, period), clock - np.take(self.times, period)
-        return self.totals[period] + rate * np.where(rate > 0, since, 0.0)
+        rate = np.take(self.rates, period)
+        elapsed = clock - np.take(self.times, period)
+        # A closed link serves nobody, even in an infinite time, where 0 * inf would be NaN.
+        return self.totals[period] + rate * np.where(rate > 0, elapsed, 0.0)
 
     def time_to_serve(self, count: Any) -> Floats:
         """When the vehicle after the first `count` is served, so that a closure holds it."""
-        period = np.maximum(np.searchsorted(totals := self.totals, count, "right") - 1, 0)
+        totals = self.totals
+        period = np.maximum(np.searchsorted(totals, count, "right") - 1, 0)
         rate = np.take(self.rates, period)
-        rest = (count - totals[period]) / np.where(rate > 0, rate, 1.0)
-        return np.where(rate > 0, np.take(self.times, period) + rest, np.inf)
+        elapsed = (count - totals[period]) / np.where(rate > 0, rate, 1.0)
+        return np.where(rate > 0, np.take(self.times, period) + elapsed, np.inf)
 
-    def incident_periods(self, usual: float) -> list[tuple[float, float, float]]:
-        """The start, the end and the rate of each period in which the rate is not the usual."""
-        periods = zip(self.times, [*self.times[1:], math.inf], self.rates, strict=True)
-        return [period for period in periods if period[2] != usual]
+    def incident_periods(self, usual: float) -> list[CapacityPeriod]:
+        """The periods in which the rate is not the usual one."""
+        ends = [*self.times[1:], math.inf]
+        return [
+            CapacityPeriod(start, end, rate)
+            for start, end, rate in zip(self.times, ends, self.rates, strict=True)
+            if rate != usual
+        ]
 
 
 def services_of(capacity: Floats, incidents: Incidents | None) -> dict[int, Service]:
     """The service of each link that has incidents. Where they overlap, the lowest holds."""
+    if incidents is None:
+        return {}
     by_link = defaultdict(list)
-    for link, *incident in zip(*(column.tolist() for column in incidents or ()), strict=True):
-        by_link[link].append(incident)
-    services = {}
-    for link, own in by_link.items():
-        times, rates, usual = list[float](), list[float](), float(capacity[link])
-        for time in sorted({0.0, *(time for each in own for time in each[:2])} - {math.inf}):
-            rate = min((mu for start, end, mu in own if start <= time < end), default=usual)
-            if not rates or rate != rates[-1]:
-                times.append(time)
-                rates.append(rate)
-        services[link] = Service(times, rates)
-    return services
+    columns = [column.tolist() for column in incidents]
+    for link, start, end, rate in zip(*columns, strict=True):
+        by_link[link].append(CapacityPeriod(start, end, rate))
+    return {link: _service(periods, float(capacity[link])) for link, periods in by_link.items()}
+
+
+def _service(periods: list[CapacityPeriod], usual: float) -> Service:
+    """Merge one link's incidents into a piecewise constant capacity."""
+    breakpoints = {0.0}
+    for period in periods:
+        breakpoints.update((period.start, period.end))
+    breakpoints.discard(math.inf)
+    times: list[float] = []
+    rates: list[float] = []
+    for time in sorted(breakpoints):
+        in_force = [period.rate for period in periods if period.start <= time < period.end]
+        rate = min(in_force, default=usual)
+        if not rates or rate != rates[-1]:
+            times.append(time)
+            rates.append(rate)
+    return Service(times, rates)

@@ -19,10 +19,12 @@ def level_factor(level: str | float) -> float:
     -------
     float
     """
+    if isinstance(level, str) and level in LEVELS:
+        return LEVELS[level]
     try:
-        factor = LEVELS[level] if isinstance(level, str) and level in LEVELS else float(level)
+        factor = float(level)
     except (TypeError, ValueError):
-        factor = math.nan
+        factor = math.nan  # refused below, with the same message as a negative factor
     if not 0 <= factor < math.inf:
         raise InputError(f"demand.level must be S, M, L or a factor of 0 or more, not {level!r}")
     return factor

@@ -44,7 +44,9 @@ def count_steps(ds: float, horizon: float, links: int = 1, origins: int = 1) -> 
     if steps < 1 or abs(quotient - steps) > GRID_ROUNDING * steps:
         raise InputError(f"horizon={horizon:g} is not a multiple of ds={ds:g}")
     if steps * links * origins > MAX_STEP_LINKS:
-        each = f", for each of {origins:,} origins," * (origins > 1)
+        each = ""
+        if origins > 1:
+            each = f", for each of {origins:,} origins,"
         raise InputError(
             f"{steps:,} steps on {links:,} links{each} exceed the limit of {MAX_STEP_LINKS:,} "
             "steps x links; raise ds or shorten the horizon"

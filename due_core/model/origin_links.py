@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.model.arrays import Flags, Floats, Ints
-from due_core.model.demand import Demand
+from due_core.model.demand import Demand, origin_of_groups
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
 
@@ -15,6 +15,8 @@ _OVERLOAD = 1.25
 
 # SciPy's maximum flow takes whole numbers, so flows are in these parts of the origin's capacity.
 _PARTS = 10_000_000
+
+# Capacities are rounded up to whole parts, so two flows this close count as equal.
 _ROUNDING = 1e-3
 
 
@@ -52,16 +54,22 @@ def outflows(network: Network, demand: Demand) -> list[Outflow]:
         capacity[link] = max(service.rates)
     is_road = real_links(network)
     exits = network.tail[~is_road]
-    sources = _sources(network, demand)
+    sources = origin_of_groups(network, demand)
     destinations = locate_nodes(network, demand.destination, "destination")
     described = []
     for origin in replace(demand, background=None).origins(network).tolist():
         leaving = is_road & network.usable_links(origin) & (network.tail == origin)
         travels = (sources == origin) & network.reachable_from(origin)[destinations]
-        vehicles = 0.0 if origin in exits else float(demand.vehicles[travels].sum())
-        described.append(
-            Outflow(origin, vehicles, int(leaving.sum()), float(capacity[leaving].sum()))
+        vehicles = 0.0
+        if origin not in exits:
+            vehicles = float(demand.vehicles[travels].sum())
+        outflow = Outflow(
+            origin=origin,
+            vehicles=vehicles,
+            links=int(leaving.sum()),
+            capacity=float(capacity[leaving].sum()),
         )
+        described.append(outflow)
     return described
 
 
@@ -69,21 +77,22 @@ def bottleneck_notes(network: Network, demand: Demand) -> tuple[str, ...]:
     """Say so if the links that leave the one origin set the result, whatever the other roads do.
 
     They do if they cannot keep up with the departures, and if no more traffic would get through
-    were all other links without limit. The note has no figures, so that it is one for all runs.
+    were all other links without limit. The note has no numbers, so that it is one for all runs.
     Where incidents or other traffic play a part, no such thing can be told before solving.
     """
     if network.incidents is not None or demand.background or not demand.vehicles.any():
         return ()
-    sources = _sources(network, demand)
+    sources = origin_of_groups(network, demand)
     origin = int(sources[0])
     if (sources != origin).any():
         return ()
     is_usable = network.usable_links(origin)
-    is_own = is_usable & (network.tail == origin)
+    leaves_origin = is_usable & (network.tail == origin)
     departs = demand.vehicles > 0
     duration = demand.end[departs].max() - demand.start[departs].min()
+    # If even the narrowest link keeps up alone, the maximum flows below can be spared.
     too_little = demand.vehicles.sum() / (_OVERLOAD * duration)
-    if not is_own.any() or network.capacity[is_own].min() > too_little:
+    if not leaves_origin.any() or network.capacity[leaves_origin].min() > too_little:
         return ()
 
     destinations = locate_nodes(network, demand.destination, "destination")
@@ -92,26 +101,20 @@ def bottleneck_notes(network: Network, demand: Demand) -> tuple[str, ...]:
     arriving[origin] = 0.0
     if not arriving.any():
         return ()
-    own_capacity = network.capacity[is_own].sum()
+    origin_capacity = network.capacity[leaves_origin].sum()
     shares = arriving / arriving.sum()
-    capacity = np.where(is_usable, network.capacity / own_capacity, 0.0)
-    without_limits = np.where(is_usable & ~is_own, 1.0, capacity)
-    most = _maximum_flow(network, without_limits, origin, shares)
-    if most * own_capacity * _OVERLOAD * duration > arriving.sum():
-        return ()
-    if _maximum_flow(network, capacity, origin, shares) < (1 - _ROUNDING) * most:
+    capacity = np.where(is_usable, network.capacity / origin_capacity, 0.0)
+    without_limits = np.where(is_usable & ~leaves_origin, 1.0, capacity)
+    best_flow = _maximum_flow(network, without_limits, origin, shares)
+    if best_flow * origin_capacity * _OVERLOAD * duration > arriving.sum():
+        return ()  # the origin's links keep up with the departures
+    if _maximum_flow(network, capacity, origin, shares) < (1 - _ROUNDING) * best_flow:
+        # Other roads hold traffic back too.
         return ()
     return (
         f"the origin's own links alone set the result: they are the only bottleneck, and let "
         f"vehicles out of node {network.node_ids[origin]} more slowly than they set off",
     )
-
-
-def _sources(network: Network, demand: Demand) -> Ints:
-    """The position of each group's origin."""
-    if demand.origin is None:
-        return np.full(len(demand.vehicles), network.origin_position)
-    return locate_nodes(network, demand.origin, "origin")
 
 
 def _maximum_flow(network: Network, capacity: Floats, origin: int, shares: Floats) -> float:

@@ -12,8 +12,9 @@ import numpy as np
 from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats
 from due_core.model.ids import NodeId
+from due_core.notes import Caution
 
-if TYPE_CHECKING:  # numba, which maps can spare
+if TYPE_CHECKING:  # importing Network loads numba, which drawing a map does not need
     from due_core.model.network import Network
 
 DEGREES = "EPSG:4326"
@@ -32,11 +33,22 @@ _FAR_KM = (2.0, 20.0)
 # A street is preferred to a service road if it is at most a short walk further away.
 _DETOUR_KM = 0.25
 
+# Coordinates of no stated system are taken for degrees only within these bounds, which towns
+# keep to and drawings on a small grid do not.
+_MOST_LATITUDE = 80
+_MOST_SPAN_DEGREES = 5
+_DECIMAL_ROUNDING = 1e-9
+
 
 def crs_name(text: str) -> str | None:
     """A coordinate system as GDAL names it. A bare number is EPSG's."""
-    found = re.fullmatch(r"(?:epsg:?)? ?(\d{4,6})|(wgs ?84)", text.strip(), re.IGNORECASE)
-    return f"EPSG:{found[1] or 4326}" if found else text.strip() or None
+    text = text.strip()
+    if re.fullmatch(r"wgs ?84", text, re.IGNORECASE):
+        return DEGREES
+    code = re.fullmatch(r"(?:epsg:?)? ?(\d{4,6})", text, re.IGNORECASE)
+    if code:
+        return f"EPSG:{code[1]}"
+    return text or None
 
 
 def in_degrees(points: Floats | None, crs: str | None = None) -> bool:
@@ -44,19 +56,28 @@ def in_degrees(points: Floats | None, crs: str | None = None) -> bool:
 
     Unless `crs` says so, they must look it: a small area, not at (0, 0), to several decimals.
     """
-    if points is None or crs is not None:
-        return points is not None and crs in (DEGREES, "OGC:CRS84")
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
-    centre, span = np.abs(low + high) / 2, (high - low).max()
-    is_fine = np.nanmax(np.abs(points - points.round(2))) > 1e-9
-    return bool(is_fine and centre[0] <= 180 and centre[1] < 80 and span < min(centre.max() / 2, 5))
+    if points is None:
+        return False
+    if crs is not None:
+        return crs in (DEGREES, "OGC:CRS84")
+    low = np.nanmin(points, axis=0)
+    high = np.nanmax(points, axis=0)
+    centre = np.abs(low + high) / 2
+    span = (high - low).max()
+    has_decimals = np.nanmax(np.abs(points - points.round(2))) > _DECIMAL_ROUNDING
+    is_on_earth = centre[0] <= 180 and centre[1] < _MOST_LATITUDE
+    is_small = span < min(centre.max() / 2, _MOST_SPAN_DEGREES)
+    return bool(has_decimals and is_on_earth and is_small)
 
 
 def kilometres(one: Floats, other: Floats) -> Floats:
     """The great-circle distances between points given as (longitude, latitude)."""
-    (x, y), (u, v) = np.radians(one).T, np.radians(other).T
-    chord = np.sin((v - y) / 2) ** 2 + np.cos(y) * np.cos(v) * np.sin((u - x) / 2) ** 2
-    return 2 * _EARTH_KM * np.arcsin(np.sqrt(np.minimum(chord, 1.0)))
+    lon1, lat1 = np.radians(one).T
+    lon2, lat2 = np.radians(other).T
+    north_south = np.sin((lat2 - lat1) / 2) ** 2
+    east_west = np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
+    haversine = np.minimum(north_south + east_west, 1.0)
+    return 2 * _EARTH_KM * np.arcsin(np.sqrt(haversine))
 
 
 def nearest_origin(network: Network, point: Sequence[float]) -> tuple[NodeId, str]:
@@ -83,8 +104,8 @@ def nearest_origin(network: Network, point: Sequence[float]) -> tuple[NodeId, st
         hint = area.hint(here)
         if area.is_far_from(here):
             raise InputError(f"network.origin_at is {away} from the nearest usable node; {hint}")
-        return node, (
-            f"warning: network.origin_at is {away} from the nearest usable node, "
+        return node, Caution(
+            f"network.origin_at is {away} from the nearest usable node, "
             f"{node}{_streets_at(network, chosen)}; {hint}"
         )
     note = f"the origin is node {node}{_streets_at(network, chosen)}, {away} from network.origin_at"
@@ -200,18 +221,24 @@ def _spelled(point: Floats) -> str:
 
 
 def _gets_away(network: Network) -> Flags:
-    """The nodes that lead to the network's core; where it has none, all that can be left."""
+    """The nodes that lead to the network's core; where it has none, all that can be left.
+
+    The core is the largest strongly connected component, if that has a quarter of the nodes.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     from due_core.model.search import reached_from
 
-    size, is_open = network.n_nodes, network.is_open & (network.tail != network.head)
+    size = network.n_nodes
+    is_open = network.is_open & (network.tail != network.head)
     passable = is_open & network.through[network.head]
-    tail, head = network.tail[passable], network.head[passable]
+    tail = network.tail[passable]
+    head = network.head[passable]
     graph = csr_array((np.ones(len(tail), bool), (tail, head)), shape=(size, size))
-    component = connected_components(graph, connection="strong")[1]
+    _, component = connected_components(graph, connection="strong")
     core = np.flatnonzero(component == np.bincount(component).argmax())
     if len(core) < max(size / 4, 2):
         return np.isin(np.arange(size), network.tail[is_open])
-    return reached_from(int(core[0]), head, tail, size)
+    # Searching along reversed links finds the nodes from which the core can be reached.
+    return reached_from(int(core[0]), tail=head, head=tail, n_nodes=size)

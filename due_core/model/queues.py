@@ -23,9 +23,10 @@ def peak_queues(
 
     `joining` has those vehicles' clock times for the links that have `services`.
     """
-    longest = w.reshape(-1, w.shape[-1]).max(axis=0)
-    longest[list(services)] = 0.0
-    peak = longest * capacity
+    # At a constant capacity, a queue is the wait times the capacity. Incidents are done apart.
+    longest_wait = w.reshape(-1, w.shape[-1]).max(axis=0)
+    longest_wait[list(services)] = 0.0
+    peak = longest_wait * capacity
     for link, service in services.items():
         peak[link] = queue_met(joining[link], w[..., link], service).max()
     return peak

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,17 +11,28 @@ from due_core.equilibrium.subgraph import subgraph_of
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, positive
 from due_core.model.demand import Demand
-from due_core.model.ids import NodeId, as_ids, listing
+from due_core.model.ids import Ids, NodeId, as_ids, listing
 from due_core.model.levels import level_factor
 from due_core.model.network import Network
 from due_core.model.street_map import ferries_left_out, locate_nodes
 
 MEAN_RATE = 40.0  # q̄, in veh/min per destination
 DISTANCE_DECAY = 0.01  # ν, per minute
-DURATION = 30.0
+DURATION = 30.0  # minutes
 
-# Each network's last destinations and their vehicles, which a sweep asks for again and again.
-_shares: "WeakKeyDictionary[Network, dict[Any, Any]]" = WeakKeyDictionary()
+
+class _Shares(NamedTuple):
+    """The destinations' positions, their vehicles at level L, and a note on those left out."""
+
+    nodes: Ints
+    vehicles: Floats
+    notes: tuple[str, ...]
+
+
+# The shares that were last worked out on each network, by the destinations that were named.
+# A sweep asks for the same ones again and again.
+_last_shares: WeakKeyDictionary[Network, dict[tuple[NodeId, ...] | None, _Shares]]
+_last_shares = WeakKeyDictionary()
 
 
 def builtin_demand(
@@ -64,46 +75,66 @@ def builtin_demand(
     Demand(1440 vehicles to 4 destinations)
     """
     if origins is not None:
-        if not len(nodes := np.unique(locate_nodes(network, origins, "origin"))):
+        positions = np.unique(locate_nodes(network, origins, "origin"))
+        if not len(positions):
             raise InputError("demand.origins names no node")
-        window: dict[str, Any] = {"start": start, "duration": duration, "shape": shape}
+        origin_ids = network.node_ids[positions]
         parts = [
-            builtin_demand(placed, level, destinations=destinations, vehicles=vehicles, **window)
-            for placed in map(network.with_origin, network.node_ids[nodes].tolist())
+            builtin_demand(
+                network.with_origin(origin),
+                level,
+                destinations=destinations,
+                vehicles=vehicles,
+                start=start,
+                duration=duration,
+                shape=shape,
+            )
+            for origin in origin_ids.tolist()
         ]
-        return _joined(parts, network.node_ids[nodes])
-    named = None if destinations is None else tuple(as_ids(destinations, "destination").tolist())
-    if named not in (known := _shares.setdefault(network, {})):
-        known.clear()
-        known[named] = _find_shares(network, destinations)
-    nodes, count, notes = known[named]
+        return _joined(parts, origin_ids)
+    shares = _cached_shares(network, destinations)
+    count = shares.vehicles
     if vehicles is not None:
         count = count * (positive(vehicles, "demand.vehicles") / count.sum())
     end = start + positive(duration, "demand.duration")
-    demand = Demand.from_arrays(network.node_ids[nodes], start, end, count, shape=shape)
-    return replace(demand, vehicles=demand.vehicles * level_factor(level), notes=notes)
+    demand = Demand.from_arrays(network.node_ids[shares.nodes], start, end, count, shape=shape)
+    return replace(demand, vehicles=demand.vehicles * level_factor(level), notes=shares.notes)
 
 
-def _joined(parts: list[Demand], origins: Any) -> Demand:
-    columns = ("destination", "start", "end", "vehicles")
-    joined: Any = {
-        name: np.concatenate([getattr(part, name) for part in parts]) for name in columns
-    }
-    joined["vehicles"] /= len(parts)
-    notes = (
-        f"from {o}: {note}" for o, part in zip(origins, parts, strict=True) for note in part.notes
+def _joined(parts: list[Demand], origins: Ids) -> Demand:
+    """Join the demands of several origins, each scaled down by the number of origins."""
+    notes = []
+    for origin, part in zip(origins, parts, strict=True):
+        notes += [f"from {origin}: {note}" for note in part.notes]
+    return replace(
+        parts[0],
+        origin=origins.repeat([len(part.vehicles) for part in parts]),
+        destination=np.concatenate([part.destination for part in parts]),
+        start=np.concatenate([part.start for part in parts]),
+        end=np.concatenate([part.end for part in parts]),
+        vehicles=np.concatenate([part.vehicles for part in parts]) / len(parts),
+        notes=tuple(notes),
     )
-    origin = origins.repeat([len(part.vehicles) for part in parts])
-    return replace(parts[0], **joined, origin=origin, notes=tuple(notes))
 
 
-def _find_shares(
-    network: Network, destinations: Sequence[NodeId] | None
-) -> tuple[Ints, Floats, tuple[str, ...]]:
+def _cached_shares(network: Network, destinations: Sequence[NodeId] | None) -> _Shares:
+    named = None
+    if destinations is not None:
+        named = tuple(as_ids(destinations, "destination").tolist())
+    cached = _last_shares.setdefault(network, {})
+    if named not in cached:
+        cached.clear()
+        cached[named] = _find_shares(network, destinations)
+    return cached[named]
+
+
+def _find_shares(network: Network, destinations: Sequence[NodeId] | None) -> _Shares:
     nodes, notes = choose_destinations(network, destinations)
     if network.zone_vehicles is None:
-        return nodes, DURATION * reference_rates(network, nodes), notes
-    return nodes, np.full(len(nodes), network.zone_vehicles), notes
+        vehicles = DURATION * reference_rates(network, nodes)
+    else:
+        vehicles = np.full(len(nodes), network.zone_vehicles)
+    return _Shares(nodes, vehicles, notes)
 
 
 def choose_destinations(
@@ -117,10 +148,13 @@ def choose_destinations(
     elif network.zones is not None:
         nodes = np.flatnonzero(network.zones)
     else:
+        exits_key = "demand.exits"
+        if network.edge_nodes is not None:
+            exits_key = "demand.exits=edge"
         raise InputError(
             "the network does not tell which nodes are zones; name the destinations, as in "
             f"demand.destinations=[{network.node_ids[-2]},{network.node_ids[-1]}], or set "
-            f"demand.exits{'' if network.edge_nodes is None else '=edge'}"
+            f"{exits_key}"
         )
     nodes = nodes[nodes != network.origin_position]
     reached = network.reachable[nodes]
@@ -129,9 +163,11 @@ def choose_destinations(
         raise InputError(
             f"no {what} can be reached from origin {network.origin}{ferries_left_out(network)}"
         )
+    if reached.all():
+        return nodes, ()
     lost = network.node_ids[nodes[~reached]]
     note = f"left out {len(lost):,} destinations that cannot be reached: {listing(lost)}"
-    return nodes[reached], (note,) if len(lost) else ()
+    return nodes[reached], (note,)
 
 
 def reference_rates(network: Network, nodes: Ints) -> Floats:

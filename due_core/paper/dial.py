@@ -39,17 +39,18 @@ def with_dial_capacities(network: Network, destinations: Sequence[NodeId] | None
         raise InputError("Dial capacities are those of one origin; set network.origin")
     if network.incidents is not None:
         raise InputError("Dial capacities must be found before timed changes are made")
-    graph, nodes, links = subgraph_of(network)[:3]
+    subgraph = subgraph_of(network)
+    graph = subgraph.graph
     targets, _ = choose_destinations(network, destinations)
     demand = np.zeros(network.n_nodes)
     demand[targets] = reference_rates(network, targets)
     pi = free_flow_labels(graph).travel_time
     load = np.zeros(graph.n_links)
-    _dial_loading(graph, pi, demand[nodes], np.zeros(graph.n_nodes), load)
+    _dial_loading(graph, pi, demand[subgraph.nodes], np.zeros(graph.n_nodes), load)
     load /= 1 + 2 * pi[graph.tail] / (pi.max() or 1.0)  # (III.4)
     load[load < _NO_LOAD] = 1.0
     capacity = (network.capacity > 0).astype(np.float64)
-    capacity[links] = load
+    capacity[subgraph.links] = load
     # Notes on the capacities that were read, which all name such a key, no longer hold.
     keys = ("network.capacity", "network.default_capacity")
     notes = tuple(note for note in network.notes if not any(key in note for key in keys))
@@ -63,10 +64,12 @@ def _dial_loading(graph: Graph, pi: Floats, flow: Floats, log_weight: Floats, lo
     Nodes are numbered in Dijkstra's order. Path weights are logarithms, because they overflow
     on large grids and underflow on real networks.
     """
+    # The forward pass sums the weights of the efficient paths to each node.
     for j in range(ORIGIN + 1, len(pi)):
         log_weight[j] = -np.inf
         for e in graph.in_link[graph.first_in[j] : graph.first_in[j + 1]]:
             log_weight[j] = np.logaddexp(log_weight[j], _link_weight(graph, pi, log_weight, e))
+    # The backward pass splits each node's flow among the links into it, by those weights.
     for j in range(len(pi) - 1, ORIGIN, -1):
         for e in graph.in_link[graph.first_in[j] : graph.first_in[j + 1]]:
             load[e] = flow[j] * np.exp(_link_weight(graph, pi, log_weight, e) - log_weight[j])
@@ -76,7 +79,8 @@ def _dial_loading(graph: Graph, pi: Floats, flow: Floats, log_weight: Floats, lo
 @subkernel
 def _link_weight(graph: Graph, pi: Floats, log_weight: Floats, e: int) -> float:
     """The log of (III.2). A zero-time link counts if Dijkstra settled its tail first."""
-    i, j = graph.tail[e], graph.head[e]
+    i = graph.tail[e]
+    j = graph.head[e]
     detour = pi[i] + graph.free_flow_time[e] - pi[j]
     if i < j and (pi[i] < pi[j] or detour == 0):
         return log_weight[i] - detour

@@ -55,12 +55,14 @@ def grid_network(m: int, *, origin: NodeId | None = None) -> Network:
     >>> grid_network(1)
     Network(25 nodes, 80 links, origin=13)
     """
-    grid_links(m)
+    grid_links(m)  # refuses an m that cannot be built
     side = 4 * int(m) + 1
     node = np.arange(side * side).reshape(side, side)
+    # Each node is joined, both ways, to its neighbour on the right and to the one below.
     one = np.concatenate((node[:, :-1].ravel(), node[:-1].ravel()))
     other = np.concatenate((node[:, 1:].ravel(), node[1:].ravel()))
-    tail, head = np.concatenate((one, other)), np.concatenate((other, one))
+    tail = np.concatenate((one, other))
+    head = np.concatenate((other, one))
     order = np.lexsort((head, tail))
     row, column = np.divmod(node.ravel(), side)
     network = Network(
@@ -74,4 +76,6 @@ def grid_network(m: int, *, origin: NodeId | None = None) -> Network:
         zones=(row % 2 == 0) & (row % 4 == column % 4),
         coordinates=np.column_stack((column, side - 1 - row)).astype(np.float64),
     )
-    return with_dial_capacities(network if origin is None else network.with_origin(origin))
+    if origin is not None:
+        network = network.with_origin(origin)
+    return with_dial_capacities(network)

@@ -19,7 +19,7 @@ from sweep.analysis.stale import stale_inputs
 from sweep.analysis.table import RunTable, with_unit
 from sweep.analysis.tensors import one_run
 from sweep.commands.projection import projected
-from sweep.console import runs, say
+from sweep.console import runs, say, warn
 from sweep.errors import SweepError
 from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
@@ -27,6 +27,10 @@ from sweep.storage.ownership import write_export
 
 _TABLES = {".csv": as_csv, ".xlsx": as_workbook}
 _DRIVERS = {".geojson": "GeoJSON", ".gpkg": "GPKG"}
+
+# Codes of the well-known binary (WKB) format, in which GDAL takes geometries.
+_LITTLE_ENDIAN = 1
+_LINE_STRING = 2
 
 
 def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, force: bool) -> int:
@@ -40,11 +44,13 @@ def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, forc
         raise SweepError("--crs is for .geojson and .gpkg")
     selection = Selection.of(read_catalog(folder))
     for message in stale_inputs(selection.catalog, selection.axes):
-        say(f"warning: {message}", "yellow")
+        warn(message)
     if ending in _TABLES:
         frame = RunTable.of(selection, ranking_of(selection)).summary()
-        frame = frame[frame.index.isin(matching(selection, wanted))] if wanted else frame
-        content, what = _TABLES[ending](frame.rename(columns=with_unit)), runs(len(frame))
+        if wanted:
+            frame = frame[frame.index.isin(matching(selection, wanted))]
+        content = _TABLES[ending](frame.rename(columns=with_unit))
+        what = runs(len(frame))
     else:
         content, what = _links(selection, wanted, _DRIVERS[ending], crs)
     write_export(file, content, force)
@@ -55,46 +61,62 @@ def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, forc
 def _links(
     selection: Selection, wanted: str | None, driver: str, crs: str | None
 ) -> tuple[bytes, str]:
-    ranking, rows = ranking_of(selection), np.arange(len(selection.catalog))
+    """One run's links as the content of a GIS file, and words that say what it holds."""
+    ranking = ranking_of(selection)
+    rows = np.arange(len(selection.catalog))
     if wanted:
         rows = matching(selection, wanted)
     elif ranking and ranking.what_if == "closure":  # its baseline has the harm of each link
         rows = np.unique(ranking.baseline[ranking.baseline >= 0])
     run = one_run(Selection.of(selection.catalog.take(rows)), " with --run 'KEY=VALUE ...'")
-    lines, fields = link_lines(run), link_figures(run)
-    fields |= link_harm(selection, ranking, int(rows[0]), run) if ranking else {}
+    lines = link_lines(run)
+    fields = link_figures(run)
+    if ranking:
+        fields |= link_harm(selection, ranking, int(rows[0]), run)
     is_road = run.due.traffic.head != run.due.traffic.outside
     kept = is_road & np.array([np.isfinite(line).all() for line in lines])
-    if unplaced := int((is_road & ~kept).sum()):
-        say(f"warning: left out {unplaced:,} links whose ends have no coordinates", "yellow")
+    unplaced = int((is_road & ~kept).sum())
+    if unplaced:
+        warn(f"left out {unplaced:,} links whose ends have no coordinates")
     layer = projected(run, list(itertools.compress(lines, kept)), crs, driver == "GeoJSON")
-    shapes = [
-        struct.pack("<BII", 1, 2, len(line)) + line.astype("<f8").tobytes() for line in layer.lines
-    ]
+    shapes = [_as_wkb(line) for line in layer.lines]
     fields = {name: values[kept] for name, values in fields.items()}
     content = _written(np.array(shapes, object), fields, driver, layer.crs, run)
     units = ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in fields)
     return content, f"{int(kept.sum()):,} links ({units})"
 
 
+def _as_wkb(line: np.ndarray) -> bytes:
+    header = struct.pack("<BII", _LITTLE_ENDIAN, _LINE_STRING, len(line))
+    return header + line.astype("<f8").tobytes()
+
+
+def _as_gis_column(values: np.ndarray) -> np.ndarray:
+    """A column as GDAL takes it: infinities are left blank, and text is Python strings."""
+    if values.dtype.kind == "f":
+        return np.where(np.isinf(values), np.nan, values)
+    if values.dtype.kind in "ib":
+        return values
+    return values.astype(object)
+
+
 def _written(
     shapes: Any, fields: dict[str, Any], driver: str, crs: str | None, run: xr.Dataset
 ) -> bytes:
+    """Have GDAL write a layer of links in a temporary folder, and return the file's content."""
     try:
         import pyogrio.errors
         import pyogrio.raw
     except ImportError:
         raise SweepError("this needs pyogrio: install due-sweep with the extra [gis]") from None
-    columns = [
-        np.where(np.isinf(x), np.nan, x) if x.dtype.kind == "f" else x for x in fields.values()
-    ]
-    columns = [x if x.dtype.kind in "fib" else x.astype(object) for x in columns]
+    columns = [_as_gis_column(values) for values in fields.values()]
     options = {}
     if driver == "GeoJSON":
         options["AUTODETECT_JSON_STRINGS"] = "NO"  # or the name "[1]" would become a list
         if crs:
             options["RFC7946"] = "YES"  # GDAL then converts to longitude and latitude
-    options |= {"DESCRIPTION": run.attrs["credit"]} if "credit" in run.attrs else {}
+    if "credit" in run.attrs:
+        options["DESCRIPTION"] = run.attrs["credit"]
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(scratch, f"links.{driver.lower()}")

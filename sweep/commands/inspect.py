@@ -11,7 +11,7 @@ from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
 from sweep.config.problem import Problem, build_problem, read_source
 from sweep.config.spec import RunSpec
-from sweep.console import figure, say
+from sweep.console import figure, say, show_note
 from sweep.planning.plan import Plan
 
 _MOST_NAMED = 10
@@ -22,8 +22,10 @@ def inspect(plan: Plan) -> int:
     """Describe each distinct network and demand of a sweep. Nothing is solved or written."""
     for note in plan.notes:
         say(note, "yellow")
+    # One run stands for all that share its network and demand.
     rows = plan.runs.alike(lambda key: key.startswith(("network", "demand")))[0]
-    axes, cut_off = Axes.of(labelled(plan.runs.take(rows)), plan.designs), False
+    axes = Axes.of(labelled(plan.runs.take(rows)), plan.designs)
+    exit_status = 0
     if len(rows) > _MOST_DESCRIBED:
         say(f"These are the first {_MOST_DESCRIBED} of {len(rows):,} networks and demands.")
     for row in axes.order()[:_MOST_DESCRIBED]:
@@ -32,15 +34,21 @@ def inspect(plan: Plan) -> int:
         spec = plan.spec(rows[row])
         problem = _problem_or_notes(spec)
         for topic, text in _describe(spec, problem):
-            say(f"{topic + ':':13}{text}", "yellow" if text.startswith("warning") else None)
+            _show_line(topic, text)
+        # Demand that fails on the unchanged network is bad input, and ends the command.
+        # If a change cuts it off, only that run fails.
         problem.demand.check(problem.unchanged, spec.horizon)
         try:
             problem.demand.check(problem.network, spec.horizon)
             _tell_of_endless_closures(problem)
         except InputError as error:
-            cut_off = True
+            exit_status = 1
             say(f"This run would fail: {error}", "red")
-    return 1 if cut_off else 0
+    return exit_status
+
+
+def _show_line(topic: str, text: str) -> None:
+    show_note(text, label=f"{topic + ':':13}")
 
 
 def _problem_or_notes(spec: RunSpec) -> Problem:
@@ -50,23 +58,33 @@ def _problem_or_notes(spec: RunSpec) -> Problem:
         return build_problem(spec)
     except InputError:
         for note in network.notes:
-            say(f"{'Note:':13}{note}", "yellow" if note.startswith("warning") else None)
+            _show_line("Note", note)
         raise
 
 
 def _tell_of_endless_closures(problem: Problem) -> None:
-    network, demand = problem.network, problem.demand
-    if closed := [link for link, service in network.services.items() if not service.rates[-1]]:
-        time = network.free_flow_time.copy()
-        time[closed] = np.inf
-        if demand.stranded(replace(network, free_flow_time=time)) > demand.stranded(network):
-            fate = "are stranded" if demand.unreachable else "fail the run (demand.unreachable)"
-            say(f"A closure without an end cuts off destinations. Late vehicles {fate}.", "yellow")
+    """Say so if the links that close for good cut off destinations."""
+    network = problem.network
+    demand = problem.demand
+    closed = [link for link, service in network.services.items() if service.rates[-1] == 0]
+    if not closed:
+        return
+    time = network.free_flow_time.copy()
+    time[closed] = np.inf
+    if demand.stranded(replace(network, free_flow_time=time)) > demand.stranded(network):
+        fate = "fail the run (demand.unreachable)"
+        if demand.unreachable:
+            fate = "are stranded"
+        say(f"A closure without an end cuts off destinations. Late vehicles {fate}.", "yellow")
 
 
 def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
-    network, demand = problem.network, problem.demand
-    zones = "unknown" if network.zones is None else f"{int(network.zones.sum()):,}"
+    """The lines that describe a problem, each as its topic and its text."""
+    network = problem.network
+    demand = problem.demand
+    zones = "unknown"
+    if network.zones is not None:
+        zones = f"{int(network.zones.sum()):,}"
     # Exits add a node and links to it, which are no part of the user's network.
     is_real = real_links(network)
     nodes = network.n_nodes if network.outside is None else network.n_nodes - 1
@@ -74,31 +92,19 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     origins = demand.origins(network)
     is_reached = np.any([network.reachable_from(origin) for origin in origins.tolist()], axis=0)
     lost = network.node_ids[:nodes][~is_reached[:nodes]]
-    named = ", ".join(map(str, lost[:_MOST_NAMED])) + (", ..." if len(lost) > _MOST_NAMED else "")
-    total, first, last = demand.vehicles.sum(), demand.start.min(), demand.end.max()
-    bound_for = f"{len(set(demand.destination.tolist())):,} destinations"
-    if network.outside is not None:
-        bound_for = "the quickest exit"
     steps = count_steps(spec.ds, spec.horizon, network.n_links, len(origins))
     lines = [
         ("Network", f"{nodes:,} nodes, {int(is_real.sum()):,} links, {zones} zones"),
         ("Closed", f"{int((is_real & ~is_road).sum()):,} links"),
         ("Times", _spread(network.free_flow_time[is_road], "min")),
         ("Capacities", _spread(60 * network.capacity[is_road], "veh/h")),
-        ("Unreachable", f"{len(lost):,} nodes" + (f": {named}" if named else "")),
-        (
-            "Demand",
-            f"{figure(total, 5)} vehicles to {bound_for}, from minute {first:g} to {last:g}: "
-            f"{figure(total / (last - first))} veh/min on average",
-        ),
+        ("Unreachable", _unreachable(lost)),
+        ("Demand", _demand(network, demand)),
         _origins(network, demand),
         ("Steps", f"{steps:,} of {spec.ds:g} min"),
     ]
-    if others := demand.background:
-        window = f"from minute {others.start.min():g} to {others.end.max():g}"
-        count = len(others.origins(network))
-        vehicles = f"{figure(others.vehicles.sum(), 5)} vehicles"
-        lines.append(("Background", f"{vehicles} from {count:,} origins, {window}"))
+    if demand.background is not None:
+        lines.append(("Background", _background(network, demand.background)))
     if network.outside is not None:
         exits = network.tail[~is_real]
         count = int((~np.isin(network.node_ids[exits], lost)).sum())
@@ -108,6 +114,35 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     if demand.unreachable:
         lines.append(("Stranded", f"{figure(demand.stranded(network), 5)} vehicles"))
     return lines + [("Note", note) for note in problem.notes]
+
+
+def _unreachable(node_ids: np.ndarray) -> str:
+    text = f"{len(node_ids):,} nodes"
+    if len(node_ids):
+        text += ": " + ", ".join(map(str, node_ids[:_MOST_NAMED]))
+    if len(node_ids) > _MOST_NAMED:
+        text += ", ..."
+    return text
+
+
+def _demand(network: Network, demand: Demand) -> str:
+    total = demand.vehicles.sum()
+    first = demand.start.min()
+    last = demand.end.max()
+    bound_for = f"{len(set(demand.destination.tolist())):,} destinations"
+    if network.outside is not None:
+        bound_for = "the quickest exit"
+    return (
+        f"{figure(total, 5)} vehicles to {bound_for}, from minute {first:g} to {last:g}: "
+        f"{figure(total / (last - first))} veh/min on average"
+    )
+
+
+def _background(network: Network, background: Demand) -> str:
+    vehicles = figure(background.vehicles.sum(), 5)
+    n_origins = len(background.origins(network))
+    window = f"from minute {background.start.min():g} to {background.end.max():g}"
+    return f"{vehicles} vehicles from {n_origins:,} origins, {window}"
 
 
 def _origins(network: Network, demand: Demand) -> tuple[str, str]:
@@ -128,20 +163,25 @@ def _origins(network: Network, demand: Demand) -> tuple[str, str]:
 
 
 def _incidents(network: Network) -> list[str]:
-    ids, found = network.node_ids, []
+    """A line for each of the first periods in which a link's capacity is not its usual one."""
+    ids = network.node_ids
+    lines = []
     for link, service in network.services.items():
-        name, usual = (
-            f"{ids[network.tail[link]]} -> {ids[network.head[link]]}",
-            network.capacity[link],
-        )
+        name = f"{ids[network.tail[link]]} -> {ids[network.head[link]]}"
+        usual = network.capacity[link]
         for start, end, rate in service.incident_periods(usual):
-            state = f"has {figure(60 * rate)} veh/h" if rate else "is closed"
-            until = f"to {end:g}" if end < np.inf else "on, without an end"
-            found.append(
+            state = "is closed"
+            if rate > 0:
+                state = f"has {figure(60 * rate)} veh/h"
+            until = "on, without an end"
+            if end < np.inf:
+                until = f"to {end:g}"
+            lines.append(
                 f"{name} {state} from minute {start:g} {until}; else {figure(60 * usual)} veh/h"
             )
-    more = [f"and {len(found) - _MOST_NAMED:,} more"] * (len(found) > _MOST_NAMED)
-    return found[:_MOST_NAMED] + more
+    if len(lines) <= _MOST_NAMED:
+        return lines
+    return [*lines[:_MOST_NAMED], f"and {len(lines) - _MOST_NAMED:,} more"]
 
 
 def _spread(values: np.ndarray, unit: str) -> str:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from due_core.model.arrays import Floats
 from due_core.model.places import DEGREES, crs_name, in_degrees
-from sweep.console import say
+from sweep.console import say, warn
 from sweep.errors import SweepError
 
 
@@ -25,10 +25,7 @@ def projected(run: xr.Dataset, lines: list[Floats], chosen: str | None, is_geojs
         raise SweepError(f"{chosen} is no known coordinate system; give --crs as in EPSG:2263")
     source = _system_of(run, target)
     if source is None:
-        say(
-            "warning: the coordinates' system is unknown, so a GIS cannot place them; give --crs",
-            "yellow",
-        )
+        warn("the coordinates' system is unknown, so a GIS cannot place them; give --crs")
         return Layer(lines, None)
     points = np.concatenate([np.empty((0, 2)), *lines])
     _check_range(points, source)
@@ -36,10 +33,7 @@ def projected(run: xr.Dataset, lines: list[Floats], chosen: str | None, is_geojs
         return Layer(lines, source)
     if is_geojson:
         if not _parsed(target).equals(DEGREES, ignore_axis_order=True):
-            say(
-                f"warning: GeoJSON is always in longitude and latitude; for {target}, use .gpkg",
-                "yellow",
-            )
+            warn(f"GeoJSON is always in longitude and latitude; for {target}, use .gpkg")
         return Layer(lines, source)
     converted = _converted(points, source, target)
     say(f"Converted the coordinates from {source} to {target}")
@@ -55,7 +49,7 @@ def _system_of(run: xr.Dataset, target: str | None) -> str | None:
             return str(stated)
         if target is None:
             raise SweepError(f"the network's coordinate system {stated} is not known; give --crs")
-        say(f"warning: the network's coordinate system {stated} is not known", "yellow")
+        warn(f"the network's coordinate system {stated} is not known")
     # Degrees alone do not show their datum, so a chosen one is believed.
     chose_degrees = target is not None and _parsed(target).is_geographic
     if in_degrees(np.column_stack((run["node_x"], run["node_y"]))) and not chose_degrees:

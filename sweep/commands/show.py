@@ -26,51 +26,50 @@ def show_config(given: argparse.Namespace, overrides: Sequence[str]) -> None:
         axes = request.axes.values()
         template = next(iter(make_templates(compose, request).values()))
         if given.info:
-            lines = [
-                f"{a.prefix}{a.key}={compose.option(a.key, a.values[0])}"
-                for a in axes
-                if a.is_group
-            ]
-            lines += [
-                item.line
-                for item in request.typed
-                if not (item.is_sweep or item.prefix == "~")
-                and (axis := request.axes.get(item.key))
-                and not axis.is_group
-                and template.accepts(axis)
-            ]
-            compose.hydra.show_info(given.info, compose.name, [*request.fixed, *lines])
+            choices = []
+            for axis in axes:
+                if axis.is_group:
+                    option = compose.option(axis.key, axis.values[0])
+                    choices.append(f"{axis.prefix}{axis.key}={option}")
+            # Hydra can show only one config, so swept and deleted keys are left out.
+            values = []
+            for item in request.typed:
+                if item.is_sweep or item.prefix == "~":
+                    continue
+                typed_axis = request.axes.get(item.key)
+                if typed_axis and not typed_axis.is_group and template.accepts(typed_axis):
+                    values.append(item.line)
+            compose.hydra.show_info(given.info, compose.name, [*request.fixed, *choices, *values])
             return
         template.expose_hydra()
-        keys = [
-            key
-            for key in template.config
-            if given.cfg in ("all", "hydra" if key == "hydra" else "job")
-        ]
-        whole: Any = {key: template.plain(str(key), resolve=given.resolve) for key in keys}
+        shown: Any = {}
+        for key in template.config:
+            part = "hydra" if key == "hydra" else "job"
+            if given.cfg in ("all", part):
+                shown[key] = template.plain(str(key), resolve=given.resolve)
         if given.package not in (None, "_global_"):
-            whole = OmegaConf.select(OmegaConf.create(whole), given.package, default=...)
-            if whole is ...:
+            missing = object()  # None is a value that a key may have
+            shown = OmegaConf.select(OmegaConf.create(shown), given.package, default=missing)
+            if shown is missing:
                 raise InputError(f"--package: the config has no {given.package}")
-        if given.package not in (None, "_global_") and OmegaConf.is_config(whole):
-            print(f"# @package {given.package}")
+            if OmegaConf.is_config(shown):
+                print(f"# @package {given.package}")
         for axis in axes:
             if len(axis.values) > 1:
                 print(f"# {axis.key} is swept over {listing(axis.values)}; this is the first run")
-        print(
-            OmegaConf.to_yaml(whole).rstrip()
-            if isinstance(whole, dict) or OmegaConf.is_config(whole)
-            else whole
-        )
+        if isinstance(shown, dict) or OmegaConf.is_config(shown):
+            print(OmegaConf.to_yaml(shown).rstrip())
+        else:
+            print(shown)
 
 
 def show_help() -> None:
     """Answer --help. Hydra would take a second just to list the groups."""
-    groups = "".join(
-        f"{group.name}: {', '.join(sorted(option.stem for option in group.glob('*.yaml')))}\n"
-        for group in sorted(CONF.iterdir())
-        if group.is_dir()
-    )
+    groups = ""
+    for group in sorted(CONF.iterdir()):
+        if group.is_dir():
+            options = sorted(option.stem for option in group.glob("*.yaml"))
+            groups += f"{group.name}: {', '.join(options)}\n"
     template = OmegaConf.select(OmegaConf.load(CONF / "base.yaml"), "hydra.help.template")
     print(template.replace("$APP_CONFIG_GROUPS", groups), end="")
 

@@ -11,4 +11,6 @@ def status(folder: Folder) -> int:
     """List the runs in a folder."""
     catalog = read_catalog(folder)
     show_summary(Selection.of(catalog))
-    return 0 if catalog.has(Status.CONVERGED).all() else 1
+    if catalog.has(Status.CONVERGED).all():
+        return 0
+    return 1

@@ -15,13 +15,21 @@ from sweep.storage.verify import find_damage
 def verify(folder: Folder) -> int:
     """Recheck every store and pack, and set the damaged ones aside."""
     catalog = read_catalog(folder)
-    names, axes, damaged = catalog.names, Axes.of(catalog.names, catalog.designs), 0
-    known = set(names.ids.tolist())
-    stores = [s for s in catalog.store_index.stores if s.is_pack or int(s.ids[0]) in known]
+    names = catalog.names
+    axes = Axes.of(names, catalog.designs)
+    known_ids = set(names.ids.tolist())
+    stores = [
+        stored
+        for stored in catalog.store_index.stores
+        if stored.is_pack or int(stored.ids[0]) in known_ids
+    ]
+    damaged = 0
     for stored in stores:
-        if not (cause := stored.cause or find_damage(stored.path)):
+        cause = stored.cause or find_damage(stored.path)
+        if not cause:
             continue
-        damaged, rows = damaged + 1, np.flatnonzero(np.isin(names.ids, stored.ids))
+        damaged += 1
+        rows = np.flatnonzero(np.isin(names.ids, stored.ids))
         held = runs(len(stored.ids)) if stored.is_pack else axes.describe(rows[0])
         say(f"damaged: {stored.path.name} {held}: {cause}", "red")
         try:
@@ -32,10 +40,17 @@ def verify(folder: Folder) -> int:
         except OSError as error:
             say(f"It could not be set aside: {error.strerror}", "red")
     say(f"{len(stores) - damaged:,} of {len(stores):,} stores are whole and pass the certificate.")
-    if bare := sum(len(s.ids) for s in stores if s.cause is None and not s.has_tensors):
+    bare = 0
+    for stored in stores:
+        if stored.cause is None and not stored.has_tensors:
+            bare += len(stored.ids)
+    if bare:
         say(f"Of {runs(bare)} only the figures were kept, so only their records were checked.")
     if damaged:
         say(f"Damaged stores go to {folder.damaged}. The next launch redoes their runs.")
-    if others := len(np.unique(names.ids[~catalog.has(Status.CONVERGED)])):
-        say(f"{others:,} runs have not converged; due-sweep status lists them.")
-    return 1 if damaged or others else 0
+    unconverged = len(np.unique(names.ids[~catalog.has(Status.CONVERGED)]))
+    if unconverged:
+        say(f"{unconverged:,} runs have not converged; due-sweep status lists them.")
+    if damaged or unconverged:
+        return 1
+    return 0
