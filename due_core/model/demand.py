@@ -114,7 +114,7 @@ class Demand:
         if origin is not None:
             if isinstance(origin, str) or np.ndim(origin) == 0:  # one origin for all groups
                 origin = [origin] * len(ids)  # type: ignore[assignment]
-            origin = as_ids(origin, "origin")  # type: ignore[arg-type]
+            origin = as_ids(origin, "origin")
             if len(origin) != len(ids):
                 raise InputError(f"origin has {len(origin)} ids but destination has {len(ids)}")
         return cls(

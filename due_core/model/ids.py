@@ -46,10 +46,9 @@ def spelling(text: str) -> str:
 
 def as_ids(values: ArrayLike, name: str) -> Ids:
     """Return integers if they were given, and otherwise an array of `str` objects."""
-    if hasattr(values, "dtype"):
-        array = np.asarray(values)
-    else:  # NumPy would otherwise force one type on a mixed list
-        array = np.asarray(values, dtype=object)
+    # NumPy would force one type on a mixed list, so a list's items are kept as objects.
+    dtype = None if hasattr(values, "dtype") else object
+    array = np.asarray(values, dtype=dtype)
     if array.ndim != 1:
         raise InputError(f"{name} must be a flat list of node ids")
     if array.dtype.kind == "i":
@@ -80,6 +79,7 @@ def number_nodes(*columns: Ids) -> tuple[Ids, list[Ints]]:
         numbers = plain_numbers(column.tolist())
         if numbers is not None:
             integer_columns.append(numbers)
+    positions: Ints
     if len(integer_columns) == len(columns):
         ids, positions = np.unique(np.concatenate(integer_columns), return_inverse=True)
     else:

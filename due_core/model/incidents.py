@@ -54,8 +54,8 @@ class Service(NamedTuple):
         elapsed = (count - totals[period]) / np.where(rate > 0, rate, 1.0)
         return np.where(rate > 0, np.take(self.times, period) + elapsed, np.inf)
 
-    def incident_periods(self, usual: float) -> list[CapacityPeriod]:
-        """The periods in which the rate is not the usual one."""
+    def incident_periods(self, usual: float) -> list[tuple[float, float, float]]:
+        """The start, the end and the rate of each period in which the rate is not the usual."""
         ends = [*self.times[1:], math.inf]
         return [
             CapacityPeriod(start, end, rate)

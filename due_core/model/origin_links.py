@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.model.arrays import Flags, Floats, Ints
+from due_core.model.arrays import Flags, Floats
 from due_core.model.demand import Demand, origin_of_groups
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
