@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import due_core
 from benchmarks.targets import Targets
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from sweep.execution.provenance import peak_memory
 
 CASES = [
@@ -54,7 +54,7 @@ def measure(folder, name, ds, gap):
     before = [unit() for _ in range(3)]
     solution = due_core.solve(network, demand, ds, gap=gap)
     units = solution.cpu_time / np.median(before + [unit() for _ in range(3)])
-    mean = traffic_figures(solution)["mean_travel_time"]
+    mean = indicators(solution)["mean_travel_time"]
     return solution.cpu_time, units, solution.gap, mean, peak_memory()
 
 

@@ -17,7 +17,7 @@ import due_core
 import sweep
 from benchmarks.overhead import launch
 from benchmarks.targets import Targets
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 
 ORIGIN, VEHICLES = 564, 30_000
 
@@ -46,7 +46,7 @@ def plain_loop(path):
         closed = due_core.with_changes(network, [due_core.LinkChange(start, end, capacity=0)])
         solution = due_core.solve(closed, demand)
         seconds += time.perf_counter() - started
-        total = traffic_figures(solution)["total_travel_time"]
+        total = indicators(solution)["total_travel_time"]
         found[f"{start}->{end}"] = total, solution.stranded_vehicles
     return seconds, found
 

@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING
 from due_core.lazy import on_demand
 
 if TYPE_CHECKING:
-    from due_core.equilibrium.recheck import recheck
+    from due_core.assignment.compiling import compile_kernels
+    from due_core.assignment.indicators import indicators
+    from due_core.assignment.recheck import recheck
+    from due_core.assignment.solve import solve
     from due_core.equilibrium.solution import Solution
     from due_core.equilibrium.solver import Answer, Solver
     from due_core.equilibrium.step import Step
@@ -29,13 +32,14 @@ if TYPE_CHECKING:
     from due_core.readers.network import read_network
     from due_core.readers.trips import read_trips
     from due_core.solvers.choice import check_solver
-    from due_core.solvers.solve import solve
-    from due_core.solvers.warmup import compile_kernels
 else:
     __getattr__, __dir__ = on_demand(
         __name__,
         {
-            ".equilibrium.recheck": "recheck",
+            ".assignment.compiling": "compile_kernels",
+            ".assignment.indicators": "indicators",
+            ".assignment.recheck": "recheck",
+            ".assignment.solve": "solve",
             ".equilibrium.solution": "Solution",
             ".equilibrium.solver": "Answer Solver",
             ".equilibrium.step": "Step",
@@ -54,8 +58,6 @@ else:
             ".readers.network": "read_network",
             ".readers.trips": "read_trips",
             ".solvers.choice": "check_solver",
-            ".solvers.solve": "solve",
-            ".solvers.warmup": "compile_kernels",
         },
     )
 
@@ -75,6 +77,7 @@ __all__ = [
     "count_steps",
     "five_node_network",
     "grid_network",
+    "indicators",
     "level_factor",
     "read_changes",
     "read_demand",

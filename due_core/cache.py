@@ -38,13 +38,3 @@ def _cache_folder() -> Path:
 
 
 CACHE_FOLDER = _cache_folder()
-
-
-def compiled_mark(several_origins: bool) -> Path:
-    """The file that says that the kernels for one origin, or those for several, are there."""
-    return CACHE_FOLDER / ("compiled-origins" if several_origins else "compiled")
-
-
-def is_compiled(several_origins: bool = False) -> bool:
-    """Whether those kernels can be loaded from disk."""
-    return compiled_mark(several_origins).exists()

@@ -23,6 +23,17 @@ SWEEP_FIELDS = np.dtype(
 )
 
 
+def steps_of_whole_run(count: int, gap: float, conservation_error: float) -> NDArray[np.void]:
+    """The records of steps that were not solved one by one, and so share one certificate."""
+    steps = np.zeros(count, STEP_FIELDS)
+    steps["method"] = "sweeps"
+    steps["gap"] = gap
+    steps["conservation_error"] = conservation_error
+    for name in ("residual_w", "residual_y", "residual_pi"):
+        steps[name] = np.nan
+    return steps
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution:
     """An equilibrium in which every step passed the certificate.
@@ -62,6 +73,8 @@ class Solution:
         The part of `q` that is background traffic.
     background_stranded_vehicles : float
         As `stranded_vehicles`, which counts the event's only.
+    model : str
+        The kind of equilibrium: ``one_origin`` or ``several_origins``.
     """
 
     network: Network
@@ -80,6 +93,12 @@ class Solution:
     sweeps: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, SWEEP_FIELDS))
     q_background: Floats | None = None
     background_stranded_vehicles: float = 0.0
+    model: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.model:  # a user's program may make a solution without naming it
+            model = "one_origin" if self.origins is None else "several_origins"
+            object.__setattr__(self, "model", model)
 
     @property
     def time(self) -> Floats:
@@ -94,14 +113,13 @@ class Solution:
     @property
     def exit_vehicles(self) -> dict[NodeId, float]:
         """How many vehicles left by each exit, if the network has exits."""
-        network = self.network
-        if network.outside is None:
+        if self.network.outside is None:
             return {}
-        links = np.flatnonzero(network.head == network.n_nodes - 1)
-        counts = self.ds * self.y[..., links].reshape(-1, len(links)).sum(axis=0)
-        return dict(
-            zip(network.node_ids[network.tail[links]].tolist(), counts.tolist(), strict=True)
-        )
+        way_back = self.network.way_back
+        inflow = self.y[..., way_back.exit_links].reshape(-1, len(way_back.exit_links))
+        counts = self.ds * inflow.sum(axis=0)
+        exits = self.network.node_ids[way_back.exits]
+        return dict(zip(exits.tolist(), counts.tolist(), strict=True))
 
     def __repr__(self) -> str:
         return f"Solution({self.network!r}, {len(self.time) - 1} steps, gap={self.gap:.1e})"

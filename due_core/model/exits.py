@@ -36,39 +36,57 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
     nodes = np.unique(locate_nodes(network, _named(network, exits), "exit"))
     if network.origin is not None and network.origin_position in nodes:
         raise InputError(f"exit {network.origin} is the origin itself")
-    ids, count = network.node_ids, len(nodes)
-    outside: Any = min(int(ids.min()), 0) - 1 if ids.dtype.kind == "i" else "outside"
-    while outside in ids:
-        outside += "'"
+    outside = _unused_id(network.node_ids)
 
-    def longer(array: Any, value: Any, more: int = count) -> Any:
-        if array is None:
-            return None
-        return np.concatenate((array, np.full((more, *array.shape[1:]), value, array.dtype)))
+    def with_node(array: Any, value: Any) -> Any:
+        return _extended(array, value, 1)
 
-    through = longer(network.through, False, 1)
+    def with_links(array: Any, value: Any) -> Any:
+        return _extended(array, value, len(nodes))
+
+    through = with_node(network.through, False)
     through[nodes] = True  # which opens no short cut, since whoever is there has arrived
-    bends = network.shapes
+    shapes = None
+    if network.shapes is not None:
+        bends, bend_ends = network.shapes
+        shapes = (bends, with_links(bend_ends, bend_ends[-1]))
     return replace(
         network,
-        node_ids=longer(ids, outside, 1),
+        node_ids=with_node(network.node_ids, outside),
         through=through,
-        zones=longer(network.zones, False, 1),
-        zone_ids=longer(network.zone_ids, "", 1),
-        coordinates=longer(network.coordinates, np.nan, 1),
-        tail=longer(network.tail, nodes),
-        head=longer(network.head, len(ids)),
-        free_flow_time=longer(network.free_flow_time, 0.0),
-        capacity=longer(network.capacity, max(_AMPLE, 10 * network.capacity.max())),
-        link_names=longer(network.link_names, ""),
-        lengths=longer(network.lengths, np.nan),
-        lanes=longer(network.lanes, np.nan),
-        shapes=bends and (bends[0], longer(bends[1], bends[1][-1])),
+        zones=with_node(network.zones, False),
+        zone_ids=with_node(network.zone_ids, ""),
+        coordinates=with_node(network.coordinates, np.nan),
+        tail=with_links(network.tail, nodes),
+        head=with_links(network.head, network.n_nodes),
+        free_flow_time=with_links(network.free_flow_time, 0.0),
+        capacity=with_links(network.capacity, max(_AMPLE, 10 * network.capacity.max())),
+        link_names=with_links(network.link_names, ""),
+        lengths=with_links(network.lengths, np.nan),
+        lanes=with_links(network.lanes, np.nan),
+        shapes=shapes,
         outside=outside,
     )
 
 
+def _unused_id(ids: Any) -> NodeId:
+    if ids.dtype.kind == "i":
+        return min(int(ids.min()), 0) - 1
+    name = "outside"
+    while name in ids:
+        name += "'"
+    return name
+
+
+def _extended(array: Any, value: Any, count: int) -> Any:
+    """Append `count` rows of a value to an array that may be None."""
+    if array is None:
+        return None
+    return np.concatenate((array, np.full((count, *array.shape[1:]), value, array.dtype)))
+
+
 def _named(network: Network, exits: Sequence[NodeId] | str) -> Any:
+    """The ids of the exits that a user's list or word stands for."""
     if not isinstance(exits, str):
         if not len(exits):
             raise InputError("demand.exits names no node")
@@ -77,6 +95,7 @@ def _named(network: Network, exits: Sequence[NodeId] | str) -> Any:
         raise InputError(f"demand.exits must be edge or a list of nodes, as in [{exits}]")
     if network.edge_nodes is None:
         raise InputError("demand.exits=edge needs network=osm; list the nodes instead")
-    if not len(found := network.edge_nodes[network.edge_nodes != network.origin]):
+    at_the_edge = network.edge_nodes[network.edge_nodes != network.origin]
+    if not len(at_the_edge):
         raise InputError("demand.exits=edge: no main road leaves the map; list the nodes instead")
-    return found
+    return at_the_edge

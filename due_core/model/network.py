@@ -16,6 +16,7 @@ from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
 from due_core.model.search import reached_from
 from due_core.model.street_map import StreetMap, locate_nodes
+from due_core.model.way_back import WayBack
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,7 +140,8 @@ class Network:
         >>> Network.from_arrays(["a", "b"], ["b", "c"], [2, 3], [10, 5], origin="a")
         Network(3 nodes, 2 links, origin='a')
         """
-        starts, ends = as_ids(from_node, "from_node"), as_ids(to_node, "to_node")
+        starts = as_ids(from_node, "from_node")
+        ends = as_ids(to_node, "to_node")
         if len(starts) != len(ends):
             raise InputError(f"from_node has {len(starts)} ids but to_node has {len(ends)}")
         if not len(starts):
@@ -222,6 +224,11 @@ class Network:
         return services_of(self.capacity, self.incidents)
 
     @cached_property
+    def way_back(self) -> WayBack:
+        """Which nodes and links are the user's own. Its form may change between releases."""
+        return WayBack.of(self.n_nodes, self.tail, self.head, self.outside is not None)
+
+    @cached_property
     def origin_position(self) -> int:
         """Where the origin is in `node_ids`."""
         if self.origin is None:
@@ -284,11 +291,12 @@ class Network:
         """
         if positive(factor, "network.capacity_scale") == 1:
             return self
-        timed = self.incidents and self.incidents._replace(
-            capacity=self.incidents.capacity * factor
-        )
-        scaled = replace(self, capacity=self.capacity * factor, incidents=timed)
+        incidents = self.incidents
+        if incidents is not None:
+            incidents = incidents._replace(capacity=incidents.capacity * factor)
+        scaled = replace(self, capacity=self.capacity * factor, incidents=incidents)
         if self.origin is not None and np.array_equal(scaled.capacity > 0, self.capacity > 0):
+            # The same links are open, so a sweep over the factor need not search again.
             vars(scaled).update(origin_position=self.origin_position, _reachable=self._reachable)
         return scaled
 

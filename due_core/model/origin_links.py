@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.model.arrays import Flags, Floats
+from due_core.model.arrays import Floats
 from due_core.model.demand import Demand, origin_of_groups
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
@@ -36,13 +36,6 @@ class Outflow(NamedTuple):
         return self.vehicles / self.capacity
 
 
-def real_links(network: Network) -> Flags:
-    """For each link, whether it is a road, and not one of those that join exits to `outside`."""
-    if network.outside is None:
-        return np.ones(network.n_links, bool)
-    return np.asarray(network.head != network.n_nodes - 1)
-
-
 def outflows(network: Network, demand: Demand) -> list[Outflow]:
     """Describe each origin of a demand, without its background.
 
@@ -52,8 +45,8 @@ def outflows(network: Network, demand: Demand) -> list[Outflow]:
     capacity = network.capacity.copy()
     for link, service in network.services.items():
         capacity[link] = max(service.rates)
-    is_road = real_links(network)
-    exits = network.tail[~is_road]
+    is_road = network.way_back.is_road
+    exits = network.way_back.exits
     sources = origin_of_groups(network, demand)
     destinations = locate_nodes(network, demand.destination, "destination")
     described = []

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 from due_core import plugins
 from due_core.equilibrium.solver import LOOSEST_TOLERANCE, Solver
 from due_core.errors import InputError
-from due_core.model.network import Network
 
 SolverLike: TypeAlias = str | Solver | type[Solver]
 
@@ -32,19 +31,6 @@ def check_solver(solver: SolverLike, **options: Any) -> None:
     make_solver(solver, options)
 
 
-def check_support(method: Solver, name: str, network: Network, origins: int) -> None:
-    """Refuse a problem that a solver does not say it can take."""
-    if origins > 1 and type(method) is not _ours("fast"):
-        raise InputError(
-            f"solver {name} takes one origin, and the demand has {origins:,}; use solver=fast"
-        )
-    if network.incidents is not None and not method.supports_incidents:
-        raise InputError(
-            f"solver {name} does not support timed changes; use solver=fast, or leave those runs "
-            "out with plan.exclude"
-        )
-
-
 def name_of(solver: SolverLike) -> str:
     """What a solver is called in results and messages."""
     if isinstance(solver, str):
@@ -54,7 +40,8 @@ def name_of(solver: SolverLike) -> str:
 
 def make_solver(solver: SolverLike, options: Mapping[str, Any]) -> Solver:
     """Create a solver, which checks its options and imports what it needs."""
-    name, made = name_of(solver), _find(solver) if isinstance(solver, str) else solver
+    name = name_of(solver)
+    made = _find(solver) if isinstance(solver, str) else solver
     if isinstance(made, Solver):
         if options:
             raise InputError(f"solver {name} is already made, so it takes no {next(iter(options))}")
@@ -71,11 +58,14 @@ def make_solver(solver: SolverLike, options: Mapping[str, Any]) -> Solver:
 
 
 def _find(name: str) -> Any:
-    return _ours(name) if name in _BUILT_IN else plugins.load("solver", name, tuple(_BUILT_IN))
+    if name in _BUILT_IN:
+        return _built_in(name)
+    return plugins.load("solver", name, tuple(_BUILT_IN))
 
 
 @functools.cache
-def _ours(name: str) -> Any:
+def _built_in(name: str) -> Any:
+    """Import a solver only when it is chosen, since the LP libraries are slow to load."""
     module, _, attribute = _BUILT_IN[name].rpartition(".")
     return getattr(importlib.import_module(f"due_core.solvers.{module}"), attribute)
 

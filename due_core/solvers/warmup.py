@@ -1,13 +1,7 @@
-"""Compiling all kernels at once, before any clock starts."""
+"""One call of each kernel on a tiny problem, which compiles it or loads it from disk."""
 
-import contextlib
-import functools
-import logging
-
-import filelock
 import numpy as np
 
-from due_core.cache import CACHE_FOLDER, compiled_mark, is_compiled
 from due_core.equilibrium.stepper import TimeStepper, begin_step, end_step
 from due_core.equilibrium.stranding import strand
 from due_core.equilibrium.subgraph import subgraph_of
@@ -18,41 +12,9 @@ from due_core.paper.networks import five_node_network
 from due_core.solvers.fast.fallback import new_log
 from due_core.solvers.fast.solver import FastSolver
 
-# After this long another process's lock is taken to be stuck. Compiling twice only wastes time.
-_PATIENCE = 300.0
 
-
-def compile_kernels(several_origins: bool = False) -> None:
-    """Compile the numerical kernels, or load them from disk if that was done before.
-
-    `solve` calls this itself. Compiling takes up to a minute once per installation, and is
-    logged. Processes that start together wait for the first.
-
-    Parameters
-    ----------
-    several_origins : bool, optional
-        Also those that only several origins need.
-    """
-    _compile(False)
-    if several_origins:
-        _compile(True)
-
-
-@functools.cache
-def _compile(several_origins: bool) -> None:
-    with contextlib.ExitStack() as stack:
-        if not is_compiled(several_origins):
-            with contextlib.suppress(OSError, NotImplementedError):  # no locks on this file system
-                stack.enter_context(filelock.FileLock(CACHE_FOLDER / "lock", timeout=_PATIENCE))
-        if not is_compiled(several_origins):
-            what = "the solver" + " for several origins" * several_origins
-            logging.getLogger("due_core").warning("Compiling %s, once per installation", what)
-        (_call_those_of_several_origins if several_origins else _call_every_kernel)()
-        with contextlib.suppress(OSError):
-            compiled_mark(several_origins).touch()
-
-
-def _call_those_of_several_origins() -> None:
+def call_kernels_of_several_origins() -> None:
+    """Call the kernels that only the iteration over origins needs."""
     from due_core.solvers.origins.iterate import Iterate
 
     network = five_node_network()
@@ -64,7 +26,8 @@ def _call_those_of_several_origins() -> None:
     iterate.certify()
 
 
-def _call_every_kernel() -> None:
+def call_kernels_of_one_origin() -> None:
+    """Call the kernels of the time stepper, of `fast`, and of the indicators."""
     network = five_node_network()
     with_dial_capacities(network)
     q = builtin_demand(network).rates(network, 15.0, 30.0)

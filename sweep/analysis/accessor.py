@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sweep.analysis.clock import Traffic, count_by, link_counts
+from sweep.analysis.clock import link_counts, trip_counts
 from sweep.analysis.overflow import overflows
-from sweep.analysis.routes import busiest_routes, route_share, route_time
+from sweep.analysis.routes import busiest_routes, route_flow, route_names, route_time
+from sweep.analysis.traffic import Traffic
 from sweep.errors import SweepError
 
 # A default clock axis has a point per step, but no more than this many.
@@ -59,13 +60,15 @@ class DueAccessor:
             Its ``w`` and ``y`` by departure time and its attributes. The coordinate ``link`` is
             its position in the run.
         """
-        found = self.traffic.links_between(from_node, to_node)
-        if parallel not in range(len(found)) and (parallel is not None or len(found) > 1):
+        links = self.traffic.links_between(from_node, to_node)
+        if parallel is None and len(links) == 1:
+            parallel = 0
+        if parallel not in range(len(links)):
             raise SweepError(
-                f"{len(found)} links lead from {from_node} to {to_node}; "
-                f"choose one with parallel=0 to {len(found) - 1}"
+                f"{len(links)} links lead from {from_node} to {to_node}; "
+                f"choose one with parallel=0 to {len(links) - 1}"
             )
-        position = found[parallel or 0]
+        position = links[parallel]
         chosen = self._run[["w", "y", "capacity", "free_flow_time"]].isel(link=position)
         return chosen.assign_coords(link=position)
 
@@ -90,7 +93,8 @@ class DueAccessor:
             ``queue`` between them, and the mean ``inflow`` and ``outflow`` since the clock time
             before.
         """
-        traffic, times = self.traffic, self._clock(clock)
+        traffic = self.traffic
+        times = self._clock(clock)
         positions = np.arange(self._run.sizes["link"])
         if links is not None:
             positions = np.concatenate([traffic.links_between(*ends) for ends in links])
@@ -126,13 +130,13 @@ class DueAccessor:
         xarray.Dataset
             Cumulative ``departures`` and ``arrivals`` by ``clock`` and destination ``node``.
         """
-        traffic, times = self.traffic, self._clock(clock)
-        nodes = np.flatnonzero((q := traffic.demand(of)).any(axis=(0, 1)))
+        traffic = self.traffic
+        times = self._clock(clock)
+        q = traffic.demand(of)
+        nodes = traffic.destinations(of)
         left, arrived = np.zeros((2, len(times), len(nodes)))
         for k, node in enumerate(nodes):
-            volume = traffic.ds * q[:, :, node]
-            left[:, k] = count_by(times, traffic.time[None], volume.sum(axis=0)[None])
-            arrived[:, k] = count_by(times, traffic.time + traffic.pi[:, :, node], volume)
+            left[:, k], arrived[:, k] = trip_counts(traffic, q, node, times)
         variables = {
             "departures": (left, "veh", "cumulative departures"),
             "arrivals": (arrived, "veh", "cumulative arrivals"),
@@ -160,26 +164,22 @@ class DueAccessor:
             driver who takes the route, in use or not. Each route is labelled by its nodes.
         """
         traffic = self.traffic
-        if destination is None and traffic.outside < 0:
+        if destination is not None:
+            node = traffic.node(destination)
+        elif traffic.way_back.has_exits:
+            node = traffic.way_back.outside
+        else:
             raise SweepError("the run has no exits, so name a destination")
-        node = traffic.outside if destination is None else traffic.node(destination)
         routes = busiest_routes(traffic, node, most)
         if not routes:
             raise SweepError(f"no traffic goes to node {destination}")
-        flow = np.column_stack(
-            [route_share(traffic, o, r) * traffic.q[o, :, node] for o, r in routes]
-        )
-        time = np.column_stack([route_time(traffic, route) for _, route in routes])
+        flow = np.column_stack([route_flow(traffic, route) for route in routes])
+        time = np.column_stack([route_time(traffic, route) for route in routes])
         variables = {
             "flow": (flow, "veh/min", "route flow"),
             "travel_time": (time, "min", "route time"),
         }
-        passed = ([traffic.origins[o], *traffic.head[list(r)]] for o, r in routes)
-        names = [
-            " > ".join(traffic.ids[j] for j in each if j != traffic.outside) for each in passed
-        ]
-        # Routes over parallel links pass the same nodes.
-        names = [f"{n} ({k})" if names.count(n) > 1 else n for k, n in enumerate(names, 1)]
+        names = route_names(traffic, routes)
         labels = {"time": self._run["time"].variable, "route": np.array(names, dtype=object)}
         return _dataset(("time", "route"), variables, labels)
 
@@ -197,13 +197,16 @@ class DueAccessor:
             Cumulative vehicles by ``clock`` and ``exit``.
         """
         traffic = self.traffic
-        if traffic.outside < 0:
+        way_back = traffic.way_back
+        if not way_back.has_exits:
             raise SweepError("the run has no exits; see demand.exits")
-        nodes = traffic.ids[traffic.tail[traffic.head == traffic.outside]]
-        left = self.curves([(node, traffic.ids[-1]) for node in nodes], clock)["arrivals"]
-        labels = {"clock": left["clock"], "exit": left["from_node"].to_numpy()}
+        times = self._clock(clock)
+        left = np.column_stack(
+            [link_counts(traffic, int(link), times)[0] for link in way_back.exit_links]
+        )
+        labels = _clock_axis(times) | {"exit": self._run["node"].to_numpy()[way_back.exits]}
         meaning = {"units": "veh", "long_name": "vehicles that have left"}
-        return xr.DataArray(left.to_numpy(), labels, ("clock", "exit"), "vehicles", meaning)
+        return xr.DataArray(left, labels, ("clock", "exit"), "vehicles", meaning)
 
     def overflows(self) -> pd.DataFrame:
         """List the links whose queue would not fit on the road, and so would block others.
@@ -246,7 +249,8 @@ class DueAccessor:
             if times.ndim != 1 or not (np.diff(times) > 0).all():
                 raise SweepError("clock times must be increasing")
             return times
-        ds, end = self.traffic.ds, self.traffic.end
+        ds = self.traffic.ds
+        end = self.traffic.end
         spacing = ds * max(np.ceil(end / ds / _MOST_CLOCK_POINTS), 1)
         return spacing * np.arange(np.ceil(end / spacing) + 1)
 

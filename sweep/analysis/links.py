@@ -1,12 +1,12 @@
-"""One run's figures by link, as maps and exports have them."""
+"""One run's indicators by link, as maps and exports have them."""
 
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.clock import Array
 from sweep.analysis.overflow import has_room, room_of
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
+from sweep.analysis.traffic import Array
 from sweep.config.keys import CLOSURE
 from sweep.config.scan import closure_labels
 
@@ -22,17 +22,31 @@ UNITS = {
     "cut_off": "veh",
 }
 
+# The stored arrays that describe a link, and their titles.
+_DESCRIBING = {
+    "from_node": "from_node",
+    "to_node": "to_node",
+    "link_name": "name",
+    "length": "length",
+    "lanes": "lanes",
+    "free_flow_time": "free_flow_time",
+}
+
 
 def link_figures(run: xr.Dataset) -> dict[str, Array]:
     """What each link is, and what happens on it, in `UNITS`. A closed one has no capacity."""
     traffic = run.due.traffic
-    names = {"from_node": "from_node", "to_node": "to_node", "link_name": "name"}
-    names |= {"length": "length", "lanes": "lanes", "free_flow_time": "free_flow_time"}
-    found = {title: run[name].to_numpy() for name, title in names.items() if name in run.variables}
-    found["capacity"] = 60 * traffic.capacity * np.isfinite(traffic.free_flow_time)
-    found |= {name: getattr(traffic, name) for name in ("vehicles", "peak_queue", "peak_delay")}
-    found["total_delay"] = traffic.delay
-    return found | ({"overflows": traffic.peak_queue > room_of(run)} if has_room(run) else {})
+    columns = {
+        title: run[name].to_numpy() for name, title in _DESCRIBING.items() if name in run.variables
+    }
+    columns["capacity"] = np.where(np.isfinite(traffic.free_flow_time), 60 * traffic.capacity, 0.0)
+    columns["vehicles"] = traffic.vehicles
+    columns["peak_queue"] = traffic.peak_queue
+    columns["peak_delay"] = traffic.peak_delay
+    columns["total_delay"] = traffic.delay
+    if has_room(run):
+        columns["overflows"] = traffic.peak_queue > room_of(run)
+    return columns
 
 
 def link_harm(
@@ -42,12 +56,14 @@ def link_harm(
     name = ranking.what_if
     if name is None or selection.axes.keys[name] != CLOSURE or ranking.baseline[row] != row:
         return {}
-    closure, own = selection.axes.labels[name], np.flatnonzero(ranking.baseline == row)
+    closure = selection.axes.labels[name]
+    scanned = np.flatnonzero(ranking.baseline == row)
+    code_of = {label: code for code, label in enumerate(closure.values)}
     labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
-    place = {label: k for k, label in enumerate(closure.values)}
-    codes, found = [place.get(label, -1) for label in labels], {}
+    codes = [code_of.get(label, -1) for label in labels]
+    columns = {}
     for title, values in (("harm", ranking.harm), ("cut_off", ranking.cut_off)):
-        worst = np.full(len(place) + 1, np.nan)
-        np.fmax.at(worst, closure.codes[own], values[own])
-        found[title] = worst[codes]
-    return found
+        worst = np.full(len(code_of) + 1, np.nan)  # the last is for links that were not scanned
+        np.fmax.at(worst, closure.codes[scanned], values[scanned])
+        columns[title] = worst[codes]
+    return columns

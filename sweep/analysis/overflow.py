@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from due_core.model.queues import queue_met, room_for_queues
-from sweep.analysis.clock import Array, Traffic
+from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 
 _COLUMNS = ["link", "from_node", "to_node", "name", "room", "peak_queue", "first", "last"]
@@ -18,7 +18,8 @@ def has_room(run: xr.Dataset) -> bool:
 
 def room_of(run: xr.Dataset) -> Array:
     """By link, how many vehicles can stand on it."""
-    lengths, lanes = run["length"].to_numpy(), run["lanes"].to_numpy()
+    lengths = run["length"].to_numpy()
+    lanes = run["lanes"].to_numpy()
     return room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
 
 
@@ -28,15 +29,19 @@ def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
         raise SweepError("the run's network has no lengths and lanes, so its room is unknown")
     room = room_of(run)
     names = run["link_name"].to_numpy() if "link_name" in run else np.full(len(room), "")
-    ends, peak, rows = run["node"].to_numpy(), traffic.peak_queue, []
+    ids = run["node"].to_numpy()
+    peak = traffic.peak_queue
     links = np.flatnonzero(peak > room)
+    rows = []
     for link in links[np.argsort((room - peak)[links], kind="stable")].tolist():
         joining = traffic.joining(link)
-        queue = queue_met(joining, traffic.w[:, :, link], service := traffic.service(link))
-        over = queue >= min(room[link], queue.max())
+        service = traffic.service(link)
+        queue = queue_met(joining, traffic.w[:, :, link], service)
+        too_long = queue >= min(room[link], queue.max())
+        first = joining[too_long].min()
         # It lasts at least until those who found it too long have moved up onto the road.
-        ahead = service.served_by(joining[over]) + queue[over] - room[link]
-        times = joining[over].min(), float(service.time_to_serve(ahead.max()))
-        nodes = ends[traffic.tail[link]], ends[traffic.head[link]]
-        rows.append((link, *nodes, names[link], room[link], peak[link], *times))
+        ahead = service.served_by(joining[too_long]) + queue[too_long] - room[link]
+        last = float(service.time_to_serve(ahead.max()))
+        ends = (ids[traffic.tail[link]], ids[traffic.head[link]])
+        rows.append((link, *ends, names[link], room[link], peak[link], first, last))
     return pd.DataFrame(rows, columns=_COLUMNS)

@@ -13,9 +13,10 @@ from sweep.config.columns import ABSENT, Array, Column, groups
 from sweep.config.keys import show
 from sweep.errors import SweepError
 from sweep.storage.folder import PathLike
+from sweep.storage.layout import SHAPING
 from sweep.storage.outcome import Status
 from sweep.storage.pack import Pack
-from sweep.storage.store import SHAPING, open_store
+from sweep.storage.store import open_store
 
 _TENSORS = ("w", "y", "pi")
 

@@ -73,7 +73,7 @@ def _links(
     fields = link_figures(run)
     if ranking:
         fields |= link_harm(selection, ranking, int(rows[0]), run)
-    is_road = run.due.traffic.head != run.due.traffic.outside
+    is_road = run.due.traffic.way_back.is_road
     kept = is_road & np.array([np.isfinite(line).all() for line in lines])
     unplaced = int((is_road & ~kept).sum())
     if unplaced:

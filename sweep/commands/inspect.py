@@ -6,7 +6,7 @@ import numpy as np
 
 from due_core import Demand, InputError, Network, count_steps
 from due_core.model.ids import listing
-from due_core.model.origin_links import outflows, real_links
+from due_core.model.origin_links import outflows
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
 from sweep.config.problem import Problem, build_problem, read_source
@@ -86,8 +86,8 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     if network.zones is not None:
         zones = f"{int(network.zones.sum()):,}"
     # Exits add a node and links to it, which are no part of the user's network.
-    is_real = real_links(network)
-    nodes = network.n_nodes if network.outside is None else network.n_nodes - 1
+    is_real = network.way_back.is_road
+    nodes = int(network.way_back.is_user_node.sum())
     is_road = is_real & network.is_open
     origins = demand.origins(network)
     is_reached = np.any([network.reachable_from(origin) for origin in origins.tolist()], axis=0)

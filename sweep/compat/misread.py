@@ -98,7 +98,7 @@ def _rows_to_check(plan: Plan, store_index: StoreIndex) -> Array:
 
 
 def _are_earlier(store_index: StoreIndex, source: Array) -> Array:
-    """For each position in the store_index, whether a whole store of an earlier reading is there."""
+    """For each position in the index, whether a whole store of an earlier reading is there."""
     flags = [
         stored.cause is None and is_of_earlier_reading(stored.attributes)
         for stored in store_index.stores

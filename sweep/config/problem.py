@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import due_core
+from due_core.assignment.base import Model
+from due_core.assignment.models import choose_model
 from due_core.model.queues import JAM_DENSITY
 from sweep.config.spec import DemandSpec, NetworkSpec, RunSpec, Source
 from sweep.config.supplied import arguments_for, searching
@@ -30,6 +32,11 @@ class Problem(NamedTuple):
     unchanged: Network
     demand: Demand
     notes_on_changes: tuple[str, ...]
+
+    @property
+    def model(self) -> Model:
+        """The model that solves it."""
+        return choose_model(self.network, self.demand)
 
     @property
     def notes(self) -> tuple[str, ...]:

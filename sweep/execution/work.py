@@ -14,6 +14,7 @@ import numpy as np
 
 import due_core
 from due_core import InputError, Solution
+from due_core.assignment.compiling import compile_model
 from sweep.config.columns import ABSENT, find, row_of, rows_of
 from sweep.config.identity import labelled
 from sweep.config.inputs import input_hashes
@@ -86,10 +87,9 @@ class Work:
                 _stored_run(stored[position], job.runs.ids[position]), problem.network
             )
         else:
-            if problem.demand.origin is not None or problem.demand.background:
-                board.stop_clock()  # loading kernels is no part of a run
-                due_core.compile_kernels(len(problem.demand.origins(problem.network)) > 1)
-                board.start_clock()
+            board.stop_clock()  # loading kernels is no part of a run
+            compile_model(problem.model)
+            board.start_clock()
             board.start_solving()
             # Telling of each step would slow the small runs that share a job.
             is_watched = keys["run.timeout"] or len(job.runs) == 1

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import due_core
-from due_core.cache import is_compiled
+from due_core.assignment.compiling import compile_model, is_compiled
+from due_core.assignment.models import model_named
 from sweep.analysis.axes import Axes
 from sweep.analysis.selection import Selection
 from sweep.compat.rereadings import save_rereadings
@@ -81,7 +82,8 @@ def _complete(plan: Plan, client: "Client | None", tried: Array, told: set[str])
     folder, settings, lacking = plan.folder, plan.settings, find_lacking(plan)
     rows = lacking.rows[~np.isin(plan.runs.ids[lacking.rows], tried)]
     is_here = client is None and isinstance(settings.cluster, LocalCluster)
-    with children_ahead(int(bool(len(rows)) and is_here and not settings.dry and is_compiled())):
+    will_solve_here = len(rows) > 0 and is_here and not settings.dry
+    with children_ahead(int(will_solve_here and is_compiled(model_named("one_origin")))):
         todo, read = preflight(plan, rows)
         notes = [*plan.notes, *lacking.notes, *_packing_hint(plan, todo), *read]
         _show_notes([note for note in notes if note not in told])
@@ -101,9 +103,9 @@ def _complete(plan: Plan, client: "Client | None", tried: Array, told: set[str])
             from sweep.launch.execute import execute
 
             _warn_of_disk(plan, todo)
-            several = any(item.origins > 1 for item in todo)
-            if not is_compiled(several):  # here, where the user is told, and once for all workers
-                due_core.compile_kernels(several)
+            for model in dict.fromkeys(item.model for item in todo):
+                if not is_compiled(model):  # here, where the user is told, and once for all workers
+                    compile_model(model)
             return execute(plan, todo, lacking.stored, client, lambda: _tidy_up(plan, lacking))
 
 

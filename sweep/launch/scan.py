@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from due_core import InputError
+from sweep.compat.models import model_of
 from sweep.config.columns import Array, Column, groups, members
 from sweep.config.identity import labelled, run_ids
 from sweep.config.keys import CLOSURE
@@ -14,7 +15,7 @@ from sweep.planning.exclude import excluded
 from sweep.planning.grammar import MAX_RUNS
 from sweep.planning.plan import Plan
 from sweep.storage.pack import Pack
-from sweep.storage.store import open_store
+from sweep.storage.store import open_store, way_back_of
 from sweep.storage.store_index import StoreIndex
 
 _QUEUED = 1e-6  # minutes of delay
@@ -48,7 +49,7 @@ class _Baselines:
         by_store = []
         for row in self.solved[first]:
             run = self.open(row)
-            labels = frozenset(_labels(run)[_is_road(run)])
+            labels = frozenset(_labels(run)[way_back_of(run).is_road])
             by_store.append(distinct.setdefault(labels, labels))
         return Column.of(by_store).spread(store)
 
@@ -119,16 +120,10 @@ def _labels(run: xr.Dataset) -> Array:
     return np.array(labels, dtype=object)
 
 
-def _is_road(run: xr.Dataset) -> Array:
-    """For each link, whether it is real, and not one of those that join the exits."""
-    outside = run.attrs.get("outside")
-    return np.array([node != outside for node in run["to_node"].to_numpy().tolist()], bool)
-
-
 def _in_use(run: xr.Dataset, only_queued: bool) -> list[str]:
     y = run["y"].to_numpy().reshape(-1, run.sizes["link"])
     if only_queued:
         y = y * (run["w"].to_numpy().reshape(y.shape) > _QUEUED)
-    least = _REMNANT * float(run["q"].sum()) if "origin" in run.dims else 0.0
+    least = 0.0 if model_of(run.attrs).is_exact else _REMNANT * float(run["q"].sum())
     used = y.sum(axis=0) > least
-    return list(_labels(run)[used & _is_road(run)])
+    return list(_labels(run)[used & way_back_of(run).is_road])

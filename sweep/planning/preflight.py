@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import due_core
+from due_core.assignment.base import Model, Task
 from sweep.config.columns import Array, Column, RunList, groups, members
 from sweep.config.identity import UNSET, is_set
 from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, DESIGN, SAMPLE, TIMING, number
@@ -20,7 +21,6 @@ _PROCESS_BYTES = 300e6  # Python with its libraries
 # By solver: working memory per link, and the power of the links with which its time grows.
 # Rough on purpose. They only order the runs and keep large ones apart.
 _SOLVER_COSTS = {"fast": (600, 1), "fw": (8000, 2), "merit": (2000, 3)}
-_USUAL_SWEEPS = 30
 _BFGS_MATRICES = 7  # dense ones, alive at once in SciPy's update
 
 
@@ -38,6 +38,7 @@ class Sized(NamedTuple):
     nodes: int
     links: int
     origins: int
+    model: Model
     memory: float
     disk: float
     effort: float
@@ -47,7 +48,6 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     """Read and check some runs' inputs. Return them, largest first, and the readers' notes."""
     if not len(rows):  # a finished sweep can spare numba
         return [], []
-    from due_core.solvers.choice import check_support
 
     runs, notes, kinds = plan.runs, dict[str, None](), defaultdict(list)
     scaling = [
@@ -67,17 +67,20 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
             spec = plan.spec(row)
             method = _solver(spec.solver)
             problem = build_problem(spec)
-            origins = len(problem.demand.origins(problem.network))
-            check_support(method, spec.solver.name, problem.network, origins)
+            model = problem.model
+            task = Task(
+                problem.network, problem.demand, spec.ds, spec.horizon, method, spec.solver.name
+            )
+            model.check(task)
             if spec.closure and spec.closure.is_timed and not method.supports_incidents:
                 raise due_core.InputError(
                     f"solver {spec.solver.name} does not support a timed scan"
                 )
-            has_several |= origins > 1
+            has_several |= not model.is_exact
             # A closure that cuts off a destination is a finding of its run, not bad input.
             problem.demand.check(problem.unchanged, spec.horizon)
             notes |= dict.fromkeys((*problem.notes, *_untraceable(spec)))
-        size = _size(spec, problem.network.n_nodes, problem.network.n_links, origins)
+        size = _size(spec, model, task)
         kinds[spec.solver.name, size].append(part)
     _solver.cache_clear()
     if len(rows) == len(plan.distinct):
@@ -140,23 +143,15 @@ def _untraceable(spec: RunSpec) -> list[str]:
     ]
 
 
-def _size(spec: RunSpec, nodes: int, links: int, origins: int) -> tuple[Any, ...]:
-    solver, steps = spec.solver, due_core.count_steps(spec.ds, spec.horizon, links, origins)
-    rows = origins * (steps + 1)
-    tensors = rows * (16 * links + (24 if spec.demand.background else 16) * nodes)
-    per_link, power = _SOLVER_COSTS.get(solver.name, _SOLVER_COSTS["fw"])
-    memory, effort = (
-        _PROCESS_BYTES + 1.2 * tensors + per_link * links,
-        steps * float(links) ** power,
-    )
-    if solver.name == "merit" and solver.options["method"].lower() == "bfgs":
+def _size(spec: RunSpec, model: Model, task: Task) -> tuple[Any, ...]:
+    """The fields of `Sized` after its rows: the model's needs, and the solver's."""
+    nodes = task.network.n_nodes
+    links = task.network.n_links
+    origins = len(task.demand.origins(task.network))
+    size = model.size(task)
+    per_link, power = _SOLVER_COSTS.get(spec.solver.name, _SOLVER_COSTS["fw"])
+    memory = _PROCESS_BYTES + 1.2 * size.tensor_bytes + size.working_bytes + per_link * links
+    if spec.solver.name == "merit" and spec.solver.options["method"].lower() == "bfgs":
         memory += _BFGS_MATRICES * 8 * (2 * links + nodes) ** 2
-    if origins > 1:
-        # Last changes, sorted times and the figures' groups; each origin's graph; the loading.
-        memory += (
-            rows * (4 * links + 36 * nodes)
-            + 60 * origins * links
-            + 8 * min(rows, 20 * steps) * links
-        )
-        effort *= _USUAL_SWEEPS * origins
-    return nodes, links, origins, memory, tensors, effort
+    effort = size.passes * float(links) ** power
+    return nodes, links, origins, model, memory, size.tensor_bytes, effort

@@ -73,7 +73,7 @@ def plot_queues(
         mew=0.4,
         markersize=size,
     )
-    ax.plot(*points[traffic.tail[traffic.head == traffic.outside]].T, "s", color="#009E73", ms=4)
+    ax.plot(*points[traffic.way_back.exits].T, "s", color="#009E73", ms=4)
     upset = [
         e
         for e in traffic.services

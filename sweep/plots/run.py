@@ -128,7 +128,8 @@ def plot_routes(
     floor, ceiling = ax.get_ylim()
     ax.set_yticks([tick for tick in ax.get_yticks() if low - 0.07 * span <= tick <= ceiling])
     ax.set_ylim(floor, ceiling)
-    is_exit = destination is None or destination == run.attrs.get("outside")
+    traffic = run.due.traffic
+    is_exit = destination is None or traffic.node(destination) == traffic.way_back.outside
     ax.set_title(f"Routes to {'any exit' if is_exit else literal(destination, 30)}")
     shade(ax, _meeting(run, routes["route"].to_numpy()), "departures that reach an incident")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")
@@ -143,11 +144,11 @@ def _meeting(run: xr.Dataset, routes: Iterable[str]) -> Windows:
             f" > {traffic.ids[traffic.tail[link]]} > {traffic.ids[traffic.head[link]]} "
             in f" > {route} "
         ):
-            o = next(
-                k for k, j in enumerate(traffic.origins) if route.startswith(f"{traffic.ids[j]} > ")
+            origin = next(
+                node for node in traffic.origins if route.startswith(f"{traffic.ids[node]} > ")
             )
-            joining = traffic.joining(link)[o].clip(max=1e9)
-            windows += [tuple(np.interp(w, joining, traffic.time)) for w in _windows(run, [link])]
+            for window in _windows(run, [link]):
+                windows.append(tuple(traffic.departures_joining(origin, link, window)))
     return windows
 
 

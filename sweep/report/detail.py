@@ -88,7 +88,7 @@ def detail(
 
 
 def _tables(run: xr.Dataset, name: str) -> Iterator[Sheet]:
-    if run.due.traffic.outside >= 0:
+    if run.due.traffic.way_back.has_exits:
         left = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
         frame = left.sort_values("vehicles", ascending=False, kind="stable").reset_index()
         used = frame[frame["vehicles"] > 0].astype({"exit": str})
@@ -125,13 +125,10 @@ def _pictures(
     which = "the chosen links" if links else "the links with the most delay"
     yield Picture.of(f"{name}_curves", f"Cumulative curves at the bottlenecks of {which}.", drawing)
 
-    bound = np.flatnonzero(traffic.demand("event").any(axis=(0, 1)))
-    q, pi = traffic.demand("event")[:, :, bound], traffic.pi[:, :, bound].clip(max=1e9)
-    delay = (q * (pi - pi.min(axis=1, keepdims=True))).sum(axis=(0, 1))
-    destinations = np.sort(bound[np.argsort(-delay, kind="stable")[:2]])
+    destinations = traffic.most_delayed_destinations(2)
     drawing, axes = panels(len(destinations), taller=0.7)
     for ax, node in zip(axes, destinations, strict=True):
-        plots.plot_routes(run, None if node == traffic.outside else traffic.ids[node], ax=ax)
+        plots.plot_routes(run, traffic.ids[node], ax=ax)
     caption = (
         "The busiest routes to the destinations with the most delay. A band shows when its route "
         "is in use, which is only while no route is quicker."
@@ -155,7 +152,7 @@ def _links_to_draw(
     if pairs:
         return pairs
     delay, flow = traffic.delay, traffic.vehicles
-    used = np.flatnonzero(flow * (traffic.head != traffic.outside))
+    used = np.flatnonzero(flow * traffic.way_back.is_road)
     if len(used) > _MOST_LINKS and delay.any():
         used = used[delay[used] > 1e-3 * delay.max()]
     count = len(used) if len(used) <= _MOST_LINKS else _MOST_LINKS - 1

@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from due_core.model.places import in_degrees
-from sweep.analysis.clock import Array, link_counts
+from sweep.analysis.clock import link_counts
 from sweep.analysis.geometry import link_points
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
+from sweep.analysis.traffic import Array
 from sweep.errors import SweepError
 from sweep.report.parts import InteractiveMap, Section
 
@@ -45,7 +46,7 @@ def interactive_map(
         "head": _packed(traffic.head, "<i4"),
         "ids": traffic.ids.tolist(),
         "names": first["link_name"].to_numpy().tolist() if "link_name" in first else None,
-        "exits": traffic.tail[traffic.head == traffic.outside].tolist(),
+        "exits": traffic.way_back.exits.tolist(),
         "clock": clock.tolist(),
         "scenarios": [_scenario(selection, ranking, runs, row, clock) for row in runs],
     }

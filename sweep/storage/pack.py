@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from due_core.assignment.models import model_named
 from sweep.compat.rereadings import READING_VERSION
 from sweep.config.columns import Column, RunList, columns_of, ids_as_text, ids_from, row_of
 from sweep.config.identity import labelled
@@ -20,7 +22,8 @@ from sweep.config.keys import Keys
 from sweep.config.spec import Context
 from sweep.storage import store
 from sweep.storage.folder import FORMAT_VERSION
-from sweep.storage.indicators import FIGURES, FIGURES_VERSION, figures
+from sweep.storage.indicators import COUNTS, FIGURES, FIGURES_VERSION, figures
+from sweep.storage.layout import SHAPING, spec_of
 from sweep.storage.store_index import read_pack_figures
 
 if TYPE_CHECKING:
@@ -28,7 +31,6 @@ if TYPE_CHECKING:
 
 # Runs differ in the length of these dimensions, so their arrays are put end to end.
 _RAGGED = ("trace", "incident", "sweep")
-_COUNTS = ("nodes", "links", "iterations", "peak_memory", "overflowing_links")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
 
@@ -46,14 +48,16 @@ class Packer:
 
     def fits(self, solution: Solution) -> bool:
         """Whether a solution has the steps and the roads of those before."""
-        if (first := self._first) is None:
+        first = self._first
+        if first is None:
             return True
         roads = ("node_ids", "tail", "head", "through", "coordinates", "lengths", "link_names")
         if _form(first) != _form(solution):
             return False
         if all(getattr(first.network, name) is getattr(solution.network, name) for name in roads):
             return True
-        old, new = store.shared_arrays(first), store.shared_arrays(solution)
+        old = store.shared_arrays(first)
+        new = store.shared_arrays(solution)
         return old.keys() == new.keys() and all(
             np.array_equal(old[name], new[name], equal_nan=old[name].dtype.kind == "f")
             for name in old
@@ -96,29 +100,36 @@ class Packer:
             "notes": json.dumps(list(notes)),
             **origin,
         }
-        store.write_store(
-            store.dataset(variables, attributes), path, store.SHAPING if self._first else ()
-        )
+        checked = SHAPING if self._first else ()
+        store.write_store(store.dataset(variables, attributes), path, checked)
 
     def _tensors(self, first: Solution) -> dict[str, xr.Variable]:
-        found = {name: store.variable(name, a) for name, a in store.shared_arrays(first).items()}
+        """Join the runs' arrays, and let go of each run's own as it is copied."""
+        model = model_named(first.model)
+        variables = {
+            name: store.variable(model, name, values)
+            for name, values in store.shared_arrays(first).items()
+        }
         for name in dict.fromkeys(name for arrays in self._arrays for name in arrays):
             parts = [arrays.pop(name, None) for arrays in self._arrays]
-            if (dim := store.LAYOUT[name][0][0]) in _RAGGED:
+            dim = spec_of(model, name).dims[0]
+            if dim in _RAGGED:
                 sizes = [0 if part is None else len(part) for part in parts]
-                found[f"{dim}_ends"] = xr.Variable("run", np.cumsum(sizes))
-                found[name] = store.variable(
-                    name, np.concatenate([p for p in parts if p is not None])
-                )
+                joined = np.concatenate([part for part in parts if part is not None])
+                variables[f"{dim}_ends"] = xr.Variable("run", np.cumsum(sizes))
+                variables[name] = store.variable(model, name, joined)
             else:
                 stacked = parts[0][None] if len(parts) == 1 else np.stack(parts)
-                found[name] = store.variable(name, stacked, ("run",))
-        return found
+                variables[name] = store.variable(model, name, stacked, ("run",))
+        return variables
 
 
 def _form(solution: Solution) -> tuple[Any, ...]:
+    """What must be the same for two solutions' tensors to be stacked."""
+    tensors = (getattr(solution, name) for name in model_named(solution.model).tensors)
+    shapes = [None if tensor is None else tensor.shape for tensor in tensors]
     origins = None if solution.origins is None else solution.origins.tolist()
-    return solution.ds, solution.w.shape, solution.pi.shape, origins, solution.q_background is None
+    return solution.model, solution.ds, shapes, origins
 
 
 class Pack:
@@ -142,17 +153,23 @@ class Pack:
 
     def figures(self, position: int) -> dict[str, float]:
         """One run's figures."""
-        values = ((name, float(column[position])) for name, column in self._figures.items())
-        return {name: int(x) if name in _COUNTS else x for name, x in values if x == x}
+        values: dict[str, float] = {}
+        for name, column in self._figures.items():
+            value = float(column[position])
+            if not math.isnan(value):
+                values[name] = int(value) if name in COUNTS else value
+        return values
 
     def run(self, position: int) -> xr.Dataset:
         """One run, as a store of its own would have it."""
         run = self.data.drop_vars(["figures", "description"]).isel(run=position)
         for dim in _RAGGED:
-            if (ends := f"{dim}_ends") in self.data:
+            ends = f"{dim}_ends"
+            if ends in self.data:
                 start, end = np.r_[0, self.data[ends]][position : position + 2]
                 run = run.drop_vars(ends).isel({dim: slice(start, end)})
-                run = run if end > start else run.drop_dims(dim)
+                if end == start:
+                    run = run.drop_dims(dim)
         keys = row_of(self.runs.keys, position)
         texts = {
             "config": self.context.whole_config(keys),

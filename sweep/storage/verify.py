@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-import due_core
+from due_core.assignment.models import model_named
 from sweep.errors import DamagedError
 from sweep.storage.checksums import checksum
 from sweep.storage.indicators import figures
@@ -28,10 +28,11 @@ def find_damage(path: Path) -> str | None:
         pack = Pack(path, lazy=False)
         pack.data.load()  # which checks every file
         for position, run_id in enumerate(pack.ids):
-            found = pack.figures(position)
-            if not max(found["gap"], found["conservation_error"]) <= found["tolerance"]:
+            values = pack.figures(position)
+            if not max(values["gap"], values["conservation_error"]) <= values["tolerance"]:
                 return f"its run {run_id:016x} misses the certificate"
-            if pack.has_tensors and (cause := _run_damage(pack.run(position))):
+            cause = _run_damage(pack.run(position)) if pack.has_tensors else None
+            if cause:
                 return f"of its run {run_id:016x}, {cause}"
         return None
     except DamagedError as error:
@@ -47,14 +48,12 @@ def _run_damage(run: xr.Dataset) -> str | None:
     for name, expected in json.loads(run.attrs["checksums"]).items():
         if name not in run.variables or checksum(run.variables[name].to_numpy()) != expected:
             return f"its array {name} has a missing or altered file"
-    found = to_solution(run, to_network(run))
-    error = due_core.recheck(
-        found.network, found.ds, w=found.w, y=found.y, pi=found.pi, q=found.q, origins=found.origins
-    )
-    if not error <= found.tolerance:
+    solution = to_solution(run, to_network(run))
+    error = model_named(solution.model).recheck(solution)
+    if not error <= solution.tolerance:
         return f"it misses the certificate ({error:.1e})"
-    for name, value in figures(found).items():
-        # A figure that the store lacks was added to due-sweep after the run was solved.
+    for name, value in figures(solution).items():
+        # An indicator that the store lacks was added to due-sweep after the run was solved.
         if name in run.attrs and not math.isclose(run.attrs[name], value, abs_tol=1e-300):
             return f"its {name} is {run.attrs[name]}, but its arrays give {value}"
     return None

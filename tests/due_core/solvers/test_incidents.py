@@ -5,7 +5,7 @@ import pytest
 
 import due_core as dc
 from benchmarks.instances import random_problem, random_problem_with_incidents
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from tests.helpers import assert_equilibrium
 
 ROAD = dc.Network.from_arrays(["a"], ["z"], [2], [10], origin="a")
@@ -20,7 +20,7 @@ def test_a_closure():
     solution = dc.solve(closed(10, 20), TRIPS, 1, 30)
     s = solution.time
     assert solution.pi[:, 1] == pytest.approx(np.where((s > 8) & (s < 28), 16 - s / 2, 2))
-    fine = traffic_figures(dc.solve(closed(10, 20), TRIPS, 0.01, 30))
+    fine = indicators(dc.solve(closed(10, 20), TRIPS, 0.01, 30))
     assert fine["mean_travel_time"] == pytest.approx(16 / 3, rel=1e-3)
 
 
@@ -32,7 +32,7 @@ def test_a_lane_is_lost():
         np.interp(solution.time, [8, 10, 19, 35], [2, 6, 6, 2])
     )
     assert solution.y[:, 1].sum() == pytest.approx(90)
-    assert traffic_figures(solution)["mean_travel_time"] == pytest.approx(3.8)
+    assert indicators(solution)["mean_travel_time"] == pytest.approx(3.8)
 
 
 def test_a_gate_that_opens_late_counts_as_delay():
@@ -43,13 +43,13 @@ def test_a_gate_that_opens_late_counts_as_delay():
     ):
         solution = dc.solve(network, TRIPS, 1, 30)
         assert solution.pi[[0, 10, 20], 1] == pytest.approx([12, 7, 2])
-        assert traffic_figures(solution)["total_delay"] == pytest.approx(500)
+        assert indicators(solution)["total_delay"] == pytest.approx(500)
 
 
 def test_a_closed_link_without_traffic_gives_the_time_that_a_vehicle_would_need():
     solution = dc.solve(closed(10, 20), TRIPS.with_level(0), 1, 30)
     assert solution.pi[[7, 9, 12, 19], 1].tolist() == [2, 11, 8, 2]
-    assert traffic_figures(solution)["congested_share"] == 0
+    assert indicators(solution)["congested_share"] == 0
 
 
 def test_the_lowest_capacity_holds():

@@ -7,7 +7,7 @@ import pytest
 
 import due_core as dc
 from benchmarks.instances import random_city
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from due_core.solvers.origins import subnetwork as focus
 from tests.helpers import PUBLIC_DATA, needs_public_data
 
@@ -26,7 +26,7 @@ def test_worked_case():
     expected = np.interp(found.time, [2, 6], [3, 7]), np.interp(found.time, [0, 4], [5, 9])
     np.testing.assert_allclose(found.pi[:, :, 2], expected, atol=1e-4)
     assert found.y[1, :, 2].sum() == pytest.approx(40, abs=1e-2)
-    assert traffic_figures(found)["mean_travel_time"] == pytest.approx(6.8, abs=1e-4)
+    assert indicators(found)["mean_travel_time"] == pytest.approx(6.8, abs=1e-4)
     assert found.gap <= found.tolerance == 1e-7
 
 
@@ -117,7 +117,7 @@ def test_an_event_and_its_background_have_their_own_figures():
     others = dc.Demand.from_arrays(["D", "M"], 0, 10, [100, 7], origin=["B", "A"])
     both = event.with_background(others)
     found, quiet = (
-        traffic_figures(dc.solve(ROADS, d, 1, 10, gap=1e-6)) for d in (both, both.with_level(0))
+        indicators(dc.solve(ROADS, d, 1, 10, gap=1e-6)) for d in (both, both.with_level(0))
     )
     assert (found["vehicles"], found["background_vehicles"]) == pytest.approx((100, 107))
     assert found["total_travel_time"] == pytest.approx(540, rel=1e-3)
@@ -140,7 +140,7 @@ def test_sioux_falls():
     network = dc.read_network(PUBLIC_DATA / "tntp/SiouxFalls_net.tntp")
     trips = PUBLIC_DATA / "tntp/SiouxFalls_trips.tntp"
     found = dc.solve(network, dc.read_trips(trips, network, duration=60, shape="uniform"))
-    assert traffic_figures(found)["mean_travel_time"] == pytest.approx(31.03, rel=5e-3)
+    assert indicators(found)["mean_travel_time"] == pytest.approx(31.03, rel=5e-3)
 
 
 def town(*changes):
@@ -169,6 +169,6 @@ def test_sweeping_the_busy_part_finds_the_whole_towns_equilibrium(changes, has_p
     assert rechecked(found) <= 1e-4
     monkeypatch.setattr(focus, "_MOST_BUSY", 0)
     whole = dc.solve(*town(*changes), 1, 8)
-    figures = [traffic_figures(each)["mean_travel_time"] for each in (found, whole)]
+    figures = [indicators(each)["mean_travel_time"] for each in (found, whole)]
     assert figures[0] == pytest.approx(figures[1], rel=1e-3)
     np.testing.assert_allclose(found.pi, whole.pi, rtol=0.02)  # on roads without traffic too

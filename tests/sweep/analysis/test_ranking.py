@@ -8,7 +8,7 @@ import pytest
 
 import due_core as dc
 import sweep
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from sweep.cli import main
 from tests.helpers import due_sweep, stores
 
@@ -30,7 +30,7 @@ def test_shares_are_of_everyone_who_wanted_to_go(closes, times):
     network = dc.Network.from_arrays(["a"], ["b"], [2], [10], origin="a")
     network = dc.with_changes(network, [dc.LinkChange("a", "b", capacity=0, start=closes)])
     demand = dc.Demand.from_arrays(["b"], 0, 10, 200).with_stranding()
-    figures = traffic_figures(dc.solve(network, demand, ds=0.5, horizon=10))
+    figures = indicators(dc.solve(network, demand, ds=0.5, horizon=10))
     names = "arrival_time_50", "arrival_time_90", "last_arrival_time"
     assert [figures[name] for name in names] == pytest.approx(times)
 

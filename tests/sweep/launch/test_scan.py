@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 
 import due_core as dc
 import sweep
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from sweep.cli import main
 from sweep.planning.expand import expand
 from sweep.planning.plan import make_plan
@@ -67,7 +67,7 @@ def test_a_scan_agrees_with_a_plain_loop(config, out):
     for label in USED:
         closed = dc.with_changes(network, [dc.LinkChange(*label.split("->"), capacity=0)])
         solution, run = dc.solve(closed, demand.with_stranding()), cube.sel(closure=label)
-        assert run["total_travel_time"] == traffic_figures(solution)["total_travel_time"]
+        assert run["total_travel_time"] == indicators(solution)["total_travel_time"]
         assert run["stranded_vehicles"] == solution.stranded_vehicles
 
 

@@ -11,7 +11,7 @@ from distributed import Client
 
 import due_core as dc
 import sweep
-from due_core.equilibrium.summary import traffic_figures
+from due_core import indicators
 from sweep.storage.folder import Folder
 from sweep.storage.plans import read_plans
 from tests.helpers import due_sweep
@@ -72,7 +72,7 @@ def solved_directly(path, vehicles, duration, scale, closure, factor):
     if closure != "none":
         change = dc.LinkChange(*closure.split("->"), capacity_factor=factor)
         network = dc.with_changes(network, [change])
-    figures = traffic_figures(dc.solve(network.with_capacity_scale(scale), demand))
+    figures = indicators(dc.solve(network.with_capacity_scale(scale), demand))
     return [figures[name] for name in FIGURES]
 
 
