@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-slurm bytecode
+.PHONY: demo test docs lint test-slurm bytecode
 
 demo: .venv/with-base
 	$(BIN)/due-sweep experiment=quickstart
@@ -11,6 +11,11 @@ demo: .venv/with-base
 # On two cores, the third process fills the time that tests spend waiting.
 test: bytecode
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
+
+# Every page is read afresh, so that a warning fails each build and not only the first.
+docs: .venv/with-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/manual
+	@echo "Open build/manual/docs/index.html"
 
 lint: .venv/with-lint
 	$(BIN)/ruff check .
@@ -35,6 +40,10 @@ $(BIN)/python:
 
 .venv/with-test: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable '.[test]'
+	@touch $@
+
+.venv/with-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
 	@touch $@
 
 .venv/with-lint: pyproject.toml | $(BIN)/python
