@@ -113,7 +113,7 @@ def _dispatch(arguments: list[str]) -> int:
         return inspect(make_plan(expansion))
     from sweep.launch.launch import launch
 
-    return launch(make_plan(expansion))[0]
+    return launch(make_plan(expansion)).exit_status
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:

@@ -1,24 +1,24 @@
-"""Keeping runs that do not fit in memory together from running together."""
+"""Sharing out memory, so that tasks which do not fit together run one after another."""
 
 import threading
 
 
 class MemoryBudget:
-    """Bytes to share among runs. A run that needs more than all of them is let in alone."""
+    """The bytes that tasks have reserved. A task that needs more than there is runs alone."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._taken: dict[str, float] = {}
+        self._reserved: dict[str, float] = {}
 
-    def take(self, run_id: str, needed: float, total: float) -> bool:
-        """Reserve memory for a run, if there is room."""
+    def take(self, task: str, needed: float, total: float) -> bool:
+        """Reserve memory for a task if there is room, and return whether there was."""
         with self._lock:
-            if self._taken and sum(self._taken.values()) + needed > total:
+            if self._reserved and sum(self._reserved.values()) + needed > total:
                 return False
-            self._taken[run_id] = needed
+            self._reserved[task] = needed
             return True
 
-    def release(self, run_id: str) -> None:
-        """Give back a run's memory."""
+    def release(self, task: str) -> None:
+        """Give back a task's memory."""
         with self._lock:
-            self._taken.pop(run_id, None)
+            self._reserved.pop(task, None)

@@ -1,4 +1,4 @@
-"""A worker's handle on its solver process."""
+"""Starting, watching and ending solver processes, which are the children of a Dask worker."""
 
 import contextlib
 import os
@@ -9,53 +9,75 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 import psutil
 
 from sweep.execution.progress import WorkerProgress
 
 # One thread per run, so that a process's CPU time is its run's and cores are not shared.
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
 # Dask sets this for its workers. It makes every large temporary array cost page faults, which
 # slows BFGS fourfold.
 _DASK_MALLOC = "MALLOC_TRIM_THRESHOLD_"
 
 # Imports make many objects and no garbage, so collecting meanwhile only takes time.
-_START = """
+_START_SCRIPT = """
 import gc, importlib, sys
 gc.disable()
 importlib.import_module(sys.argv[1]).serve(*map(int, sys.argv[2:]))
 """
 
+_TAIL_BYTES = 2000  # of a dead child's output, in which to look for its last line
+
+# Children that wait for a job. Threads share the list, so it is popped without a look beforehand.
 _idle: list["Child"] = []
 
 
+class Usage(NamedTuple):
+    """The CPU time that a process has used so far, and the memory that it holds now."""
+
+    cpu_seconds: float
+    resident_bytes: int
+
+
 class Child:
-    """A running `sweep.execution.solver_process`. It exits by itself when this process does."""
+    """A running `sweep.execution.solver_process`. It exits by itself when this process does.
+
+    Attributes
+    ----------
+    progress
+        How far it is with its job.
+    launch
+        What identifies the launch that it works for; None before its first job.
+    """
 
     def __init__(self) -> None:
         self._output = tempfile.TemporaryFile()  # noqa: SIM115  (lives as long as the process)
-        ours, theirs = socket.socketpair()
+        parent_socket, child_socket = socket.socketpair()
         # -P: a sweep.py in the user's folder must not stand in for this package.
         python = [sys.executable, "-P", "-X", "faulthandler"]
-        with theirs, tempfile.TemporaryFile() as shared:
-            self.board, descriptors = (
-                WorkerProgress(shared.fileno()),
-                [theirs.fileno(), shared.fileno()],
-            )
+        command = [*python, "-c", _START_SCRIPT, "sweep.execution.solver_process"]
+        environment = os.environ | _ONE_THREAD
+        environment.pop(_DASK_MALLOC, None)
+        with child_socket, tempfile.TemporaryFile() as progress_file:
+            self.progress = WorkerProgress(progress_file.fileno())
+            descriptors = [child_socket.fileno(), progress_file.fileno()]
             self._process = subprocess.Popen(
-                [*python, "-c", _START, "sweep.execution.solver_process", *map(str, descriptors)],
+                [*command, *map(str, descriptors)],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,
                 pass_fds=descriptors,
-                env={k: v for k, v in os.environ.items() if k != _DASK_MALLOC} | _ONE_THREAD,
+                env=environment,
                 start_new_session=True,  # Ctrl-C is for the driver to handle
             )
-        self._line = Connection(ours.detach())
+        self._connection = Connection(parent_socket.detach())
         self.launch: object = None
 
     @property
@@ -66,10 +88,10 @@ class Child:
     def send(self, job: object) -> None:
         """Hand over a job. If the process has died, `receive` says so."""
         with contextlib.suppress(OSError):
-            self._line.send(job)
+            self._connection.send(job)
 
     def receive(self, seconds: float) -> Any:
-        """Wait for a message; None if none came.
+        """Wait up to `seconds` for a message, and return it; None if none came.
 
         Raises
         ------
@@ -77,64 +99,77 @@ class Child:
             If the process has died.
         """
         try:
-            return self._line.recv() if self._line.poll(seconds) else None
+            if self._connection.poll(seconds):
+                return self._connection.recv()
         except OSError:
             raise EOFError from None
+        return None
 
-    def usage(self) -> tuple[float, int]:
-        """CPU seconds so far and resident bytes; zeros if the process is gone."""
+    def usage(self) -> Usage:
+        """What the process uses; zeros if it is gone."""
         try:
             process = psutil.Process(self._process.pid)
-            return sum(process.cpu_times()[:2]), process.memory_info().rss
+            times = process.cpu_times()
+            resident_bytes = process.memory_info().rss
         except psutil.NoSuchProcess:
-            return 0.0, 0
+            return Usage(cpu_seconds=0.0, resident_bytes=0)
+        return Usage(cpu_seconds=times.user + times.system, resident_bytes=resident_bytes)
 
     def kill(self, patience: float = 0.0) -> str:
-        """End the process if it does not end within `patience` seconds, and describe how it did."""
+        """End the process unless it ends within `patience` seconds, and describe how it ended."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(patience)
         self._process.kill()
         code = self._process.wait()
-        self._line.close()
+        self._connection.close()
         with self._output as output:
-            output.seek(max(output.seek(0, os.SEEK_END) - 2000, 0))
-            last_words = output.read().decode(errors="replace").strip().splitlines()[-1:]
+            size = output.seek(0, os.SEEK_END)
+            output.seek(max(size - _TAIL_BYTES, 0))
+            lines = output.read().decode(errors="replace").strip().splitlines()
         if code < 0:
             return f"ended by {signal.Signals(-code).name}"
-        return ": ".join([f"exited with code {code}", *last_words])
+        if lines:
+            return f"exited with code {code}: {lines[-1]}"
+        return f"exited with code {code}"
 
 
 def take_child(launch: object) -> Child:
-    """An idle child, or a new one. None serves two launches, whose plug-ins may differ."""
-    with contextlib.suppress(IndexError):
-        while not (child := _idle.pop()).is_alive or child.launch not in (None, launch):
-            child.kill()
-        child.launch = launch
-        return child
-    child = Child()
+    """Return an idle child, or else a new one."""
+    while True:
+        try:
+            child = _idle.pop()
+        except IndexError:
+            child = Child()
+            break
+        # No child serves two launches, because their plug-ins may differ.
+        if child.is_alive and child.launch in (None, launch):
+            break
+        child.kill()
     child.launch = launch
     return child
 
 
 @contextlib.contextmanager
-def children_ahead(count: int) -> Iterator[None]:
-    """Start children now, so that they load while the driver does. End them afterwards."""
+def child_started_early() -> Iterator[None]:
+    """Start a child now, so that it loads while the driver does. End all idle ones afterwards."""
     try:
-        _idle.extend(Child() for _ in range(count))
+        _idle.append(Child())
         yield
     finally:
-        if count:
-            release_children()
+        release_children()
 
 
 def keep_child(child: Child) -> None:
-    """Keep a child for the next job, if it lives."""
+    """Keep a child for the next job, if it is alive."""
     if child.is_alive:
         _idle.append(child)
 
 
 def release_children() -> None:
     """End this process's idle children."""
-    with contextlib.suppress(IndexError):
-        while True:
-            _idle.pop().kill()
+    while True:
+        try:
+            child = _idle.pop()
+        except IndexError:
+            return
+        child.kill()

@@ -34,6 +34,7 @@ _DASK_SETTINGS = {
 def check_cluster(cluster: settings.Cluster, folder: Folder, dry: bool) -> None:
     """Refuse what a batch system could not take, before anything is written."""
     if isinstance(cluster, settings.BatchCluster):
+        # Imported here, so that other clusters do not wait for dask-jobqueue to load.
         from sweep.execution.batch import check_command, job_options
 
         job_options(cluster, folder.logs)
@@ -43,22 +44,23 @@ def check_cluster(cluster: settings.Cluster, folder: Folder, dry: bool) -> None:
 
 @contextlib.contextmanager
 def connect(cluster: settings.Cluster | Client, scratch: Scratch, runs: int) -> Iterator[Pool]:
-    """Start or join the cluster, and stop whatever was started."""
+    """Start or join a cluster for this many `runs`. Afterwards, stop whatever was started."""
     if isinstance(cluster, settings.LocalCluster):
-        pool = _local(cluster, runs)
+        starting = _local(cluster, runs)
     elif isinstance(cluster, settings.ExistingCluster):
-        pool = _existing(cluster)
+        starting = _existing(cluster)
     elif isinstance(cluster, settings.BatchCluster):
         from sweep.execution.batch import batch_pool
 
-        pool = batch_pool(cluster, scratch)
+        starting = batch_pool(cluster, scratch)
     else:
-        with _borrowed(cluster) as theirs:
-            yield theirs
+        # The user's own client keeps its settings and its logs.
+        with _borrowed(cluster) as pool:
+            yield pool
         return
-    with _quiet(), dask.config.set(_DASK_SETTINGS), pool as ours:
-        ours.client.sync(_drop_stray_timers)
-        yield ours
+    with _quiet(), dask.config.set(_DASK_SETTINGS), starting as pool:
+        pool.client.sync(_drop_stray_timers)
+        yield pool
 
 
 async def _drop_stray_timers() -> None:
@@ -69,7 +71,8 @@ async def _drop_stray_timers() -> None:
     """
 
     def log(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        if not ("future" in context and isinstance(context.get("exception"), TimeoutError)):
+        is_stray_timer = "future" in context and isinstance(context.get("exception"), TimeoutError)
+        if not is_stray_timer:
             loop.default_exception_handler(context)
 
     asyncio.get_running_loop().set_exception_handler(log)
@@ -78,7 +81,7 @@ async def _drop_stray_timers() -> None:
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """Silence Dask's logs meanwhile, since failures are reported run by run."""
-    names = "distributed", "distributed.client", "dask_jobqueue", "tornado"
+    names = ("distributed", "distributed.client", "dask_jobqueue", "tornado")
     levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:
         logger.setLevel(logging.CRITICAL)
@@ -91,14 +94,17 @@ def _quiet() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _local(local: settings.LocalCluster, runs: int) -> Iterator[Pool]:
-    """Workers only watch their solver processes, so here they are threads of the driver.
+    """Start a cluster on this machine.
 
-    That starts at once, takes no connections, and never imports the user's script a second time.
+    Workers only watch their solver processes, so here they are threads of the driver. Such a
+    cluster starts at once, takes no connections, and never imports the user's script again.
     """
     workers = local.workers or CPU_COUNT
     memory = local.memory or min(psutil.virtual_memory().available, MEMORY_LIMIT)
-    # Dask would look up a route to the internet, just to name its in-process addresses.
-    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"  # noqa: SLF001
+    # Dask would look up a route to the internet, just to name its in-process addresses. It has
+    # no setting against that, so pyproject.toml bounds its version, and a test guards `_ip`.
+    if not inproc.global_manager._ip:  # noqa: SLF001
+        inproc.global_manager._ip = "127.0.0.1"  # noqa: SLF001
     try:
         with (
             LocalCluster(
@@ -114,30 +120,39 @@ def _local(local: settings.LocalCluster, runs: int) -> Iterator[Pool]:
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            yield Pool(client, lambda: workers, memory)
+            yield Pool(client, slots=lambda: workers, memory=memory)
     finally:
         release_children()
 
 
-async def _knock(address: str, security: Security, wait: float) -> None:
+async def _try_connection(address: str, security: Security, wait: float) -> None:
     """Try the connection, because a Client that fails to connect does not clean up quietly."""
-    line = await comm.connect(address, wait, **security.get_connection_args("client"))
-    await line.close()
+    connection = await comm.connect(address, wait, **security.get_connection_args("client"))
+    await connection.close()
 
 
-@contextlib.contextmanager
-def _existing(cluster: settings.ExistingCluster) -> Iterator[Pool]:
-    address, wait = cluster.address, cluster.wait
+def _security(cluster: settings.ExistingCluster) -> Security:
+    """TLS with the files that the user gave, or else whatever Dask's own config says."""
     files = {
         "tls_ca_file": cluster.tls_ca_file,
         "tls_client_cert": cluster.tls_cert,
         "tls_client_key": cluster.tls_key,
     }
+    given = {name: path for name, path in files.items() if path}
+    if given:
+        return Security(require_encryption=True, **given)
+    return Security()
+
+
+@contextlib.contextmanager
+def _existing(cluster: settings.ExistingCluster) -> Iterator[Pool]:
+    """Join a scheduler that is already running, and wait for it to have a worker."""
+    address = cluster.address
+    wait = cluster.wait
     try:
-        given = {name: path for name, path in files.items() if path}
-        security = Security(require_encryption=True, **given) if given else Security()
+        security = _security(cluster)
         with ThreadPoolExecutor(1) as thread:  # in Jupyter, this thread's event loop is taken
-            thread.submit(asyncio.run, _knock(address, security, wait)).result()
+            thread.submit(asyncio.run, _try_connection(address, security, wait)).result()
         client = Client(address, security=security, timeout=wait, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(f"cannot join the scheduler at {address}: {error}") from None
@@ -156,7 +171,7 @@ def _borrowed(client: Client) -> Iterator[Pool]:
     if not isinstance(client, Client) or client.asynchronous or client.status != "running":
         raise InputError("client must be an open distributed.Client, and not an asynchronous one")
     try:
-        yield Pool(client, lambda: max(sum(client.nthreads().values()), 1))
+        yield Pool(client, slots=lambda: max(sum(client.nthreads().values()), 1))
     finally:
         with contextlib.suppress(Exception):  # the scheduler may be why we are leaving
             client.run(release_children, on_error="ignore")

@@ -1,4 +1,4 @@
-"""What the driver tells a worker, and what comes back."""
+"""What the driver sends to a worker, and what comes back."""
 
 from dataclasses import dataclass, field, replace
 
@@ -10,19 +10,33 @@ from sweep.config.spec import Context
 from sweep.storage.outcome import Outcome
 from sweep.storage.scratch import Scratch
 
-# A task ends at the first run after this long, which bounds the work that a kill loses.
+# A task starts no further run after this long, which bounds the work that a kill loses.
 TASK_SECONDS = 10.0
 
 # A pack is written once its tensors have this many bytes.
 PACK_BYTES = 128e6
 
-# The extra column of a job's runs that says where their tensors are, if only metrics are wanted.
+# An extra column of a job's runs. For a run that lacks only metrics, it has the path of its store.
 STORED = "stored"
 
 
 @dataclass(frozen=True)
 class Job:
-    """Runs to solve one after another. `memory` is an estimate in bytes."""
+    """Runs that one worker solves one after another.
+
+    Attributes
+    ----------
+    runs, context, settings
+        The runs, and what is needed to build and store them.
+    scratch
+        The launch's folder for unfinished stores and for the markers of attempts.
+    version
+        The driver's version of due-sweep, which the worker must have too.
+    memory
+        An estimate of the bytes that the job needs.
+    memory_limit
+        The bytes at which a run without a limit of its own is stopped; None for all there are.
+    """
 
     runs: RunList
     context: Context
@@ -34,18 +48,33 @@ class Job:
 
     def part(self, rows: Array) -> "Job":
         """The same job for some of its runs."""
-        return self if len(rows) == len(self.runs) else replace(self, runs=self.runs.take(rows))
+        if len(rows) == len(self.runs):
+            return self
+        return replace(self, runs=self.runs.take(rows))
 
 
 @dataclass(frozen=True)
 class Result:
-    """How a job went, by the positions of its runs. All that are not named here are done.
+    """How a job went. Runs are named by their position in the job, and all others are done.
 
-    `unfinished` runs go into another job, and into a smaller one if a worker `was_lost` on them.
-    `seconds` were spent on the runs that ended, without writing.
+    Attributes
+    ----------
+    failures
+        The outcome of each run that failed, or whose metrics did.
+    unfinished
+        The runs that must go into another job.
+    seconds
+        The time spent on the runs that ended, without the time for writing packs and metrics.
+    was_lost
+        Whether the job's worker was lost. The unfinished runs then go into smaller jobs.
     """
 
     failures: dict[int, Outcome] = field(default_factory=dict)
     unfinished: Array = field(default_factory=lambda: np.arange(0))
     seconds: float = 0.0
     was_lost: bool = False
+
+    @classmethod
+    def lost(cls, run_count: int) -> "Result":
+        """The result of a job whose worker was lost, so that all its runs are left to do."""
+        return cls(unfinished=np.arange(run_count), was_lost=True)

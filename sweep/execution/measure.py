@@ -17,38 +17,53 @@ def measure(
     metrics: Sequence[Supplied],
     run_id: int,
     solution: Solution,
-    found: dict[tuple[str, str], Measured],
+    measurements: dict[tuple[str, str], Measured],
 ) -> list[str]:
-    """Add each metric to `found`, and return the errors. One that fails costs nothing else."""
+    """Apply each metric to a run's solution, and return the messages of those that failed.
+
+    The values are added to `measurements`, under the metric's label and digest. A metric that
+    fails does not affect the run or the other metrics.
+    """
+    # No metric may change what the next one sees.
     for tensor in (solution.w, solution.y, solution.pi, solution.q):
-        tensor.flags.writeable = False  # the next metric must see the same
-    errors, taken = [], set(RESERVED_NAMES)
+        tensor.flags.writeable = False
+
+    errors = []
+    names_taken = set(RESERVED_NAMES)
     for metric in metrics:
-        measured = found.setdefault((metric.label, metric.digest), Measured())
+        measured = measurements.setdefault((metric.label, metric.digest), Measured())
         try:
             with searching(metric.folder), plugins.blaming("it raised"):
-                values = _variables(metric.label, _function(metric)(solution))
-            if clash := taken & set(values):
-                raise InputError(f"the name {clash.pop()} is taken")
-            taken |= set(values)
+                function = _load(metric)
+                values = _named_values(metric.label, function(solution))
+            clashes = names_taken & set(values)
+            if clashes:
+                raise InputError(f"the name {clashes.pop()} is taken")
+            names_taken |= set(values)
             measured.values[run_id] = values
         except InputError as error:
-            errors.append(f"the metric {metric.name} failed: {error}")
-            measured.errors[run_id] = errors[-1]
+            message = f"the metric {metric.name} failed: {error}"
+            errors.append(message)
+            measured.errors[run_id] = message
     return errors
 
 
 @functools.cache
-def _function(metric: Supplied) -> Any:
+def _load(metric: Supplied) -> Any:
     return metric.load()
 
 
-def _variables(label: str, result: Any) -> dict[str, float]:
-    values = dict(result) if isinstance(result, Mapping) else {label: result}
-    for name, value in values.items():
-        is_number = isinstance(value, numbers.Real | np.bool_) or getattr(value, "shape", 0) == ()
+def _named_values(label: str, result: Any) -> dict[str, float]:
+    """Check what a metric returned. A single number is named by the metric's label."""
+    if not isinstance(result, Mapping):
+        result = {label: result}
+    values = {}
+    for name, value in result.items():
+        is_scalar_array = getattr(value, "shape", None) == ()
+        is_number = isinstance(value, numbers.Real | np.bool_) or is_scalar_array
         if not (isinstance(name, str) and is_number):
             raise InputError(
                 f"it must return a number or a dict of numbers, not {type(value).__name__}"
             )
-    return {name: float(value) for name, value in values.items()}
+        values[name] = float(value)
+    return values

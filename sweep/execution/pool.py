@@ -14,11 +14,19 @@ LOOPBACK_ONLY = "127.0.0.1:0"
 class Pool:
     """A connected cluster.
 
-    `slots` counts the runs it could hold at once, and `memory` is what they must share. `tend`
-    is called every so often, and raises `InputError` if no worker will ever come.
+    Attributes
+    ----------
+    client
+        The connection to its scheduler.
+    slots
+        Returns the number of runs that it could solve at once.
+    memory
+        The bytes that those runs must share.
+    check_jobs
+        Is called regularly. Raises `InputError` if a batch system will never start a worker.
     """
 
     client: Client
     slots: Callable[[], int]
     memory: float = math.inf
-    tend: Callable[[], None] = lambda: None
+    check_jobs: Callable[[], None] = lambda: None

@@ -1,86 +1,140 @@
-"""Cutting runs into tasks, whose size follows from how long earlier ones took."""
+"""Cutting the runs into tasks, whose size follows from how long earlier runs took."""
 
 import math
 from collections import Counter, deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sweep.config.columns import Array
 from sweep.execution.job import PACK_BYTES, TASK_SECONDS, Result
 
-_MOST_RUNS = 50_000
-_GROWTH = 64  # a task has at most this many times the runs that have been timed
+_MAX_RUNS_PER_TASK = 50_000
+
+# A pace that was measured on few runs is uncertain. So a task has at most this many times the
+# runs that have been timed.
+_MAX_GROWTH = 64
+
+# Less than a task may take, so that one that is a little slow still ends all its runs.
+_TARGET_SECONDS = 0.8 * TASK_SECONDS
 
 # Writing a pack takes about a tenth of a second, so shorter tasks than this are not worth sharing.
 _SHORTEST_SECONDS = 1.0
 
 
 @dataclass
-class Kind:
-    """Runs that are alike in size, with each one's memory and tensor bytes, and their pace."""
+class SizeClass:
+    """Runs that are alike in size, and so are expected to take about equally long.
+
+    Attributes
+    ----------
+    rows
+        Their rows in the plan.
+    nodes, links
+        The size of their network.
+    memory, tensor_bytes
+        The bytes that one of them needs to be solved, and the bytes of its tensors that are kept.
+    seconds_per_run
+        The pace in their latest task.
+    runs_timed
+        How many of them have ended so far.
+    """
 
     rows: Array
+    nodes: int
+    links: int
     memory: float
-    tensors: float
-    seconds: float = math.inf  # per run
-    timed: int = 0
+    tensor_bytes: float
+    seconds_per_run: float = math.inf
+    runs_timed: int = 0
 
 
 @dataclass(frozen=True)
 class Portion:
-    """Some runs of one kind. `most` limits the tasks that are made of them."""
+    """Some runs of one size class. No task made from them has more than `max_task_size` runs."""
 
-    kind: Kind
+    size_class: SizeClass
     rows: Array
-    most: int = _MOST_RUNS
+    max_task_size: int
 
     @property
     def memory(self) -> float:
-        """What a task of them needs. A pack's tensors are copied once."""
-        others = min((len(self.rows) - 1) * self.kind.tensors, PACK_BYTES)
-        return self.kind.memory + 2 * others
+        """The bytes that a task of these runs needs."""
+        # While the last run is solved, the others' tensors wait for their pack.
+        waiting_bytes = min((len(self.rows) - 1) * self.size_class.tensor_bytes, PACK_BYTES)
+        # Writing the pack copies them once.
+        return self.size_class.memory + 2 * waiting_bytes
 
 
 class Portions:
-    """The runs that are waiting, in order. Unless they are `packed`, each is a task."""
+    """The queue of runs that wait for a worker. Unless they are `packed`, each run is a task.
 
-    def __init__(self, kinds: Sequence[Kind], packed: bool) -> None:
-        self._waiting = deque(
-            Portion(kind, kind.rows, _MOST_RUNS if packed else 1) for kind in kinds
-        )
-        self._count = sum(len(kind.rows) for kind in kinds)
-        self.losses = Counter[int]()  # of single runs, by row
+    Attributes
+    ----------
+    losses
+        For each row of the plan, how often a worker was lost on a task of that run alone.
+    """
+
+    def __init__(self, size_classes: Sequence[SizeClass], packed: bool) -> None:
+        max_task_size = _MAX_RUNS_PER_TASK if packed else 1
+        self._waiting = deque(Portion(each, each.rows, max_task_size) for each in size_classes)
+        self._runs_waiting = sum(len(each.rows) for each in size_classes)
+        self.losses = Counter[int]()
 
     def __bool__(self) -> bool:
         return bool(self._waiting)
 
     def peek(self, slots: int) -> Portion:
-        """The next task."""
-        first, size = self._waiting[0], 1
-        if (kind := first.kind).timed:
-            # Near the end tasks shrink, so that all workers finish together.
-            share = max(self._count / (2 * slots), _SHORTEST_SECONDS / kind.seconds)
-            size = int(
-                min(0.8 * TASK_SECONDS / kind.seconds, share, _GROWTH * kind.timed, first.most)
-            )
-            if (per_pack := PACK_BYTES // max(kind.tensors, 1) + 1) < size:  # whole packs
-                size -= int(size % per_pack)
-        return Portion(kind, first.rows[: max(size, 1)], first.most)
+        """The runs of the next task, on a cluster that solves `slots` runs at once."""
+        first = self._waiting[0]
+        return replace(first, rows=first.rows[: self._task_size(first, slots)])
+
+    def _task_size(self, portion: Portion, slots: int) -> int:
+        """How many runs of a portion go into the next task."""
+        size_class = portion.size_class
+        if not size_class.runs_timed:
+            return 1
+
+        # Near the end tasks shrink, so that all workers finish together.
+        fair_share = self._runs_waiting / (2 * slots)
+        worth_a_task = _SHORTEST_SECONDS / size_class.seconds_per_run
+        limits = (
+            _TARGET_SECONDS / size_class.seconds_per_run,
+            max(fair_share, worth_a_task),
+            _MAX_GROWTH * size_class.runs_timed,
+            portion.max_task_size,
+        )
+        size = int(min(limits))
+
+        # A task of several packs is cut to whole ones, so that it leaves no small pack.
+        runs_per_pack = PACK_BYTES // max(size_class.tensor_bytes, 1) + 1
+        if size > runs_per_pack:
+            size -= int(size % runs_per_pack)
+        return max(size, 1)
 
     def remove(self, portion: Portion) -> None:
-        """Take out the task that `peek` returned."""
+        """Take the runs that `peek` returned out of the queue."""
         first = self._waiting.popleft()
-        self._count -= len(portion.rows)
-        if len(rest := first.rows[len(portion.rows) :]):
-            self._waiting.appendleft(Portion(first.kind, rest, first.most))
+        self._runs_waiting -= len(portion.rows)
+        remaining = first.rows[len(portion.rows) :]
+        if len(remaining):
+            self._waiting.appendleft(replace(first, rows=remaining))
 
-    def learn(self, portion: Portion, result: Result) -> None:
-        """Note a task's pace, and take back what it left."""
-        kind, rest = portion.kind, portion.rows[result.unfinished]
-        if result.seconds and (ended := len(portion.rows) - len(rest)):
-            kind.seconds, kind.timed = result.seconds / ended, kind.timed + ended
-        if len(rest):
-            most = (len(rest) + 1) // 2 if result.was_lost else portion.most
-            self._waiting.appendleft(Portion(kind, rest, most))
-            self._count += len(rest)
-            self.losses[int(rest[0])] += result.was_lost and len(rest) == 1
+    def record(self, portion: Portion, result: Result) -> None:
+        """Record a task's pace, and put its unfinished runs back at the front of the queue."""
+        size_class = portion.size_class
+        unfinished = portion.rows[result.unfinished]
+        runs_ended = len(portion.rows) - len(unfinished)
+        if result.seconds and runs_ended:
+            size_class.seconds_per_run = result.seconds / runs_ended
+            size_class.runs_timed += runs_ended
+        if not len(unfinished):
+            return
+
+        max_task_size = portion.max_task_size
+        if result.was_lost:
+            # Halving the tasks isolates the run that kills workers, if there is one.
+            max_task_size = (len(unfinished) + 1) // 2
+            if len(unfinished) == 1:
+                self.losses[int(unfinished[0])] += 1
+        self._waiting.appendleft(Portion(size_class, unfinished, max_task_size))
+        self._runs_waiting += len(unfinished)

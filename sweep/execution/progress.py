@@ -1,59 +1,97 @@
-"""Where a solver process is, in memory that it shares with its worker.
+"""The progress of a solver process, kept in memory that it shares with its worker.
 
-A message per run would cost as much as a small run does.
+Sending a message for each run would cost as much as solving a small run.
 """
 
 import mmap
 import os
 import time
+from typing import NamedTuple
 
 import numpy as np
 
-_SIZE = 5 * 8
-NO_RUN = -1
+NO_RUN = -1  # the position while the process starts up or writes a pack
+
+# The shared memory holds five floats, at these indices.
+_POSITION = 0
+_STEPS_DONE = 1
+_CLOCK_START = 2  # infinite while the run is not timed, so that no timeout can be reached
+_CPU_AT_START = 3  # infinite until solving starts
+_GAP = 4
+_INITIAL_VALUES = np.array([NO_RUN, 0, np.inf, np.inf, np.nan])
+
+
+class Snapshot(NamedTuple):
+    """The progress at one moment.
+
+    Attributes
+    ----------
+    position
+        The current run's position in its job, or `NO_RUN`.
+    steps_done
+        The time steps of it that are solved.
+    seconds
+        The time that counts towards ``run.timeout``.
+    cpu_at_start
+        The process's CPU seconds when it began to solve this run.
+    """
+
+    position: int
+    steps_done: int
+    seconds: float
+    cpu_at_start: float
 
 
 class WorkerProgress:
-    """The run at hand, its steps done, since when it is timed, and the CPU time when it began."""
+    """A view of the shared memory. The solver process writes to it, and the worker reads it."""
 
     def __init__(self, descriptor: int) -> None:
-        if os.fstat(descriptor).st_size < _SIZE:
-            os.write(descriptor, np.array([NO_RUN, 0, np.inf, np.inf, np.nan]).tobytes())
-        self._values = np.frombuffer(mmap.mmap(descriptor, _SIZE), np.float64)
+        size = _INITIAL_VALUES.nbytes
+        if os.fstat(descriptor).st_size < size:
+            os.write(descriptor, _INITIAL_VALUES.tobytes())
+        self._values = np.frombuffer(mmap.mmap(descriptor, size), np.float64)
 
     def begin(self, position: int) -> None:
-        """Name the run at hand, or `NO_RUN`. It is not yet timed."""
-        self._values[2] = np.inf  # first, so that no run is blamed for the time of another
-        self._values[0], self._values[1], self._values[3] = position, 0, np.inf
-        self._values[4] = np.nan
+        """Move on to the run at `position`, or to `NO_RUN`. It is not yet timed."""
+        # The clock stops first, so that no run is blamed for the time of the one before.
+        self._values[_CLOCK_START] = np.inf
+        self._values[_POSITION] = position
+        self._values[_STEPS_DONE] = 0
+        self._values[_CPU_AT_START] = np.inf
+        self._values[_GAP] = np.nan
 
     def start_clock(self) -> None:
         """Count towards ``run.timeout`` from now."""
-        self._values[2] = time.monotonic()
+        self._values[_CLOCK_START] = time.monotonic()
 
     def stop_clock(self) -> None:
-        """Stop counting, since a solved run is never thrown away for time."""
-        self._values[2] = np.inf
+        """Stop counting towards ``run.timeout``."""
+        self._values[_CLOCK_START] = np.inf
 
     def start_solving(self) -> None:
-        """Note the CPU time so far."""
-        self._values[3] = time.process_time()
+        """Record the CPU time so far, so that a run that is stopped can be given its own."""
+        self._values[_CPU_AT_START] = time.process_time()
 
-    def step(self, index: int) -> None:
-        """Note a step as done."""
-        self._values[1] = index
+    def record_step(self, index: int) -> None:
+        """Record that a time step is solved."""
+        self._values[_STEPS_DONE] = index
+
+    def record_gap(self, gap: float) -> None:
+        """Record the gap after an iteration over the origins."""
+        self._values[_GAP] = gap
 
     @property
     def gap(self) -> float:
-        """The last gap of a run with several origins; NaN for any other."""
-        return float(self._values[4])
+        """The latest gap of a run with several origins; NaN for any other."""
+        return float(self._values[_GAP])
 
-    def sweep(self, gap: float) -> None:
-        """Note the gap that a sweep over the origins reached."""
-        self._values[4] = gap
-
-    def read(self) -> tuple[int, int, float, float]:
-        """The position, the steps done, the seconds on the clock, and the CPU time before."""
+    def read(self) -> Snapshot:
+        """The progress now."""
         now = time.monotonic()
-        position, steps, since, cpu_before = self._values[:4].tolist()
-        return int(position), int(steps), now - since, cpu_before
+        values = self._values.tolist()
+        return Snapshot(
+            position=int(values[_POSITION]),
+            steps_done=int(values[_STEPS_DONE]),
+            seconds=now - values[_CLOCK_START],
+            cpu_at_start=values[_CPU_AT_START],
+        )

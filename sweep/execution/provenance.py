@@ -25,6 +25,7 @@ def provenance() -> dict[str, str | int]:
 
 @functools.cache
 def _machine() -> dict[str, str]:
+    """The attributes that stay the same for the life of the process."""
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
@@ -44,19 +45,24 @@ def cpu_model() -> str:
 def reset_peak_memory() -> None:
     """Forget earlier runs' peaks. Only Linux can."""
     with contextlib.suppress(OSError):
-        Path("/proc/self/clear_refs").write_text("5")
+        Path("/proc/self/clear_refs").write_text("5")  # 5 resets the peak; see proc(5)
 
 
 def peak_memory() -> int:
     """The largest resident size in bytes so far, or the present one where no peak is kept."""
-    if peak := _proc_field("self/status", "VmHWM"):
+    peak = _proc_field("self/status", "VmHWM")  # such as "1234 kB"
+    if peak:
         return 1024 * int(peak.split()[0])
     return int(psutil.Process().memory_info().rss)
 
 
 def _proc_field(file: str, name: str) -> str | None:
+    """The value in the line ``name: value`` of a file in Linux's /proc; None if there is none."""
     try:
-        found = re.search(rf"^{name}\s*:\s*(.+)$", Path("/proc", file).read_text(), re.MULTILINE)
+        text = Path("/proc", file).read_text()
     except OSError:
         return None
-    return found[1] if found else None
+    match = re.search(rf"^{name}\s*:\s*(.+)$", text, re.MULTILINE)
+    if match is None:
+        return None
+    return match[1]

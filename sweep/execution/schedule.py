@@ -1,4 +1,4 @@
-"""Feeding jobs to Dask, a few at a time, and collecting how they end."""
+"""Submitting tasks to Dask, a few at a time, and collecting their results."""
 
 import contextlib
 import functools
@@ -6,6 +6,7 @@ import queue
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Future, KilledWorker
@@ -20,75 +21,96 @@ from sweep.execution.supervisor import supervise
 from sweep.storage.outcome import Outcome, Status
 
 _TICK_SECONDS = 0.5
+_FETCH_SECONDS = 30  # for the result of a task that has ended
+_TASKS_PER_SLOT = 2  # so that each slot has its next task at hand
 _DISCONNECTED = "the connection to the Dask scheduler was lost"
 
 # The supervisor counts attempts. This only ends the case in which it never gets to start.
-_MOST_RESUBMISSIONS = 10
+_MAX_RESUBMISSIONS = 10
 
 
 class ClusterLostError(RuntimeError):
     """The cluster can solve no more runs."""
 
 
+class _Task(NamedTuple):
+    """A task that was submitted. `retries` is ``run.retries`` of its first run."""
+
+    number: int
+    portion: Portion
+    retries: int
+
+
 def run_jobs(
     pool: Pool, portions: Portions, make_job: Callable[[Portion], Job], tick: Callable[[], None]
 ) -> Generator[tuple[Portion, Result], None, None]:
-    """Yield each task with its result as it ends. Closing the generator cancels the rest.
+    """Yield each task's runs and result as it ends. Closing the generator cancels the rest.
 
     Tasks start in order. Holding most of them back keeps that order, keeps the driver small, and
     lets memory be shared out. `tick` is called about twice a second.
     """
-    budget, flying = MemoryBudget(), dict[Future, tuple[Portion, int]]()
+    budget = MemoryBudget()
+    submitted: dict[Future, _Task] = {}
     ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    next_tick, slots, count = 0.0, 0, 0
+    next_tick = 0.0
+    slots = 0
+    number = 0
     try:
-        while portions or flying:
+        while portions or submitted:
             if time.monotonic() >= next_tick:
-                next_tick, slots = time.monotonic() + _TICK_SECONDS, _slots(pool)
+                next_tick = time.monotonic() + _TICK_SECONDS
+                slots = _count_slots(pool)
                 tick()
-            while portions and len(flying) < 2 * slots:  # each slot has its next task at hand
-                portion, count = portions.peek(slots), count + 1
-                if not budget.take(str(count), portion.memory, pool.memory):
+
+            # Submit as many tasks as the slots and the memory allow.
+            while portions and len(submitted) < _TASKS_PER_SLOT * slots:
+                portion = portions.peek(slots)
+                number += 1
+                if not budget.take(str(number), portion.memory, pool.memory):
                     break
                 portions.remove(portion)
                 job = make_job(portion)
-                key = "run", job.scratch.path.name, count
-                try:
-                    # Wrapped, since Dask would search a dataclass for futures, value by value.
-                    task = functools.partial(supervise, job)
-                    future = pool.client.submit(task, key=key, priority=-count)
-                except ClosedClientError:
-                    raise ClusterLostError(_DISCONNECTED) from None
-                flying[future] = portion, job.runs.keys["run.retries"][0]
+                future = _submit(pool, job, number)
+                submitted[future] = _Task(number, portion, retries=job.runs.keys["run.retries"][0])
                 future.add_done_callback(ended.put)
+
+            # Collect one task, if any ends before the next tick.
             try:
                 future = ended.get(timeout=_TICK_SECONDS)
             except queue.Empty:
                 continue
-            portion, retries = flying.pop(future)
-            result = _result(future, len(portion.rows))
-            budget.release(str(future.key[-1]))  # type: ignore[index]
+            task = submitted.pop(future)
+            rows = task.portion.rows
+            result = _fetch_result(future, len(rows))
+            budget.release(str(task.number))
             future.release()
-            if (
-                result.was_lost
-                and portions.losses[portion.rows[0]] >= _MOST_RESUBMISSIONS + retries
-            ):
-                result = Result(
-                    {0: Outcome(Status.FAILED, "its workers kept being lost")},
-                    np.arange(1, len(portion.rows)),
-                )
-            portions.learn(portion, result)
-            yield portion, result
+            if result.was_lost and portions.losses[rows[0]] >= _MAX_RESUBMISSIONS + task.retries:
+                outcome = Outcome(Status.FAILED, "its workers kept being lost")
+                result = Result(failures={0: outcome}, unfinished=np.arange(1, len(rows)))
+            portions.record(task.portion, result)
+            yield task.portion, result
     finally:
-        with contextlib.suppress(Exception):
-            pool.client.cancel(list(flying))
+        with contextlib.suppress(Exception):  # the scheduler may be why we are leaving
+            pool.client.cancel(list(submitted))
 
 
-def _slots(pool: Pool) -> int:
+def _submit(pool: Pool, job: Job, number: int) -> Future:
+    """Submit a job as a Dask task. Tasks with lower numbers start first."""
+    key = ("run", job.scratch.path.name, number)
+    # The job is wrapped, since Dask would search a dataclass for futures, value by value.
+    function = functools.partial(supervise, job)
+    try:
+        return pool.client.submit(function, key=key, priority=-number)
+    except ClosedClientError:
+        raise ClusterLostError(_DISCONNECTED) from None
+
+
+def _count_slots(pool: Pool) -> int:
+    """Check that the cluster still works, and return how many runs it can solve at once."""
     if pool.client.status != "running":
         raise ClusterLostError(_DISCONNECTED)
     try:
-        pool.tend()
+        pool.check_jobs()
         return pool.slots()
     except (OSError, RuntimeError):
         raise ClusterLostError(_DISCONNECTED) from None
@@ -96,13 +118,15 @@ def _slots(pool: Pool) -> int:
         raise ClusterLostError(str(error)) from None
 
 
-def _result(future: Future, size: int) -> Result:
+def _fetch_result(future: Future, run_count: int) -> Result:
+    """The result of a task that has ended. An error that it raised fails all its runs."""
     try:
-        result: Result = future.result(timeout=30)
+        result: Result = future.result(timeout=_FETCH_SECONDS)
         return result
     except Exception as error:
+        # An OSError may come from the task itself, or from the connection to its worker.
         raised_by_task = future.status == "error" and not isinstance(error, KilledWorker)
         if isinstance(error, KilledWorker | CancelledError | OSError) and not raised_by_task:
-            return Result(unfinished=np.arange(size), was_lost=True)
+            return Result.lost(run_count)
         outcome = Outcome(Status.FAILED, f"{type(error).__name__}: {error}")
-        return Result(dict.fromkeys(range(size), outcome))
+        return Result(failures=dict.fromkeys(range(run_count), outcome))

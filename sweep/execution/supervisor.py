@@ -1,4 +1,4 @@
-"""The Dask task: see a job's runs through, enforcing their limits and counting attempts."""
+"""The Dask task. It has a solver process do a job, enforces the runs' limits, and retries."""
 
 import contextlib
 import math
@@ -16,158 +16,220 @@ from distributed.system import MEMORY_LIMIT
 from sweep.config.columns import ids_as_text, row_of
 from sweep.config.spec import Limits
 from sweep.execution.budget import MemoryBudget
-from sweep.execution.child import keep_child, take_child
+from sweep.execution.child import Child, keep_child, take_child
 from sweep.execution.job import Job, Result
 from sweep.execution.progress import NO_RUN
 from sweep.storage.outcome import Outcome, Status
 from sweep.storage.ownership import discard
 
 _POLL_SECONDS = 0.05
+_EXIT_SECONDS = 1.0  # for a dying process to end by itself, so that its own exit code is reported
 
 # A worker that retires before its walltime is not lost, so that costs no retry. But a run that
 # outlasts this many workers will outlast them all.
-_MOST_RETIREMENTS = 3
+_MAX_RETIREMENTS = 3
 
 _budget = MemoryBudget()  # among the threads of this worker
 
 
 class _StoppedError(Exception):
-    """The run was cancelled, or its worker is closing."""
+    """The task was cancelled, or its worker is closing."""
+
+
+class _Interruption(NamedTuple):
+    """The end of a solver process in the middle of a job.
+
+    Attributes
+    ----------
+    position
+        The run that it was working on, or `NO_RUN`.
+    outcome
+        Its status is `PENDING` if the process died, `FAILED` if it was killed for its memory, and
+        `TIMEOUT` if it was killed for its time.
+    """
+
+    position: int
+    outcome: Outcome
 
 
 def supervise(job: Job) -> Result:
-    """Return how the job went."""
+    """Wait until the worker has memory for a job, do the job, and return how it went."""
     worker = get_worker()
+    # Dask has no public way for a task to learn that it was cancelled. A test guards this one.
     task = worker.state.tasks.get(worker.get_current_task())
 
-    def check_wanted() -> None:
-        cancelled = task is not None and task.state == "cancelled"
-        if cancelled or _is_closing(worker):
+    def raise_if_stopped() -> None:
+        is_cancelled = task is not None and task.state == "cancelled"
+        if is_cancelled or _is_closing(worker):
             raise _StoppedError
 
-    key = uuid.uuid4().hex
+    reservation = uuid.uuid4().hex
+    worker_memory = worker.memory_manager.memory_limit or math.inf
     try:
-        while not _budget.take(key, job.memory, worker.memory_manager.memory_limit or math.inf):
-            check_wanted()
+        while not _budget.take(reservation, job.memory, worker_memory):
+            raise_if_stopped()
             time.sleep(_POLL_SECONDS)
-        return _marked(job, check_wanted)
+        return _run_with_marker(job, raise_if_stopped)
     except _StoppedError:
-        return Result(unfinished=np.arange(len(job.runs)), was_lost=True)
+        return Result.lost(len(job.runs))
     finally:
-        _budget.release(key)
+        _budget.release(reservation)
 
 
 def _is_closing(worker: Worker) -> bool:
     return worker.status.name in ("closing_gracefully", "closing", "closed")
 
 
-class _Loss(NamedTuple):
-    """A solver process that died, with the status `PENDING`, or that had to be killed."""
+def _run_with_marker(job: Job, raise_if_stopped: Callable[[], None]) -> Result:
+    """Do a job, with a marker file for as long as it runs.
 
-    position: int
-    outcome: Outcome
+    Dask reruns a lost worker's tasks without telling. The markers that such workers left behind
+    are the only count of the earlier attempts.
+    """
+    scratch = job.scratch
+    first_id = job.runs.id(0)
+    markers = list(scratch.attempts.glob(f"{first_id}.*"))
+    retirements = sum(path.suffix == ".retired" for path in markers)
+    is_single_run = len(job.runs) == 1
+    store_means_done = is_single_run and not job.settings.force and not job.settings.metrics
 
-
-def _marked(job: Job, check_wanted: Callable[[], None]) -> Result:
-    """Count attempts in files, because Dask reruns a lost worker's tasks without telling."""
-    scratch, settings, first = job.scratch, job.settings, job.runs.id(0)
-    markers = list(scratch.attempts.glob(f"{first}.*"))
-    retired = sum(path.suffix == ".retired" for path in markers)
-    is_redone = settings.force or settings.metrics or len(job.runs) > 1
-    if not is_redone and scratch.folder.store(first).exists():
+    if store_means_done and scratch.folder.store(first_id).exists():
+        # An earlier attempt stored the run, but its worker was lost before it could say so.
         result = Result()
-    elif markers and len(job.runs) > 1:  # it cannot be told which run was to blame, if any
-        result = Result(unfinished=np.arange(len(job.runs)), was_lost=True)
-    elif retired >= _MOST_RETIREMENTS:
-        cause = f"{retired} workers retired before it ended; raise cluster.walltime"
-        result = Result({0: Outcome(Status.FAILED, cause)})
+    elif markers and not is_single_run:
+        # It cannot be told which run was to blame, if any. The driver splits the job.
+        result = Result.lost(len(job.runs))
+    elif retirements >= _MAX_RETIREMENTS:
+        cause = f"{retirements} workers retired before it ended; raise cluster.walltime"
+        result = Result(failures={0: Outcome(Status.FAILED, cause)})
     else:
-        marker = scratch.attempts / f"{first}.{uuid.uuid4().hex}"
+        marker = scratch.attempts / f"{first_id}.{uuid.uuid4().hex}"
         marker.write_text(ids_as_text(job.runs.ids))
+        workers_lost = len(markers) - retirements
         try:
-            result = _until_ended(job, len(markers) - retired, check_wanted)
+            result = _run_with_retries(job, workers_lost, raise_if_stopped)
         except _StoppedError:
             with contextlib.suppress(OSError):
-                if len(job.runs) == 1:
+                if is_single_run:
                     marker.with_name(f"{marker.name}.retired").touch()
                 discard(marker)
             raise
         markers.append(marker)
+
     for path in markers:
         discard(path)
     return result
 
 
-def _until_ended(job: Job, lost: int, check_wanted: Callable[[], None]) -> Result:
-    """When a process is lost, redo the runs before the one at hand, and set that one apart."""
-    parts, losses = deque([np.arange(len(job.runs))]), Counter({0: lost})
-    failures, unfinished, seconds, cause = {}, [np.arange(0)], 0.0, "its worker was lost"
+def _run_with_retries(job: Job, workers_lost: int, raise_if_stopped: Callable[[], None]) -> Result:
+    """Do a job, and retry the parts of it that are lost with a solver process.
+
+    `workers_lost` attempts at the job's first run have been made already.
+    """
+    parts = deque([np.arange(len(job.runs))])  # each is some positions in the job
+    failed_attempts = Counter({0: workers_lost})
+    last_cause = "its worker was lost"
+    failures: dict[int, Outcome] = {}
+    unfinished = [np.arange(0)]
+    seconds = 0.0
     while parts:
-        if not len(rows := parts.popleft()):
+        rows = parts.popleft()
+        if not len(rows):
             continue
         retries = job.runs.keys["run.retries"][rows[0]]
-        if len(rows) == 1 and (count := losses[rows[0]]) > retries:
-            reason = f"{cause}; gave up after attempt {count} (run.retries={retries})"
-            failures[int(rows[0])] = Outcome(Status.FAILED, reason)
+        attempts = failed_attempts[rows[0]]
+        if len(rows) == 1 and attempts > retries:
+            cause = f"{last_cause}; gave up after attempt {attempts} (run.retries={retries})"
+            failures[int(rows[0])] = Outcome(Status.FAILED, cause)
             continue
-        started, ended = time.monotonic(), _attempt(job.part(rows), check_wanted)
-        if isinstance(ended, Result):
-            failures |= {int(rows[k]): outcome for k, outcome in ended.failures.items()}
-            unfinished.append(rows[ended.unfinished])
-            seconds += ended.seconds
+
+        started = time.monotonic()
+        ending = _attempt(job.part(rows), raise_if_stopped)
+        if isinstance(ending, Result):
+            for position, outcome in ending.failures.items():
+                failures[int(rows[position])] = outcome
+            unfinished.append(rows[ending.unfinished])
+            seconds += ending.seconds
             continue
-        seconds, position = seconds + time.monotonic() - started, max(ended.position, 0)
-        if ended.position == NO_RUN and len(rows) > 1:  # while starting or writing
+
+        seconds += time.monotonic() - started
+        if ending.position == NO_RUN and len(rows) > 1:
+            # The process ended while starting or writing, so no one run is to blame.
             parts += np.array_split(rows, 2)
             continue
+
+        # The later runs go back to the driver. The earlier ones are solved again here, since
+        # their results may have been lost with the process.
+        position = max(ending.position, 0)
         unfinished.append(rows[position + 1 :])
         parts.append(rows[:position])
-        # With others' results in memory, a run is not to blame for passing the limit.
-        is_shared = ended.outcome.status is Status.FAILED and position > 0
-        if ended.outcome.status is Status.PENDING or is_shared:
-            losses[rows[position]] += not is_shared
-            cause = str(ended.outcome.cause)
+
+        has_crashed = ending.outcome.status is Status.PENDING
+        # With others' results in memory, a run is not to blame for passing the memory limit.
+        has_shared_memory = ending.outcome.status is Status.FAILED and position > 0
+        if has_crashed:
+            failed_attempts[rows[position]] += 1
+        if has_crashed or has_shared_memory:
+            last_cause = str(ending.outcome.cause)
             parts.append(rows[position : position + 1])
         else:
-            failures[int(rows[position])] = ended.outcome
-    return Result(failures, np.concatenate(unfinished), seconds)
+            failures[int(rows[position])] = ending.outcome
+    return Result(failures=failures, unfinished=np.concatenate(unfinished), seconds=seconds)
 
 
-def _attempt(job: Job, check_wanted: Callable[[], None]) -> Result | _Loss:
-    """Run the job in a child, which is kept for the next job only if all went well."""
+def _attempt(job: Job, raise_if_stopped: Callable[[], None]) -> Result | _Interruption:
+    """Do a job in a solver process, which is kept for the next job only if all went well."""
     child = take_child(job.scratch.path)
     child.send(job)
     try:
-        while not (result := child.receive(_POLL_SECONDS)):
-            check_wanted()
-            position, steps_done, seconds, cpu_before = child.board.read()
-            keys, (cpu, resident) = row_of(job.runs.keys, max(position, 0)), child.usage()
-            limits = Limits.of(keys)
-            if resident > (limit := limits.memory or job.memory_limit or MEMORY_LIMIT):
-                status, cause = (
-                    Status.FAILED,
-                    f"out of memory: it passed {format_bytes(int(limit))}",
-                )
-            elif seconds > (limits.timeout or math.inf):
-                status, cause = Status.TIMEOUT, f"stopped by run.timeout={limits.timeout:g}"
-            else:
-                continue
-            gap = child.board.gap
-            child.kill()
-            job.scratch.forget_gap(job.runs.id(max(position, 0)))
-            if math.isnan(gap):
-                cause += f" after {steps_done} of {round(keys['horizon'] / keys['ds'])} steps"
-            else:
-                cause += f" at a gap of {gap:.1e}"
-            return _Loss(
-                position, Outcome(status, cause, None, steps_done, max(cpu - cpu_before, 0.0))
-            )
+        while True:
+            result = child.receive(_POLL_SECONDS)
+            if result is not None:
+                break
+            raise_if_stopped()
+            interruption = _enforce_limits(job, child)
+            if interruption is not None:
+                return interruption
     except EOFError:
-        cause = f"its process {child.kill(patience=1.0)}"
-        return _Loss(child.board.read()[0], Outcome(Status.PENDING, cause))
+        cause = f"its process {child.kill(patience=_EXIT_SECONDS)}"
+        return _Interruption(child.progress.read().position, Outcome(Status.PENDING, cause))
     except BaseException:
         child.kill()
         raise
     keep_child(child)
     assert isinstance(result, Result)
     return result
+
+
+def _enforce_limits(job: Job, child: Child) -> _Interruption | None:
+    """Kill a solver process if its current run has passed its limit of memory or of time."""
+    progress = child.progress.read()
+    position = max(progress.position, 0)  # between runs, the first one's limits hold
+    keys = row_of(job.runs.keys, position)
+    usage = child.usage()
+    limits = Limits.of(keys)
+    memory_limit = limits.memory or job.memory_limit or MEMORY_LIMIT
+    if usage.resident_bytes > memory_limit:
+        status = Status.FAILED
+        cause = f"out of memory: it passed {format_bytes(int(memory_limit))}"
+    elif limits.timeout and progress.seconds > limits.timeout:
+        status = Status.TIMEOUT
+        cause = f"stopped by run.timeout={limits.timeout:g}"
+    else:
+        return None
+
+    gap = child.progress.gap
+    child.kill()
+    job.scratch.forget_gap(job.runs.id(position))
+    if math.isnan(gap):
+        steps = round(keys["horizon"] / keys["ds"])
+        cause += f" after {progress.steps_done} of {steps} steps"
+    else:
+        cause += f" at a gap of {gap:.1e}"
+    outcome = Outcome(
+        status,
+        cause,
+        steps_done=progress.steps_done,
+        cpu_time_at_least=max(usage.cpu_seconds - progress.cpu_at_start, 0.0),
+    )
+    return _Interruption(progress.position, outcome)

@@ -1,1 +1,1 @@
-"""The one path behind the command and `sweep.run`."""
+"""Launching a planned sweep. The command and `sweep.run` both come here."""

@@ -1,4 +1,4 @@
-"""`sweep.run`, the door for Python."""
+"""`sweep.run`, which launches a sweep from Python."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -67,17 +67,24 @@ def run(
     --------
     >>> cube = run({"ds": 0.5}, grid={"network.m": [1, 2]}, out="grids")  # doctest: +SKIP
     """
+    config = config or {}
+    # The Python objects in the config are collected here, and the keys get names for them.
     supplies = Supplies()
-    given = settings_of(config or {}, grid or {}, out, supplies)
-    if client is not None and any(str(key).startswith("cluster") for key in config or ()):
+    given = settings_of(config, grid or {}, out, supplies)
+    if client is not None and any(str(key).startswith("cluster") for key in config):
         raise InputError("client takes the place of the key cluster; give only one of them")
-    folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
-    config_dirs = [os.fspath(folder) for folder in folders]
-    table = None if samples is None else table_of(samples, supplies)
-    plan = make_plan(
-        expand(given, multirun=True, config_dirs=config_dirs, supplies=supplies, table=table)
+    if isinstance(config_dir, str | os.PathLike):
+        config_dir = [config_dir]
+    config_dirs = [os.fspath(folder) for folder in config_dir]
+    table = None
+    if samples is not None:
+        table = table_of(samples, supplies)
+    expansion = expand(
+        given, multirun=True, config_dirs=config_dirs, supplies=supplies, table=table
     )
-    plan = launch(plan, client)[1]
+
+    plan = launch(make_plan(expansion), client).plan
     if plan.settings.dry:
         return xr.Dataset()
-    return cube_of(select_runs(plan.folder.root, {}, only=plan.record[0]))
+    record_path, _ = plan.record
+    return cube_of(select_runs(plan.folder.root, {}, only=record_path))

@@ -1,9 +1,10 @@
-"""What a folder lacks of a plan."""
+"""Finding which runs of a plan its folder still lacks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from due_core.notes import Caution
 from sweep.compat.arrival_shares import COUNTS_EVERYONE, has_unknown_shares
 from sweep.compat.misread import check_earlier_readings
 from sweep.compat.rereadings import Rereadings
@@ -52,57 +53,96 @@ def find_lacking(plan: Plan) -> Lacking:
     verdicts = check_earlier_readings(plan, store_index)
     store_index.disown(verdicts.rereadings.misread)
 
+    # For each run, the index of its store and of the store with its tensors; -1 if there is none.
     source, position = store_index.locate(ids)
-    tensors = store_index.locate(ids, tensors=True)[0]
-    is_whole = (source >= 0) & ~store_index.flags("cause", source)
-    lacks_shares = _lack_shares(store_index, source, position)
-    is_solved = tensors >= 0 if settings.keeps_tensors else is_whole
-    is_solved = is_solved & ~lacks_shares & (not settings.force)
-    is_measured = np.ones(len(ids), bool)
-    digests = {metric.label: metric.digest for metric in settings.metrics}
-    for readings in read_metrics(plan.folder, digests, ids, store_index.misread_ids).values():
-        is_measured &= readings.known
-    is_done = is_solved & is_measured
-    needs_only_metrics = is_solved & ~is_measured & (tensors >= 0)
+    tensor_source, _ = store_index.locate(ids, tensors=True)
 
-    is_first_release = ["figures_version" not in each.attributes for each in store_index.stores]
-    reasons = {
-        "warning: an earlier release misread the files of {}, which will be solved again": (
-            np.isin(ids, store_index.misread_ids) & ~is_whole
-        ),
-        "an earlier release left the stranded vehicles out of the arrival times of {}, which "
-        "will be solved again": lacks_shares,
-        "{} need only metrics, which come from the stored tensors": needs_only_metrics,
-        "{} kept only figures, and are solved again": (
-            is_whole & (tensors < 0) & ~is_done & ~lacks_shares
-        ),
-        "warning: reusing {} of an earlier release, whose mean and total travel time and delay "
-        "were too high; due-sweep corrects them as it reads the stores": (
-            is_solved & np.array([*is_first_release, False])[source]
-        ),
-    }
-    counts = {text: int(applies[plan.distinct].sum()) for text, applies in reasons.items()}
-    notes = [text.format(runs(count)) for text, count in counts.items() if count]
+    # Each of these has a flag for each run.
+    is_whole = (source >= 0) & ~store_index.flags("cause", source)
+    has_tensors = tensor_source >= 0
+    lacks_shares = _lack_shares(store_index, source, position)
+    if settings.force:
+        is_solved = np.zeros(len(ids), bool)
+    elif settings.keeps_tensors:
+        is_solved = has_tensors & ~lacks_shares
+    else:
+        is_solved = is_whole & ~lacks_shares
+    is_measured = _have_all_metrics(plan, store_index)
+    is_done = is_solved & is_measured
+    needs_only_metrics = is_solved & ~is_measured & has_tensors
+
+    def count(flags: Array) -> int:
+        """The number of flagged runs. A run that several rows name counts once."""
+        return int(flags[plan.distinct].sum())
+
+    notes: list[str] = []
+    misread = count(np.isin(ids, store_index.misread_ids) & ~is_whole)
+    if misread:
+        notes.append(
+            Caution(
+                f"an earlier release misread the files of {runs(misread)}, which will be solved "
+                "again"
+            )
+        )
+    without_shares = count(lacks_shares)
+    if without_shares:
+        notes.append(
+            "an earlier release left the stranded vehicles out of the arrival times of "
+            f"{runs(without_shares)}, which will be solved again"
+        )
+    to_measure = count(needs_only_metrics)
+    if to_measure:
+        notes.append(f"{runs(to_measure)} need only metrics, which come from the stored tensors")
+    without_tensors = count(is_whole & ~has_tensors & ~is_done & ~lacks_shares)
+    if without_tensors:
+        notes.append(f"{runs(without_tensors)} kept only figures, and are solved again")
+    to_correct = count(is_solved & _are_of_first_release(store_index, source))
+    if to_correct:
+        notes.append(
+            Caution(
+                f"reusing {runs(to_correct)} of an earlier release, whose mean and total travel "
+                "time and delay were too high; due-sweep corrects them as it reads the stores"
+            )
+        )
     if verdicts.unchecked:
         notes.append(
-            f"warning: reusing {runs(verdicts.unchecked)} of an earlier release that could not be "
-            "compared with today's reading of their files; see Upgrading in the manual, or solve "
-            "them anew with --force"
+            Caution(
+                f"reusing {runs(verdicts.unchecked)} of an earlier release that could not be "
+                "compared with today's reading of their files; see Upgrading in the manual, or "
+                "solve them anew with --force"
+            )
         )
     notes += doubtful_reuse(plan, is_solved, store_index.misread_ids)
 
-    paths = Column.of(str(each.path) for each in store_index.stores)
-    stored = paths.spread(np.where(needs_only_metrics, tensors, -1))
+    paths = Column.of(str(store.path) for store in store_index.stores)
+    stored = paths.spread(np.where(needs_only_metrics, tensor_source, -1))
     rows = plan.distinct[~is_done[plan.distinct]]
     return Lacking(
         # Runs whose tensors are in one pack go together, so that it is read once.
         rows=rows[np.argsort(stored.codes[rows], kind="stable")],
         stored=stored,
-        damaged=[each for each in store_index.stores if each.cause and _is_ours(each)],
+        damaged=[store for store in store_index.stores if store.cause and _is_ours(store)],
         misread=store_index.misread_stores(),
         rereadings=verdicts.rereadings,
         notes=notes,
     )
+
+
+def _have_all_metrics(plan: Plan, store_index: StoreIndex) -> Array:
+    """For each run, whether the folder has its values of all the plan's metrics."""
+    ids = plan.runs.ids
+    digests = {metric.label: metric.digest for metric in plan.settings.metrics}
+    is_measured = np.ones(len(ids), bool)
+    for readings in read_metrics(plan.folder, digests, ids, store_index.misread_ids).values():
+        is_measured &= readings.known
+    return is_measured
+
+
+def _are_of_first_release(store_index: StoreIndex, source: Array) -> Array:
+    """For each run, whether release 0.1 wrote its store."""
+    by_store = ["figures_version" not in store.attributes for store in store_index.stores]
+    by_store.append(False)  # for the index -1, of runs without a store
+    return np.array(by_store)[source]
 
 
 def _lack_shares(store_index: StoreIndex, source: Array, position: Array) -> Array:
@@ -121,6 +161,7 @@ def _lack_shares(store_index: StoreIndex, source: Array, position: Array) -> Arr
 
 
 def _is_ours(damaged: Stored) -> bool:
+    """Whether due-sweep wrote a damaged store. Anything else in the folder is left alone."""
     if len(damaged.ids):
         return True
     return any((damaged.path / name).is_dir() for name in _ARRAYS_OF_A_PACK)

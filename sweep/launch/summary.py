@@ -10,13 +10,20 @@ from sweep.analysis.spread import quantiles
 from sweep.analysis.stale import stale_inputs
 from sweep.config.columns import ABSENT, Array, members
 from sweep.config.keys import show
-from sweep.console import figure, runs, say, show_table
+from sweep.console import figure, runs, say, show_table, warn
 from sweep.storage.catalog import STATUSES, Catalog
 from sweep.storage.outcome import Status
 
-_MOST_ROWS, _MOST_CAUSES, _MOST_METRICS = 60, 20, 6
-_MOST_RANKED = 12
-_OF_SPEED = {
+# These keep the summary to about a screen.
+_MAX_ROWS = 60
+_MAX_CAUSES = 20
+_MAX_METRICS = 6
+_MAX_RANKED = 12
+_MAX_CUT_OFF = 4
+
+# The titles of the columns, by indicator: for a sweep that compares solvers' speed, for one that
+# compares scenarios, and for indicators that are shown only if some run has them.
+_SPEED_COLUMNS = {
     "links": "links",
     "cpu_time": "CPU (s)",
     "gap": "gap",
@@ -24,13 +31,13 @@ _OF_SPEED = {
     "total_delay": "delay (veh min)",
     "last_arrival_time": "last arrival (min)",
 }
-_OF_SCENARIOS = {
+_SCENARIO_COLUMNS = {
     "arrival_time_50": "50 % by (min)",
     "arrival_time_90": "90 % by (min)",
     "last_arrival_time": "all by (min)",
     "mean_travel_time": "mean trip (min)",
 }
-_IF_ANY = {
+_OPTIONAL_COLUMNS = {
     "stranded_vehicles": "stranded",
     "background_stranded_vehicles": "background stranded",
     "background_mean_travel_time": "background trip (min)",
@@ -39,115 +46,168 @@ _IF_ANY = {
 
 
 def show_summary(whole: Selection, only: Array | None = None) -> None:
-    """Print the runs, or those with the ids in `only`, then the causes and the counts.
+    """Print a table of the runs, then the causes of failures, any warnings, and the counts.
 
-    Many runs get their spread, and no row each.
+    `only` limits this to the runs with those ids. If there are too many runs for a row each, the
+    table has the quantiles of their indicators.
     """
     chosen = whole
-    if only is not None and not (wanted := np.isin(whole.catalog.names.ids, only)).all():
-        chosen = Selection.of(whole.catalog.take(np.flatnonzero(wanted)))
-    catalog, axes = chosen.catalog, chosen.axes
-    ranking, figures, is_timing = ranking_of(chosen), catalog.figures, is_about_speed(chosen)
-    columns = {t: figures[name] for name, t in (_OF_SPEED if is_timing else _OF_SCENARIOS).items()}
-    if ranking:
-        columns |= _criterion_columns(ranking)
-    columns |= {title: figures[name] for name, title in _IF_ANY.items() if np.nansum(figures[name])}
-    columns |= dict(list(catalog.metrics.items())[:_MOST_METRICS])
-    if len(catalog) <= _MOST_ROWS:
-        _show_rows(catalog, axes, columns, ranking.order if ranking else axes.order())
-    else:
+    if only is not None:
+        is_wanted = np.isin(whole.catalog.names.ids, only)
+        if not is_wanted.all():
+            chosen = Selection.of(whole.catalog.take(np.flatnonzero(is_wanted)))
+    catalog = chosen.catalog
+    axes = chosen.axes
+    ranking = ranking_of(chosen)
+    columns = _columns(chosen, ranking)
+
+    if len(catalog) > _MAX_ROWS:
         if ranking:
-            _show_rows(catalog, axes, columns, _worst(ranking))
+            _show_worst(catalog, axes, columns, ranking)
         _show_spread(catalog, axes, columns)
+    elif ranking:
+        _show_rows(catalog, axes, columns, ranking.order)
+    else:
+        _show_rows(catalog, axes, columns, axes.order())
+
     if ranking:
         say(f"{ranking.in_words()}.", "dim")
         if ranking.criterion.remark:
-            say(f"warning: {ranking.criterion.remark}", "yellow")
+            warn(ranking.criterion.remark)
     elif catalog.report.get("rank_by"):
-        say("warning: report.rank_by has no effect on a single run", "yellow")
-    if accuracy := accuracy_line(catalog):
+        warn("report.rank_by has no effect on a single run")
+    accuracy = accuracy_line(catalog)
+    if accuracy:
         say(accuracy, "dim")
     _show_causes(catalog, axes)
-    for message in (stale := stale_inputs(catalog, whole.axes)):
-        say(f"warning: {message}", "yellow")
-    for name in whole.axes.edited if not stale else ():
-        say(f"warning: {name} was edited between launches; each version has its own runs", "yellow")
-    for path in catalog.unreadable:
-        say(
-            f"warning: {path} is too damaged to read; due-sweep verify moves it to "
-            f"{catalog.folder.damaged}, and a launch solves any runs that only it had",
-            "yellow",
-        )
+    _warn_about_files(catalog, whole.axes)
     for name, key in whole.axes.renamed().items():
         say(f"In the cube, {key} is the dimension {name}: cube.sel({name}=...)", "dim")
-    first = np.unique(catalog.names.ids, return_index=True)[1]
-    counts = zip(STATUSES, np.bincount(catalog.status.codes[first]), strict=False)
-    tally, aliases = (
-        ", ".join(f"{n:,} {state}" for state, n in counts if n),
-        len(catalog) - len(first),
-    )
-    say(f"{runs(len(first))}: {tally}" + f"; {aliases:,} more names for them" * bool(aliases))
+    _show_counts(catalog)
+
+
+def _columns(selection: Selection, ranking: Ranking | None) -> dict[str, Array]:
+    """The table's columns of numbers, by title."""
+    catalog = selection.catalog
+    indicators = catalog.figures
+    titles = _SPEED_COLUMNS if is_about_speed(selection) else _SCENARIO_COLUMNS
+    columns = {title: indicators[name] for name, title in titles.items()}
+    if ranking:
+        columns |= _criterion_columns(ranking)
+    for name, title in _OPTIONAL_COLUMNS.items():
+        if np.nansum(indicators[name]):
+            columns[title] = indicators[name]
+    for name in list(catalog.metrics)[:_MAX_METRICS]:
+        columns[name] = catalog.metrics[name]
+    return columns
 
 
 def _criterion_columns(ranking: Ranking) -> dict[str, Array]:
-    """What the ranking goes by, and its change. A column that the table has anyway stays put."""
+    """The columns of the ranking's criterion, and of its change from the baseline."""
     criterion = ranking.criterion
-    title = (_OF_SCENARIOS | _IF_ANY).get(criterion.name) or criterion.titled(criterion.name)
+    # An indicator that the table has anyway keeps its title, so that it is not shown twice.
+    title = (_SCENARIO_COLUMNS | _OPTIONAL_COLUMNS).get(criterion.name)
+    if title is None:
+        title = criterion.titled(criterion.name)
     subject = title.removesuffix(f" ({criterion.units})")
     return {title: criterion.values, criterion.titled(f"change in {subject}"): ranking.change}
 
 
-def _worst(ranking: Ranking) -> Array:
-    """A few that cut people off, the slowest of the others, and the baseline of the first."""
-    order, cuts = ranking.order, ranking.cut_off[ranking.order] > 0
-    rows = [
-        *order[cuts][: _MOST_RANKED // 3],
-        *order[~cuts][:_MOST_RANKED],
-        ranking.baseline[order[0]],
-    ]
-    say(f"The worst scenarios{f'; {int(cuts.sum()):,} cut people off' * bool(cuts.any())}:")
-    return np.array([row for row in dict.fromkeys(rows) if row >= 0])
+def _show_worst(catalog: Catalog, axes: Axes, columns: dict[str, Array], ranking: Ranking) -> None:
+    """Show a few scenarios that cut people off, the worst of the others, and a baseline."""
+    order = ranking.order
+    cuts_off = ranking.cut_off[order] > 0
+    if cuts_off.any():
+        say(f"The worst scenarios; {int(cuts_off.sum()):,} cut people off:")
+    else:
+        say("The worst scenarios:")
+    rows = [*order[cuts_off][:_MAX_CUT_OFF], *order[~cuts_off][:_MAX_RANKED]]
+    baseline = ranking.baseline[order[0]]  # of the very worst; -1 if it has none
+    if baseline >= 0 and baseline not in rows:
+        rows.append(baseline)
+    _show_rows(catalog, axes, columns, np.array(rows))
 
 
 def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array], order: Array) -> None:
-    rows = [
-        [
-            *("" if c[row] is ABSENT else show(c[row]) for c in axes.labels.values()),
-            catalog.status[row],
-            *(figure(values[row]) for values in columns.values()),
-        ]
-        for row in order
-    ]
-    show_table([*axes.labels, "status", *columns], rows, labels=len(axes.keys))
+    """Show a row for each run in `order`: its swept keys, its status, and its numbers."""
+    table = []
+    for row in order:
+        labels = [column[row] for column in axes.labels.values()]
+        cells = ["" if label is ABSENT else show(label) for label in labels]
+        cells.append(catalog.status[row])
+        cells += [figure(values[row]) for values in columns.values()]
+        table.append(cells)
+    show_table([*axes.labels, "status", *columns], table, labels=len(axes.keys))
 
 
 def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
-    if (done := catalog.has(Status.CONVERGED)).any():
-        known = {title: x[done & ~np.isnan(x)] for title, x in columns.items()}
+    """Show the quantiles of each column over the converged runs."""
+    is_converged = catalog.has(Status.CONVERGED)
+    if is_converged.any():
         shares = (0, 0.05, 0.5, 0.95, 1)
-        rows = [[title, *map(figure, quantiles(x, shares))] for title, x in known.items() if len(x)]
-        show_table(["", "least", "5 %", "median", "95 %", "most"], rows)
+        table = []
+        for title, values in columns.items():
+            known = values[is_converged & ~np.isnan(values)]
+            if len(known):
+                table.append([title, *map(figure, quantiles(known, shares))])
+        show_table(["", "least", "5 %", "median", "95 %", "most"], table)
     sizes = " x ".join(f"{name} ({len(labels):,})" for name, labels in axes.values.items())
     say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")
 
 
 def _show_causes(catalog: Catalog, axes: Axes) -> None:
-    """Name each failure; if there are many, the first with each cause."""
+    """Name each run that failed. If there are many, name the first with each common cause."""
     order = axes.order()
     failed = order[catalog.cause.codes[order] >= 0]
-    if len(failed) <= _MOST_ROWS:
-        alike = list(failed[:, None])
+    if len(failed) <= _MAX_ROWS:
+        groups = [np.array([row]) for row in failed]
     else:
-        codes = catalog.cause.codes[failed]
-        alike = sorted((failed[m] for m in members(codes, codes.max() + 1) if len(m)), key=len)[
-            ::-1
-        ]
-        alike = alike[:_MOST_CAUSES]
-    for rows in alike:
-        more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
-        say(
-            f"{catalog.status[rows[0]]}: {axes.describe(rows[0])}{more}: {catalog.cause[rows[0]]}",
-            "red",
+        groups = _group_by_cause(catalog, failed)[:_MAX_CAUSES]
+
+    for rows in groups:
+        first = rows[0]
+        description = axes.describe(first)
+        if len(rows) > 1:
+            description += f" and {len(rows) - 1:,} more"
+        say(f"{catalog.status[first]}: {description}: {catalog.cause[first]}", "red")
+    left_out = len(failed) - sum(len(rows) for rows in groups)
+    if left_out:
+        say(f"and {left_out:,} more with other causes, which sweep.open_table lists", "red")
+
+
+def _group_by_cause(catalog: Catalog, failed: Array) -> list[Array]:
+    """The rows of the failed runs with each cause, the most common cause first."""
+    codes = catalog.cause.codes[failed]
+    groups = [failed[positions] for positions in members(codes, codes.max() + 1) if len(positions)]
+    groups.sort(key=len)
+    groups.reverse()
+    return groups
+
+
+def _warn_about_files(catalog: Catalog, axes: Axes) -> None:
+    """Warn of inputs that have changed, and of stores that cannot be read."""
+    stale_messages = stale_inputs(catalog, axes)
+    for message in stale_messages:
+        warn(message)
+    if not stale_messages:
+        for name in axes.edited:
+            warn(f"{name} was edited between launches; each version has its own runs")
+    for path in catalog.unreadable:
+        warn(
+            f"{path} is too damaged to read; due-sweep verify moves it to "
+            f"{catalog.folder.damaged}, and a launch solves any runs that only it had"
         )
-    if hidden := len(failed) - sum(map(len, alike)):
-        say(f"and {hidden:,} more with other causes, which sweep.open_table lists", "red")
+
+
+def _show_counts(catalog: Catalog) -> None:
+    """Count the runs by status. A run that several rows name counts once."""
+    _, distinct = np.unique(catalog.names.ids, return_index=True)
+    counts = np.bincount(catalog.status.codes[distinct], minlength=len(STATUSES))
+    by_status = [
+        f"{count:,} {status}" for status, count in zip(STATUSES, counts, strict=True) if count
+    ]
+    line = f"{runs(len(distinct))}: {', '.join(by_status)}"
+    aliases = len(catalog) - len(distinct)
+    if aliases:
+        line += f"; {aliases:,} more names for them"
+    say(line)

@@ -102,7 +102,8 @@ def test_a_plug_in_that_a_worker_lacks_is_named(scheduler, start, tmp_path, writ
     write("site-packages/theirs.py", "def total(solution):\n    return 1\n")
     _, address = scheduler()
     start(*DASK, "worker", address, *QUIET, "--no-nanny")
-    env = os.environ | {"PYTHONPATH": str(tmp_path / "site-packages")}
+    folders = [str(tmp_path / "site-packages"), os.environ.get("PYTHONPATH")]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, folders))}
     output = due_sweep(*on(address, tmp_path / "out"), "metrics=[theirs:total]", env=env, expect=2)
     assert "is missing the metric theirs:total" in output
 
