@@ -5,6 +5,7 @@ import asyncio
 import pytest
 from distributed import Event, get_worker
 from distributed.comm import inproc
+from distributed.core import Status
 
 from sweep.execution.batch import job_class, job_options
 from sweep.execution.clusters import connect
@@ -41,6 +42,19 @@ def test_a_task_can_see_that_it_was_cancelled():
         assert not Event("noticed", pool.client).is_set()
         future.cancel()
         assert Event("noticed", pool.client).wait(timeout=30)
+
+
+def test_a_task_can_read_its_workers_status_and_memory_limit():
+    def read():
+        worker = get_worker()
+        return worker.status, worker.memory_manager.memory_limit
+
+    with connect(cluster_settings(), scratch=None, runs=1) as pool:
+        status, memory_limit = pool.client.submit(read).result(timeout=30)
+        (described,) = pool.client.scheduler_info()["workers"].values()
+    assert status is Status.running
+    assert (memory_limit or 0) == described["memory_limit"]
+    assert {"closing_gracefully", "closing", "closed"} <= set(Status.__members__)
 
 
 @pytest.mark.parametrize("system", ["slurm", "pbs"])
