@@ -1,17 +1,18 @@
 """Results whose input files are no longer what they were."""
 
-import json
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from due_core.readers.containers import on_disk
 from sweep.analysis.axes import Axes
-from sweep.compat.arrival_shares import has_unknown_shares
+from sweep.compat.arrival_shares import unknown_share_messages
+from sweep.compat.stores_0_1 import may_omit_node_file
 from sweep.config import inputs
 from sweep.config.columns import ABSENT, groups, row_of
 from sweep.config.keys import CHANGES, CHANGES_PATH
-from sweep.console import runs
 from sweep.storage.catalog import Catalog
 from sweep.storage.outcome import Status
 
@@ -22,42 +23,37 @@ def stale_inputs(catalog: Catalog, axes: Axes) -> list[str]:
     A file that is out of reach, as after moving the folder, counts as changed only if the sweep
     holds several versions of it.
     """
-    names, done, found = catalog.names, np.flatnonzero(catalog.has(Status.CONVERGED)), {}
-    versions = []
-    for key, digest in names.inputs.items():
-        places = names.extra.get(CHANGES_PATH if key == CHANGES else key)
-        columns = filter(None, (names.keys[key], digest, places))
-        rows = done[groups([column.codes[done] for column in columns], len(done))[0]]
-        versions += [
-            (key, row, places[row] if places else ABSENT)
-            for row in rows
-            if digest[row] is not ABSENT
-        ]
-    for key, row, path in versions:
-        name = names.keys[key][row]
-        edited, current = f"{key}={name}" in axes.edited, _is_current(catalog, row, key, path)
-        if edited and not current:
-            found[key, name] = (
+    messages = {}
+    for key, row, path in _input_versions(catalog):
+        name = catalog.names.keys[key][row]
+        has_several_versions = f"{key}={name}" in axes.edited
+        is_current = _is_current(catalog, row, key, path)
+        if has_several_versions and not is_current:
+            messages[key, name] = (
                 f"{key}={name} was edited between launches, or is read otherwise since an "
                 "upgrade, and some of these runs are of another version; each version has its "
                 "own label"
             )
-        elif current is False:
-            found[key, name] = f"{key}={name} was edited after these runs; launch them again"
-    return [*found.values(), *_unknown_shares(catalog)]
+        elif is_current is False:
+            messages[key, name] = f"{key}={name} was edited after these runs; launch them again"
+    return [*messages.values(), *unknown_share_messages(catalog.names.ids, catalog.figures)]
 
 
-def _unknown_shares(catalog: Catalog) -> list[str]:
-    count = len(np.unique(catalog.names.ids[has_unknown_shares(catalog.figures)]))
-    if not count:
-        return []
-    return [
-        f"an earlier release left the stranded vehicles out of the arrival times of {runs(count)} "
-        "whose tensors were not kept, so those times are blank; launch the sweep again"
-    ]
+def _input_versions(catalog: Catalog) -> Iterator[tuple[str, int, Any]]:
+    """For each version of each input: its key, the row of a converged run of it, and its path."""
+    names = catalog.names
+    converged = np.flatnonzero(catalog.has(Status.CONVERGED))
+    for key, digest in names.inputs.items():
+        paths = names.extra.get(CHANGES_PATH if key == CHANGES else key)
+        codes = [column.codes[converged] for column in (names.keys[key], digest, paths) if column]
+        first_rows, _ = groups(codes, len(converged))
+        for row in converged[first_rows]:
+            if digest[row] is not ABSENT:
+                yield key, row, paths[row] if paths else ABSENT
 
 
 def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
+    """Whether an input still has the content that a run was solved with; None if out of reach."""
     try:
         if path is ABSENT or not on_disk(Path(path)).exists():
             return None
@@ -65,14 +61,11 @@ def _is_current(catalog: Catalog, row: int, key: str, path: str) -> bool | None:
         return None
     keys = row_of(catalog.names.keys, row) | row_of(catalog.names.extra, row)
     stored = catalog.store_index.stores[catalog.source[row]]
-    # Release 0.1 left a node file that it found by itself out of the hash.
-    placed = "node_x" in json.loads(stored.attributes["checksums"]) or stored.is_pack
-    placed = placed or keys["network.name"] == "gmns"
+    may_omit = may_omit_node_file(stored.attributes, stored.is_pack, keys.get("network.name", ""))
     try:
-        return catalog.names.inputs[key][row] in {
-            inputs.digest(key, keys, alone) for alone in (False, placed)
-        }
+        digests = {inputs.digest(key, keys, alone) for alone in (False, may_omit)}
     except inputs.UnreadableError:
         return None
-    except ValueError:  # it was valid once
+    except ValueError:  # it was valid once, so it has changed
         return False
+    return catalog.names.inputs[key][row] in digests

@@ -15,6 +15,7 @@ import numpy as np
 from due_core.model.arrivals import ARRIVAL_SHARES, is_reached
 from sweep.compat.remembered import remembered
 from sweep.config.columns import Array
+from sweep.console import runs
 
 # The first figures_version whose shares count the stranded vehicles.
 COUNTS_EVERYONE = 3
@@ -70,6 +71,17 @@ def has_unknown_shares(figures: Mapping[str, Array]) -> Array:
         for name in ARRIVAL_SHARES:
             is_unknown |= strands & np.isnan(figures[prefix + name])
     return is_unknown
+
+
+def unknown_share_messages(ids: Array, figures: Mapping[str, Array]) -> list[str]:
+    """A warning about the runs whose arrival times cannot be corrected, if there are any."""
+    count = len(np.unique(ids[has_unknown_shares(figures)]))
+    if not count:
+        return []
+    return [
+        f"an earlier release left the stranded vehicles out of the arrival times of {runs(count)} "
+        "whose tensors were not kept, so those times are blank; launch the sweep again"
+    ]
 
 
 def _strands_anyone(figures: Mapping[str, Any]) -> bool:

@@ -38,6 +38,7 @@ _AFTER_READING = {
 _MOST_SOLVED_AGAIN = 5
 _MOST_SECONDS = 30.0
 
+# Relative. Two readings of one file differ by no more than the rounding of unit conversions.
 _ROUNDING = 1e-9
 
 
@@ -175,7 +176,7 @@ def _has_same_departures(run: xr.Dataset, spec: RunSpec, problem: Problem, origi
 
 
 def _gives_same_figures(plan: Plan, rows: Array, stored: Catalog) -> bool | None:
-    """Solve a few runs again, from the most delayed to the least, and compare their figures."""
+    """Solve a few runs again, from the most delayed to the least, and compare their indicators."""
     by_delay = np.argsort(-stored.figures["total_delay"], kind="stable")
     picks = np.unique(np.linspace(0, len(rows) - 1, _MOST_SOLVED_AGAIN).astype(int))
     witnesses = by_delay[picks]

@@ -5,8 +5,10 @@ stores are not changed: a run that is recorded as misread simply counts as not y
 """
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from sweep.config.columns import Array, ids_as_text, ids_from
 from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, read_json
@@ -27,6 +29,24 @@ class Rereadings(NamedTuple):
 def is_of_earlier_reading(attributes: Mapping[str, Any]) -> bool:
     """Whether a store, or a metric's values, came from readers that were corrected since."""
     return bool(attributes.get("reading_version", 0) < READING_VERSION)
+
+
+def are_misread(attributes: Mapping[str, Any], ids: Array, misread_ids: Array) -> Array:
+    """For each run of a store, whether an earlier release solved it from misread inputs."""
+    if not is_of_earlier_reading(attributes):
+        return np.zeros(len(ids), bool)
+    return np.isin(ids, misread_ids)
+
+
+def without_misread_values(
+    rows: Array, entries: Sequence[Mapping[str, Any]], misread_ids: Array
+) -> Array:
+    """Put -1 for each of the `rows` in a metric's `entries` that was measured on a misread run."""
+    if not len(misread_ids) or not entries:
+        return rows
+    parts = [are_misread(entry, ids_from(entry["ids"]), misread_ids) for entry in entries]
+    is_misread = np.append(np.concatenate(parts), False)  # the last is for row -1
+    return np.where(is_misread[rows], -1, rows)
 
 
 def save_rereadings(folder: Folder, rereadings: Rereadings) -> None:

@@ -1,6 +1,6 @@
 """Stores of release 0.1, which list no files and whose totals are too high.
 
-They are never changed. Each is read once in full, to check its arrays and correct its figures,
+They are never changed. Each is read once in full, to check its arrays and correct its indicators,
 and what is learnt is kept in the user's cache folder. Its chunks are decoded here, because that
 release wrote them in one way only, and going through Zarr takes thirty times as long.
 """
@@ -8,6 +8,7 @@ release wrote them in one way only, and going through Zarr takes thirty times as
 import contextlib
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +21,31 @@ from sweep.storage.checksums import check_sizes, checksum, describe
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
 
 
+def is_of_release_0_1(attributes: Mapping[str, Any]) -> bool:
+    """Whether a store has none of the attributes that every later release writes."""
+    return attributes.keys().isdisjoint({"seal", "files", "figures_version"})
+
+
+def may_omit_node_file(attributes: Mapping[str, Any], is_pack: bool, network_format: str) -> bool:
+    """Whether a run's hash may lack the node file, as when release 0.1 found that by itself."""
+    has_coordinates = "node_x" in json.loads(attributes["checksums"])
+    return has_coordinates or is_pack or network_format == "gmns"
+
+
 def upgraded(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
-    """Add the list of files to a store's attributes, and correct its figures."""
-    learnt = remembered(attributes, lambda: _read_whole(store, attributes))
-    check_sizes(store, json.loads(learnt["files"]))
-    return attributes | learnt
+    """Add the list of files to a store's attributes, and correct its indicators."""
+    corrections = remembered(attributes, lambda: _read_whole(store, attributes))
+    check_sizes(store, json.loads(corrections["files"]))
+    return attributes | corrections
 
 
 def _read_whole(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
+    """Check every array, and return the attributes that are missing or were wrong."""
     from due_core.equilibrium.trips import outcomes
 
     files: dict[str, list[int]] = {}
-    arrays, name = {}, "list"
+    arrays = {}
+    name = "list"  # for the error, if the checksums themselves cannot be read
     try:
         for name, expected in json.loads(attributes["checksums"]).items():
             values = _read_array(store, name, files)
@@ -39,7 +53,7 @@ def _read_whole(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
                 raise ValueError
             if name in ("w", "pi", "q"):
                 arrays[name] = values
-        found = outcomes(attributes["ds"], **arrays)
+        indicators = outcomes(attributes["ds"], **arrays)
     except (
         FileNotFoundError,
         NotADirectoryError,
@@ -49,8 +63,11 @@ def _read_whole(store: Path, attributes: dict[str, Any]) -> dict[str, Any]:
         ValueError,
     ):
         raise DamagedError(store, f"its array {name} has a missing or altered file") from None
-    new = {key: value for key, value in found.items() if key in _CORRECTED or key not in attributes}
-    return new | {"stranded_vehicles": 0.0, "files": json.dumps(files)}
+    corrections = {}
+    for key, value in indicators.items():
+        if key in _CORRECTED or key not in attributes:
+            corrections[key] = value
+    return corrections | {"stranded_vehicles": 0.0, "files": json.dumps(files)}
 
 
 def _read_array(store: Path, name: str, files: dict[str, list[int]]) -> Any:
@@ -63,10 +80,14 @@ def _read_array(store: Path, name: str, files: dict[str, list[int]]) -> Any:
         return content
 
     layout = json.loads(read(f"{name}/zarr.json"))
-    shape, chunk = layout["shape"], layout["chunk_grid"]["configuration"]["chunk_shape"]
-    is_text, blank = layout["data_type"] == "string", layout["fill_value"]
+    shape = layout["shape"]
+    chunk = layout["chunk_grid"]["configuration"]["chunk_shape"]
+    is_text = layout["data_type"] == "string"
     dtype = np.dtype(object) if is_text else np.dtype(layout["data_type"]).newbyteorder("<")
-    values = np.full(shape, np.nan if blank == "NaN" else blank, dtype)
+    blank = layout["fill_value"]
+    if blank == "NaN":
+        blank = np.nan
+    values = np.full(shape, blank, dtype)
     for index in range(math.ceil(shape[0] / chunk[0])):
         with contextlib.suppress(FileNotFoundError):  # a blank chunk was not written
             raw = Zstd().decode(read(f"{name}/c/{index}" + "/0" * (len(shape) - 1)))

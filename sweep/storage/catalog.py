@@ -29,10 +29,20 @@ _OF_FAILURES = ("nodes", "links", "steps_done", "cpu_time_at_least")
 
 @dataclass(frozen=True)
 class Catalog:
-    """One row per name of a run. `source` is the position of its store in the store_index, or -1.
+    """The status and the scalar results of a folder's runs, with one row per name of a run.
 
-    `exits` has the vehicles that left by each. `report` and `designs` are as the latest
-    launches gave them.
+    Attributes
+    ----------
+    cause
+        Why a run has no result, or why one of its metrics failed.
+    source
+        The position of each run's store in `store_index`, or -1.
+    figures, metrics
+        The values of the indicators and of the users' metrics, by name.
+    exits
+        The vehicles that left by each exit.
+    report, designs
+        The report's settings and the designs of samples, as the latest launches gave them.
     """
 
     folder: Folder
@@ -86,7 +96,10 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
     FileNotFoundError
         If the folder holds no sweep.
     """
-    plans, running, failures = read_plans(folder), running_ids(folder), read_failures(folder)
+    # In this order, a run that ends meanwhile is seen as running or as stored, never as neither.
+    plans = read_plans(folder)
+    running = running_ids(folder)
+    failures = read_failures(folder)
     store_index = StoreIndex(folder)
     if only:
         nothing = failures.take(np.arange(0))
@@ -100,52 +113,79 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
     source, position = store_index.locate(names.ids)
     is_running = np.isin(names.ids, running)
     failure[(source >= 0) | is_running] = -1
-    told = {name: column.spread(failure) for name, column in failures.extra.items()}
+    of_failures = {name: column.spread(failure) for name, column in failures.extra.items()}
     status = np.where(is_running, STATUSES.index(Status.RUNNING), STATUSES.index(Status.PENDING))
     causes = np.full(len(names), ABSENT, object)
-    if told:
+    if of_failures:
         failed = failure >= 0
-        status[failed] = told["status"].map(STATUSES.index).array(0, np.int64)[failed]
-        causes[failed] = told["cause"].array()[failed]
+        status[failed] = of_failures["status"].map(STATUSES.index).array(0, np.int64)[failed]
+        causes[failed] = of_failures["cause"].array()[failed]
 
-    figures: dict[str, Array] = defaultdict(lambda: np.full(len(names), np.nan))
-    for stored, rows in zip(
-        store_index.stores, members(source + 1, len(store_index.stores) + 1)[1:], strict=True
-    ):
+    stored_values = _read_stores(store_index, source, position, status, causes)
+    exits = {}
+    for name, values in stored_values.items():
+        if name.startswith(EXIT):
+            exits[unquote(name.removeprefix(EXIT))] = values
+    blank = np.broadcast_to(np.nan, len(names))  # takes no memory
+    indicators = {name: stored_values.get(name, blank) for name in FIGURES}
+    for name in _OF_FAILURES:
+        indicators.setdefault(name, blank)
+        if name in of_failures:
+            indicators[name] = np.fmax(indicators[name], of_failures[name].array(np.nan, float))
+
+    is_converged = status == STATUSES.index(Status.CONVERGED)
+    metrics: dict[str, Array] = {}
+    versions = metric_versions(plans)
+    for readings in read_metrics(folder, versions, names.ids, store_index.misread_ids).values():
+        for name, values in readings.variables.items():
+            metrics[name] = np.where(is_converged, values, np.nan)
+        for row, error in readings.errors.items():
+            if causes[row] is ABSENT:
+                causes[row] = error
+            else:
+                causes[row] = f"{causes[row]}; {error}"
+
+    return Catalog(
+        folder=folder,
+        store_index=store_index,
+        names=names,
+        status=Column(STATUSES, status.astype(np.int8)),
+        cause=_sparse_column(causes),
+        source=source,
+        figures=indicators,
+        exits=exits,
+        metrics=metrics,
+        report=plans[-1].report if plans else {},
+        designs={name: design for plan in plans for name, design in plan.designs.items()},
+    )
+
+
+def _read_stores(
+    store_index: StoreIndex, source: Array, position: Array, status: Array, causes: Array
+) -> dict[str, Array]:
+    """Gather the stored indicators by row, and enter each stored run in `status` and `causes`."""
+    indicators: dict[str, Array] = defaultdict(lambda: np.full(len(source), np.nan))
+    # The first group holds the rows without a store.
+    rows_by_store = members(source + 1, len(store_index.stores) + 1)[1:]
+    for stored, rows in zip(store_index.stores, rows_by_store, strict=True):
+        if not len(rows):
+            continue
         try:
             if stored.cause:
                 raise DamagedError(stored.path, stored.cause)
-            if len(rows):
-                for name, values in stored.figures().items():
-                    if not np.isnan(values).all():
-                        figures[name][rows] = values[position[rows]]
-                status[rows] = STATUSES.index(Status.CONVERGED)
+            for name, values in stored.figures().items():
+                if not np.isnan(values).all():
+                    indicators[name][rows] = values[position[rows]]
+            status[rows] = STATUSES.index(Status.CONVERGED)
         except DamagedError as error:
-            status[rows], causes[rows] = STATUSES.index(Status.DAMAGED), error.cause
-    exits = {unquote(k[len(EXIT) :]): x for k, x in figures.items() if k.startswith(EXIT)}
-    figures = {name: figures.get(name, np.broadcast_to(np.nan, len(names))) for name in FIGURES}
-    for name in _OF_FAILURES:
-        known = figures.get(name, np.broadcast_to(np.nan, len(names)))
-        figures[name] = np.fmax(known, told[name].array(np.nan, float)) if name in told else known
+            status[rows] = STATUSES.index(Status.DAMAGED)
+            causes[rows] = error.cause
+    return indicators
 
-    done, metrics = status == STATUSES.index(Status.CONVERGED), dict[str, Array]()
-    versions = metric_versions(plans)
-    for readings in read_metrics(folder, versions, names.ids, store_index.misread_ids).values():
-        metrics |= {name: np.where(done, x, np.nan) for name, x in readings.variables.items()}
-        for row, text in readings.errors.items():
-            causes[row] = text if causes[row] is ABSENT else f"{causes[row]}; {text}"
-    rows, place = np.flatnonzero(causes != ABSENT), np.full(len(names), -1)
-    place[rows] = np.arange(len(rows))
-    return Catalog(
-        folder,
-        store_index,
-        names,
-        Column(STATUSES, status.astype(np.int8)),
-        Column.of(causes[rows]).spread(place),
-        source,
-        figures,
-        exits,
-        metrics,
-        plans[-1].report if plans else {},
-        {name: design for plan in plans for name, design in plan.designs.items()},
-    )
+
+def _sparse_column(values: Array) -> Column:
+    """Make a column of values that are mostly absent, without visiting those one by one."""
+    rows = np.flatnonzero(values != ABSENT)
+    position = np.full(len(values), -1)
+    position[rows] = np.arange(len(rows))
+    return Column.of(values[rows]).spread(position)

@@ -14,7 +14,8 @@ from sweep.storage.checksums import describe
 def checked_store(path: Path, attributes: Mapping[str, Any], name: str = "") -> LocalStore:
     """A store that raises for a file that is not as listed. `name` is its run's, for the error."""
     store = _CheckedStore(path, read_only=True)
-    store.files, store.name = json.loads(attributes["files"]), name
+    store.files = json.loads(attributes["files"])
+    store.name = name
     return store
 
 
@@ -23,13 +24,14 @@ class _CheckedStore(LocalStore):
     name: str
 
     def with_read_only(self, read_only: bool = False) -> Self:
+        # Zarr would make a copy here, which would lack the list of files.
         return self
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        found = await super().get(key, prototype, byte_range)
+        content = await super().get(key, prototype, byte_range)
         if key in self.files and byte_range is None:
-            if found is None:
+            if content is None:
                 raise DamagedError(self.root, f"its file {key} is missing", self.name)
-            if describe(found.as_numpy_array()) != self.files[key]:
+            if describe(content.as_numpy_array()) != self.files[key]:
                 raise DamagedError(self.root, f"its file {key} was altered", self.name)
-        return found
+        return content

@@ -11,7 +11,7 @@ from sweep.errors import DamagedError
 
 
 def describe(content: Any) -> list[int]:
-    """A file's entry in a store's list."""
+    """The size and the CRC-32 of a file's content, as a store lists them."""
     return [len(content), zlib.crc32(content)]
 
 
@@ -19,15 +19,15 @@ def check_sizes(store: Path, files: Mapping[str, list[int]]) -> None:
     """Raise `DamagedError` if a listed file is missing or has another size."""
     for name, (size, _) in files.items():
         try:
-            found = os.stat(f"{store}/{name}").st_size  # noqa: PTH116  (pathlib is thrice as slow)
+            actual = os.stat(f"{store}/{name}").st_size  # noqa: PTH116  (pathlib is thrice as slow)
         except (FileNotFoundError, NotADirectoryError):
             raise DamagedError(store, f"its file {name} is missing") from None
-        if found != size:
-            raise DamagedError(store, f"its file {name} has {found:,} bytes, not {size:,}")
+        if actual != size:
+            raise DamagedError(store, f"its file {name} has {actual:,} bytes, not {size:,}")
 
 
 def checksum(values: Any) -> int:
     """The CRC-32 of an array's values."""
-    if values.dtype.kind in "OUT":
+    if values.dtype.kind in "OUT":  # text
         return zlib.crc32(json.dumps(values.tolist()).encode())
     return zlib.crc32(values.astype(values.dtype.newbyteorder("<"), "C", copy=False).data)

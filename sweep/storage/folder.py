@@ -12,7 +12,9 @@ from sweep.errors import SweepError
 
 # A file states the lowest version that reads it rightly. Version 2 added packs, columns,
 # incidents and several origins.
-FORMAT_VERSION, FIRST_FORMAT = 2, 1
+FORMAT_VERSION = 2
+FIRST_FORMAT = 1
+
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -59,8 +61,9 @@ class Folder:
         usual, fallback = self.scratch_places
         if os.path.lexists(usual) and (usual.is_symlink() or not usual.is_dir()):
             return fallback
-        apart = self.runs.is_symlink() or self.runs.is_mount() or usual.is_mount()
-        return fallback if apart else usual
+        if self.runs.is_symlink() or self.runs.is_mount() or usual.is_mount():
+            return fallback
+        return usual
 
     @property
     def scratch_places(self) -> list[Path]:
@@ -119,9 +122,9 @@ class Folder:
 
 
 def named_by_hash(folder: Path, ending: str) -> list[Path]:
-    """What a folder has under names like ours."""
-    found = folder.glob(f"*{ending}")
-    return sorted(path for path in found if RUN_ID.fullmatch(path.name.removesuffix(ending)))
+    """The paths in a folder whose names are 16 hexadecimal digits and then `ending`."""
+    paths = folder.glob(f"*{ending}")
+    return sorted(path for path in paths if RUN_ID.fullmatch(path.name.removesuffix(ending)))
 
 
 def oldest_first(paths: list[Path]) -> list[Path]:

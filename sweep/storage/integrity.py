@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.compat.arrival_shares import with_shares_of_everyone
-from sweep.compat.stores_0_1 import upgraded
+from sweep.compat.stores_0_1 import is_of_release_0_1, upgraded
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.checksums import check_sizes, describe
 from sweep.storage.folder import FORMAT_VERSION, read_json
@@ -29,7 +29,7 @@ def seal(store: Path) -> None:
 
 
 def read_attributes(store: Path) -> dict[str, Any]:
-    """A store's attributes, with its figures as they are defined today.
+    """A store's attributes, with its indicators as they are defined today.
 
     Only the sizes of its files are looked at, unless it is from before they were listed.
 
@@ -46,7 +46,7 @@ def read_attributes(store: Path) -> dict[str, Any]:
             f"{store} has format_version {attributes['format_version']}, and this "
             f"release reads up to {FORMAT_VERSION}; upgrade due-sweep"
         )
-    if not attributes.keys() & {"seal", "files", "figures_version"}:
+    if is_of_release_0_1(attributes):
         return upgraded(store, attributes)
     number, _, names = str(attributes.get("seal")).partition(" ")
     if number != _seal_of(attributes, names) or "files" not in names:
@@ -64,5 +64,6 @@ def listed_files(store: Path) -> list[str]:
 
 
 def _seal_of(attributes: Mapping[str, Any], names: str) -> str:
-    """Only the named attributes count, so that users may add their own."""
-    return str(zlib.crc32(json.dumps([attributes.get(name) for name in names.split()]).encode()))
+    """The CRC-32 of the named attributes. Others do not count, so users may add their own."""
+    values = [attributes.get(name) for name in names.split()]
+    return str(zlib.crc32(json.dumps(values).encode()))

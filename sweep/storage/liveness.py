@@ -10,12 +10,12 @@ import enum
 import functools
 import json
 import os
-import socket
 from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
+from sweep.compat.folders_0_1 import owner_fields_0_1
 from sweep.storage.folder import read_json
 
 try:
@@ -43,39 +43,47 @@ def claim(owner: Path) -> Iterator[None]:
         with contextlib.suppress(OSError, AttributeError):
             fcntl.flock(file, fcntl.LOCK_EX)
             locked = True
-        me = psutil.Process()
-        # Release 0.1 needs these three to leave the folder alone.
-        facts = {"host": socket.gethostname(), "pid": me.pid, "started": me.create_time()}
-        json.dump(facts | {"locked": locked, "view": _view(owner)}, file)
+        json.dump(owner_fields_0_1() | {"locked": locked, "view": _lock_scope(owner)}, file)
         file.flush()
         os.fsync(file.fileno())
         yield
 
 
 def life_of(owner: Path) -> Life:
-    """Judge the launch that made an owner file."""
+    """Tell whether the launch that made an owner file is still running."""
     try:
         with owner.open("rb") as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        facts, view = read_json(owner) or {}, _view(owner)
+        record = read_json(owner) or {}
+        scope = _lock_scope(owner)
     except BlockingIOError:
         return Life.ALIVE
     except (OSError, AttributeError):
         return Life.UNKNOWN
-    return Life.DEAD if facts.get("locked") and view and facts["view"] == view else Life.UNKNOWN
+    if record.get("locked") and scope and record["view"] == scope:
+        return Life.DEAD
+    return Life.UNKNOWN
 
 
-def _view(path: Path) -> str | None:
-    """Something that two processes have in common only if they see each other's locks on `path`."""
+def _lock_scope(path: Path) -> str | None:
+    """A text that two processes share only if they see each other's locks on `path`."""
     device = path.stat().st_dev
     if _is_unshared(os.path.realpath(path.parent.parent), device):
         return "unshared"
-    with contextlib.suppress(OSError):
-        return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()} {device}"
-    return None
+    try:
+        boot_id = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return None
+    return f"{boot_id} {device}"
 
 
 @functools.cache
 def _is_unshared(folder: str, device: int) -> bool:
-    mounts = [m for m in psutil.disk_partitions(True) if Path(folder).is_relative_to(m.mountpoint)]
-    return bool(mounts) and max(mounts[::-1], key=lambda m: len(m.mountpoint)).fstype in _UNSHARED
+    """Whether only this kernel can have a folder mounted. `device` renews the cached answer."""
+    partitions = psutil.disk_partitions(all=True)
+    mounts = [mount for mount in partitions if Path(folder).is_relative_to(mount.mountpoint)]
+    if not mounts:
+        return False
+    # Of several mounts at one point, the last hides the others.
+    innermost = max(reversed(mounts), key=lambda mount: len(mount.mountpoint))
+    return innermost.fstype in _UNSHARED

@@ -1,14 +1,14 @@
 """The values of users' metrics, which lie beside the stores so that they can be added later."""
 
 import uuid
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.compat.rereadings import READING_VERSION, is_of_earlier_reading
+from sweep.compat.rereadings import READING_VERSION, without_misread_values
 from sweep.config.columns import Array, decode, encode, find, ids_as_text, ids_from
 from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, oldest_first, read_json
 from sweep.storage.ownership import make_folder, write_record
@@ -32,58 +32,67 @@ class Readings(NamedTuple):
 
 def save_metrics(folder: Folder, measured: Mapping[tuple[str, str], Measured]) -> None:
     """Record metrics by their name and the hash of their source."""
-    entries = [
-        {
-            "name": name,
-            "digest": digest,
-            "reading_version": READING_VERSION,
-            "ids": ids_as_text(np.array(list(found.values), np.uint64)),
-            "variables": {
-                key: encode(np.array([own.get(key, np.nan) for own in found.values.values()]))
-                for key in dict.fromkeys(key for own in found.values.values() for key in own)
-            },
-            "errors": {f"{run:016x}": error for run, error in found.errors.items()},
-        }
-        for (name, digest), found in measured.items()
-    ]
+    entries = [_entry(name, digest, results) for (name, digest), results in measured.items()]
     make_folder(folder.metrics)
     path = folder.metrics / f"{uuid.uuid4().hex[:16]}.json"
     write_record(path, {"format_version": FORMAT_VERSION, "metrics": entries}, folder.damaged)
 
 
+def _entry(name: str, digest: str, measured: Measured) -> dict[str, Any]:
+    """One metric's part of a record."""
+    by_run = measured.values.values()
+    variables = {}
+    for variable in dict.fromkeys(variable for values in by_run for variable in values):
+        variables[variable] = encode(np.array([values.get(variable, np.nan) for values in by_run]))
+    return {
+        "name": name,
+        "digest": digest,
+        "reading_version": READING_VERSION,
+        "ids": ids_as_text(np.array(list(measured.values), np.uint64)),
+        "variables": variables,
+        "errors": {f"{run:016x}": error for run, error in measured.errors.items()},
+    }
+
+
 def read_metrics(
     folder: Folder, digests: Mapping[str, str], ids: Array, misread_ids: Array
 ) -> dict[str, Readings]:
-    """What is known of the given version of each metric.
+    """Read the given version of each metric, for the runs with these `ids`.
 
     Values of other versions never show, nor do those that were measured on a misread run.
     """
-    paths = oldest_first(named_by_hash(folder.metrics, ".json")) if digests else []
-    entries = [entry for path in paths for entry in (read_json(path) or {}).get("metrics", ())]
-    found = {}
+    if not digests:
+        return {}
+    entries_by_version = defaultdict(list)
+    for path in oldest_first(named_by_hash(folder.metrics, ".json")):
+        for entry in (read_json(path) or {}).get("metrics", ()):
+            entries_by_version[entry["name"], entry["digest"]].append(entry)
+    metrics = {}
     for name, digest in digests.items():
-        own = [entry for entry in entries if (entry["name"], entry["digest"]) == (name, digest)]
-        rows = find(ids_from("".join(entry["ids"] for entry in own)), ids)
-        if len(misread_ids) and own:
-            is_earlier = np.repeat(
-                [is_of_earlier_reading(entry) for entry in own],
-                [len(ids_from(entry["ids"])) for entry in own],
-            )
-            rows[np.append(is_earlier, False)[rows] & np.isin(ids, misread_ids)] = -1
-        variables = {}
-        for key in dict.fromkeys(key for entry in own for key in entry["variables"]):
-            parts = [
-                decode(e["variables"][key], "<f8")
-                if key in e["variables"]
-                else np.full(len(e["ids"]) // 16, np.nan)
-                for e in own
-            ]
-            variables[key] = np.concatenate([*parts, [np.nan]])[rows]
-        errors = {run: error for entry in own for run, error in entry["errors"].items()}
-        failed, texts = find(ids_from("".join(errors)), ids), list(errors.values())
-        lacking = np.flatnonzero((failed >= 0) & (rows < 0)).tolist()
-        found[name] = Readings(rows >= 0, variables, {row: texts[failed[row]] for row in lacking})
-    return _with_distinct_variables(found)
+        metrics[name] = _readings(entries_by_version[name, digest], ids, misread_ids)
+    return _with_distinct_variables(metrics)
+
+
+def _readings(entries: Sequence[Mapping[str, Any]], ids: Array, misread_ids: Array) -> Readings:
+    """Look runs up in the entries of one version of a metric, which are put end to end."""
+    rows = find(ids_from("".join(entry["ids"] for entry in entries)), ids)
+    rows = without_misread_values(rows, entries, misread_ids)
+    variables = {}
+    for variable in dict.fromkeys(name for entry in entries for name in entry["variables"]):
+        parts = []
+        for entry in entries:
+            if variable in entry["variables"]:
+                parts.append(decode(entry["variables"][variable], "<f8"))
+            else:
+                parts.append(np.full(len(ids_from(entry["ids"])), np.nan))
+        variables[variable] = np.concatenate([*parts, [np.nan]])[rows]  # row -1 gets the NaN
+
+    error_of_run = {run: error for entry in entries for run, error in entry["errors"].items()}
+    messages = list(error_of_run.values())
+    message_of_row = find(ids_from("".join(error_of_run)), ids)
+    failed_rows = np.flatnonzero((message_of_row >= 0) & (rows < 0)).tolist()
+    errors = {row: messages[message_of_row[row]] for row in failed_rows}
+    return Readings(known=rows >= 0, variables=variables, errors=errors)
 
 
 def _with_distinct_variables(metrics: Mapping[str, Readings]) -> dict[str, Readings]:

@@ -12,8 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from sweep.compat.names_0_1 import LAUNCH, Name, as_list, located, own_name, path_keys
-from sweep.config.columns import ABSENT, Column, RunList, groups, ids_from
+from sweep.compat.names_0_1 import (
+    LAUNCH,
+    UNKNOWN_LAUNCH,
+    as_list,
+    name_in_store,
+    path_keys,
+    planned_names_0_1,
+)
+from sweep.config.columns import ABSENT, Array, Column, RunList, groups, ids_from
 from sweep.config.defaults import with_defaults
 from sweep.config.identity import NAMING, labelled
 from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, names_a_file
@@ -26,106 +33,143 @@ def read_names(
     folder: Folder, plans: Sequence[Asked], stores: Sequence[Stored], failures: RunList
 ) -> RunList:
     """One entry per cell of the cube, for every run that was planned, stored or has failed."""
-    lists = [_placed(plan.runs, plan.cwd, launch) for launch, plan in enumerate(plans) if plan.runs]
-    first = first_names(folder, plans)
-    planned = np.concatenate(
-        [ids_from("".join(n.id for n in first)), *(each.ids for each in lists)]
-    )
-    held = np.concatenate([ids_from(""), *(each.ids for each in stores)])
-    ends = np.cumsum([len(each.ids) for each in stores])
-    for source in np.unique(
-        np.searchsorted(ends, np.flatnonzero(~np.isin(held, planned)), "right")
-    ):
-        if not (stored := stores[source]).is_pack:
-            first += filter(None, [own_name(folder, stored.path.stem)])
-        elif stored.cause is None:
-            from sweep.storage.pack import Pack
+    lists = []
+    for launch, plan in enumerate(plans):
+        if plan.runs:
+            lists.append(_with_launch(plan.runs, plan.cwd, launch))
+    single_names = planned_names_0_1(folder, plans)
+    single_ids = ids_from("".join(name.id for name in single_names))
+    planned_ids = np.concatenate([single_ids, *(runs.ids for runs in lists)])
 
-            pack = Pack(stored.path, lazy=False)
-            runs = labelled(pack.runs.take(np.flatnonzero(~np.isin(pack.ids, planned))))
-            lists.append(_placed(runs, str(pack.context.cwd), -1))
+    # Where a plan is lost, or stores were copied in, the stores say what their runs are.
+    stored_ids = np.concatenate([ids_from(""), *(stored.ids for stored in stores)])
+    store_ends = np.cumsum([len(stored.ids) for stored in stores])
+    unplanned = np.flatnonzero(~np.isin(stored_ids, planned_ids))
+    for source in np.unique(np.searchsorted(store_ends, unplanned, "right")):
+        stored = stores[source]
+        if not stored.is_pack:
+            name = name_in_store(folder, stored.path.stem)
+            if name:
+                single_names.append(name)
+        elif stored.cause is None:
+            lists.append(_unplanned_in_pack(stored.path, planned_ids))
     if len(failures):
-        unknown = ~np.isin(failures.ids, planned) & ~np.isin(failures.ids, held)
-        lists.append(_placed(failures.take(np.flatnonzero(unknown)), None, -1))
-    names = RunList.concat([as_list(first), *lists])
+        is_unknown = ~np.isin(failures.ids, planned_ids) & ~np.isin(failures.ids, stored_ids)
+        lists.append(_with_launch(failures.take(np.flatnonzero(is_unknown)), None, UNKNOWN_LAUNCH))
+
+    names = RunList.concat([as_list(single_names), *lists])
     if not len(names):
         return names
-    return _distinct(_with_changes_path(_with_moved_files(with_defaults(names))))
+    names = with_defaults(names)
+    names = _with_moved_files(names)
+    names = _with_changes_path(names)
+    return _distinct(names)
 
 
-def first_names(folder: Folder, plans: Sequence[Asked]) -> list[Name]:
-    """The runs in the plans of release 0.1."""
-    return [
-        located(folder, Name(run_id, entry["keys"], entry["inputs"]), launch)
-        for launch, plan in enumerate(plans)
-        for run_id, entry in plan.entries.items()
-    ]
+def _unplanned_in_pack(path: Path, planned_ids: Array) -> RunList:
+    """The runs of a pack that no plan lists."""
+    from sweep.storage.pack import Pack  # imports xarray, which `status` can do without
+
+    pack = Pack(path, lazy=False)
+    runs = labelled(pack.runs.take(np.flatnonzero(~np.isin(pack.ids, planned_ids))))
+    return _with_launch(runs, str(pack.context.cwd), UNKNOWN_LAUNCH)
 
 
-def _placed(runs: RunList, cwd: str | None, launch: int) -> RunList:
-    """Add which launch asked for the runs, and where their inputs were."""
+def _with_launch(runs: RunList, cwd: str | None, launch: int) -> RunList:
+    """Add which launch asked for the runs, and the absolute paths of their inputs."""
 
     def absolute(path: Any) -> Any:
-        return str(Path(str(cwd), Path(path).expanduser())) if path and cwd else ABSENT
+        if not path or not cwd:
+            return ABSENT
+        return str(Path(cwd, Path(path).expanduser()))
 
-    paths = {key: runs.key(key).map(absolute) for key in path_keys(runs.inputs)}
-    return replace(runs, extra=paths | {LAUNCH: Column.constant(launch, len(runs))})
+    extra = {key: runs.key(key).map(absolute) for key in path_keys(runs.inputs)}
+    extra[LAUNCH] = Column.constant(launch, len(runs))
+    return replace(runs, extra=extra)
 
 
 def _with_moved_files(names: RunList) -> RunList:
-    """A content has its latest path as its label, unless one launch gave it several."""
-    keys, launch = dict(names.keys), names.extra[LAUNCH]
+    """Label a file that was moved between launches by its latest path."""
+    keys = dict(names.keys)
+    launch = names.extra[LAUNCH]
     for key in filter(names_a_file, names.inputs):
-        path, digest = keys[key], names.inputs[key]
-        first, group = groups([launch.codes, path.codes, digest.codes], len(names))
-        given: dict[Any, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
-        for row in first:
-            given[digest[row]][launch[row]].append(path[row])
+        path = keys[key]
+        digest = names.inputs[key]
+        first_rows, group = groups([launch.codes, path.codes, digest.codes], len(names))
+        paths_of_content: dict[Any, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for row in first_rows:
+            paths_of_content[digest[row]][launch[row]].append(path[row])
         labels = []
-        for row in first:
-            launches = given[digest[row]]
-            kept = [each for paths in launches.values() if len(paths) > 1 for each in paths]
-            kept = kept or launches[max(launches)]
-            labels.append(path[row] if digest[row] is ABSENT or path[row] in kept else kept[0])
+        for row in first_rows:
+            kept = _paths_to_keep(paths_of_content[digest[row]])
+            if digest[row] is ABSENT or path[row] in kept:
+                labels.append(path[row])
+            else:
+                labels.append(kept[0])
         keys[key] = Column.of(labels).spread(group)
     return replace(names, keys=keys)
 
 
+def _paths_to_keep(paths_by_launch: dict[int, list[str]]) -> list[str]:
+    """The labels of one content: the paths that a launch swept, or else the latest path."""
+    swept = []
+    for paths in paths_by_launch.values():
+        if len(paths) > 1:
+            swept += paths
+    if swept:
+        return swept
+    return paths_by_launch[max(paths_by_launch)]
+
+
 def _with_changes_path(names: RunList) -> RunList:
-    """The table of changes is a label only if it was swept, or tells two sets of one name apart."""
+    """Keep the path of the table of changes as a label only where it tells runs apart."""
     keys = {key: column for key, column in names.keys.items() if key != CHANGES_PATH}
     path = names.key(CHANGES_PATH).map(lambda value: value or ABSENT)
-    if len(path.values) > 1:
-        launch, chosen, digest = (
-            names.extra[LAUNCH],
-            names.key(CHANGES),
-            names.inputs.get(CHANGES, path),
-        )
-        swept, sets = defaultdict(set), defaultdict(set)
-        for row in groups([c.codes for c in (launch, path, chosen, digest)], len(names))[0]:
-            if path[row] is not ABSENT:
-                swept[launch[row]].add(path[row])
-                sets[chosen[row]].add((path[row], chosen[row] != "none" and digest[row]))
-        apart = (min(len(set(c)) for c in zip(*found, strict=True)) for found in sets.values())
-        if max([*map(len, swept.values()), *apart]) > 1:
-            keys[CHANGES_PATH] = path
+    if len(path.values) > 1 and _tables_differ(names, path):
+        keys[CHANGES_PATH] = path
     return replace(names, keys=keys)
+
+
+def _tables_differ(names: RunList, path: Column) -> bool:
+    """Whether a launch swept the table, or two tables give different changes under one name."""
+    launch = names.extra[LAUNCH]
+    set_name = names.key(CHANGES)
+    digest = names.inputs.get(CHANGES, path)
+    paths_of_launch = defaultdict(set)
+    paths_of_set = defaultdict(set)
+    contents_of_set = defaultdict(set)
+    first_rows, _ = groups([launch.codes, path.codes, set_name.codes, digest.codes], len(names))
+    for row in first_rows:
+        if path[row] is ABSENT:
+            continue
+        paths_of_launch[launch[row]].add(path[row])
+        if set_name[row] != "none":
+            paths_of_set[set_name[row]].add(path[row])
+            contents_of_set[set_name[row]].add(digest[row])
+    if any(len(paths) > 1 for paths in paths_of_launch.values()):
+        return True
+    return any(
+        len(paths) > 1 and len(contents_of_set[name]) > 1 for name, paths in paths_of_set.items()
+    )
 
 
 def _distinct(names: RunList) -> RunList:
     """Keep the latest entry of each name. One that names its table replaces one that does not."""
-    run = np.unique(names.ids, return_inverse=True)[1]
+    _, run = np.unique(names.ids, return_inverse=True)
     if run.max() + 1 == len(names):
         return names
-    naming = [key for key in names.keys if key in (*NAMING, CHANGES, CLOSURE) or names_a_file(key)]
-    codes = {key: names.keys[key].map(lambda v: ABSENT if v is None else v).codes for key in naming}
+    codes = {}
+    for key, column in names.keys.items():
+        if key in (*NAMING, CHANGES, CLOSURE) or names_a_file(key):
+            codes[key] = column.map(lambda value: ABSENT if value is None else value).codes
     table = codes.pop(CHANGES_PATH, np.full(len(names), -1))
-    first, untabled = groups([run, *codes.values()], len(names))
-    has_table = np.bincount(untabled, table >= 0, len(first)) > 0
-    first, cell = groups([untabled, table], len(names))
-    by_age, latest = (
-        np.argsort(names.extra[LAUNCH].array(dtype=np.int64, absent=-1), kind="stable"),
-        first.copy(),
-    )
-    latest[cell[by_age]] = by_age
-    return names.take(latest[(table[latest] >= 0) | ~has_table[untabled[latest]]])
+    first_rows, name_without_table = groups([run, *codes.values()], len(names))
+    has_table = np.bincount(name_without_table, table >= 0, len(first_rows)) > 0
+
+    first_rows, cell = groups([name_without_table, table], len(names))
+    launch = names.extra[LAUNCH].array(dtype=np.int64, absent=UNKNOWN_LAUNCH)
+    oldest_first = np.argsort(launch, kind="stable")
+    latest = first_rows.copy()
+    latest[cell[oldest_first]] = oldest_first  # of several rows in a cell, the last one stays
+    is_kept = (table[latest] >= 0) | ~has_table[name_without_table[latest]]
+    return names.take(latest[is_kept])

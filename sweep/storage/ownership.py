@@ -21,13 +21,13 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from sweep.compat.folders_0_1 import report_files_0_1
 from sweep.errors import SweepError
 from sweep.storage.folder import read_json
 
 _SIGNED = re.compile(r"(\.?[a-z]+-[0-9a-f]{12})([0-9a-f]{8})")
 _RECORD = re.compile(r"[0-9a-f]{16}(\.failed)?\.json")
 _LEDGER = ".made-by-due-sweep"
-_COPY_SECONDS = 2.0  # by how much copying a folder may reorder the times of its files
 
 
 class NotOursError(SweepError):
@@ -49,7 +49,10 @@ def signed_name(kind: str) -> str:
 def is_signed(path: Path) -> bool:
     """Whether a path has a name from `signed_name`. We make no links."""
     parts = _SIGNED.fullmatch(path.name)
-    return bool(parts and _digest(parts[1].encode())[:8] == parts[2] and not path.is_symlink())
+    if not parts:
+        return False
+    stem, signature = parts.groups()
+    return _digest(stem.encode())[:8] == signature and not path.is_symlink()
 
 
 def discard(path: Path) -> None:
@@ -121,7 +124,7 @@ def discard_record(path: Path) -> None:
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Make `files` all that is ours in a folder. The user's stay, and so do ours once edited.
+    """Replace our files in a folder by `files`. The user's stay, and so do ours once edited.
 
     Raises
     ------
@@ -130,11 +133,13 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """
     make_folder(folder)
     present = [path for path in folder.iterdir() if path.name != _LEDGER]
-    ours = _in_ledger(folder, present) | _listed_by_first_release(folder, present)
-    if blocked := [path for path in present if path.name in files and path not in ours]:
+    ours = _in_ledger(folder, present) | report_files_0_1(folder, present)
+    blocked = [path for path in present if path.name in files and path not in ours]
+    if blocked:
         raise NotOursError(blocked)
     entries = {path.name: path.read_bytes() for path in ours if path.exists()}
-    _enter(folder, [*entries.items(), *files.items()])  # first, so that a kill disowns nothing
+    # The ledger is written first, so that after a kill every file is still known to be ours.
+    _add_to_ledger(folder, [*entries.items(), *files.items()])
     for name, content in files.items():
         _write(folder / name, content, durable=False)
     for path in ours:
@@ -168,6 +173,7 @@ def flush(path: Path) -> None:
 
 
 def _write(path: Path, content: bytes, *, durable: bool = True) -> None:
+    """Write a file whole or not at all, by renaming a temporary one."""
     partial = path.with_name(signed_name(".partial"))
     try:
         partial.write_bytes(content)
@@ -184,42 +190,37 @@ def _digest(content: bytes) -> str:
 
 
 def _is_record(path: Path) -> bool:
-    named = _RECORD.fullmatch(path.name) and not path.is_symlink()
-    return bool(named and "format_version" in (read_json(path) or {}))
+    """Whether a file is one of our JSON records."""
+    if not _RECORD.fullmatch(path.name) or path.is_symlink():
+        return False
+    return "format_version" in (read_json(path) or {})
 
 
-def _ledger(folder: Path) -> set[tuple[str, str]]:
+def _read_ledger(folder: Path) -> set[tuple[str, str]]:
+    """The hash and the name of every file that we have written to a folder."""
     path = folder / _LEDGER
-    lines = path.read_text("utf-8", "replace").splitlines() if path.exists() else []
-    return {(line[:64], line[65:]) for line in lines}
+    if not path.exists():
+        return set()
+    # A line is 64 hexadecimal digits, a space and a name.
+    return {(line[:64], line[65:]) for line in path.read_text("utf-8", "replace").splitlines()}
 
 
-def _enter(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    """The ledger only grows, so that two writers cannot lose each other's entries."""
-    new = {(_digest(content), name) for name, content in files} - _ledger(folder)
+def _add_to_ledger(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
+    """Enter files. The ledger only grows, so that two writers cannot lose each other's entries."""
+    new = {(_digest(content), name) for name, content in files} - _read_ledger(folder)
     with (folder / _LEDGER).open("ab", buffering=0) as ledger:
         ledger.write("".join(f"\n{digest} {name}" for digest, name in new).encode())
         os.fsync(ledger.fileno())
 
 
 def _in_ledger(folder: Path, paths: Iterable[Path]) -> set[Path]:
-    entries = _ledger(folder)
+    """Those of `paths` that we wrote, and that were not edited since."""
+    entries = _read_ledger(folder)
     names = {name for _, name in entries}
-    files = (p for p in paths if p.name in names and p.is_file() and not p.is_symlink())
-    return {path for path in files if (_digest(path.read_bytes()), path.name) in entries}
-
-
-def _listed_by_first_release(folder: Path, paths: Iterable[Path]) -> set[Path]:
-    """Release 0.1 listed only its report's names. A file newer than the list was edited."""
-    listing = folder / ".files.json"
-    names = (read_json(listing) or {}).get("names")
-    if not isinstance(names, list) or "index.html" not in names:
-        return set()
-    written = listing.stat().st_mtime + _COPY_SECONDS
-    files = (path for path in paths if path.is_file() and not path.is_symlink())
-    return {
-        path
-        for path in files
-        if path.name in (listing.name, ".source.json")
-        or (path.name in names and path.stat().st_mtime <= written)
-    }
+    ours = set()
+    for path in paths:
+        if path.name not in names or not path.is_file() or path.is_symlink():
+            continue
+        if (_digest(path.read_bytes()), path.name) in entries:
+            ours.add(path)
+    return ours

@@ -11,15 +11,23 @@ from typing import Any
 from sweep.config.columns import RunList
 from sweep.storage.folder import FORMAT_VERSION, Folder, named_by_hash, oldest_first, read_json
 
-_START = b'{"format_version": 2'
-
 
 @dataclass(frozen=True)
 class Asked:
-    """One launch's plan. Release 0.1 listed `entries` by id, where later ones have `runs`.
+    """The recorded plan of one launch.
 
-    `metrics` has each one's hash, and `designs` describes the samples by their name.
-    `launched` is in nanoseconds since 1970, and 0 if the plan does not say.
+    Attributes
+    ----------
+    runs, entries
+        The runs that it asked for. Release 0.1 listed them by id, as `entries`.
+    cwd
+        The folder that its relative paths start from.
+    metrics
+        The hash of each metric's source, by its name.
+    designs
+        The description of each design of samples, by its name.
+    launched
+        Nanoseconds since 1970, or 0 if the plan does not say.
     """
 
     path: Path
@@ -33,7 +41,10 @@ class Asked:
 
 
 def plan_record(folder: Folder, runs: RunList, **facts: Any) -> tuple[Path, dict[str, Any]]:
-    """Where to record a request for `labelled` runs, and what. The same one is stored once."""
+    """The path and the content of the plan for some `labelled` runs.
+
+    The path follows from the runs, so launching the same ones again adds no file.
+    """
     listed = runs.to_json()
     name = hashlib.sha256(json.dumps(listed, sort_keys=True).encode()).hexdigest()[:16]
     path = folder.plans / f"{name}.json"
@@ -53,27 +64,36 @@ def metric_versions(plans: Sequence[Asked]) -> dict[str, str]:
     return {name: digest for plan in plans for name, digest in plan.metrics.items()}
 
 
-def read_plans(folder: Folder, first_only: bool = False) -> list[Asked]:
-    """All launches' plans, oldest first; or only those of release 0.1."""
-    found = []
-    for path in oldest_first(named_by_hash(folder.plans, ".json")):
-        if first_only:
-            with path.open("rb") as file:  # without reading a million runs
-                if file.read(len(_START)) == _START:
-                    continue
-        plan = read_json(path) or {}
-        if "format_version" in plan and plan.keys() & {"runs", "list"}:
-            runs = RunList.from_json(plan["list"]) if "list" in plan else None
-            asked = Asked(
-                path=path,
-                runs=runs,
-                entries=plan.get("runs", {}),
-                cwd=plan.get("cwd"),
-                report=plan.get("report", {}),
-                metrics=plan.get("metrics", {}),
-                designs=plan.get("designs", {}),
-                launched=plan.get("launched", 0),
-            )
-            found.append(asked)
+def plan_paths(folder: Folder) -> list[Path]:
+    """The files of a folder's plans, in the order in which they were written."""
+    return oldest_first(named_by_hash(folder.plans, ".json"))
+
+
+def read_plans(folder: Folder) -> list[Asked]:
+    """The plans of all launches, oldest first."""
+    return read_plans_at(plan_paths(folder))
+
+
+def read_plans_at(paths: Sequence[Path]) -> list[Asked]:
+    """Read those of some files that are plans, and sort them from the oldest."""
+    plans = []
+    for path in paths:
+        record = read_json(path) or {}
+        if "format_version" not in record or record.keys().isdisjoint({"runs", "list"}):
+            continue
+        runs = None
+        if "list" in record:
+            runs = RunList.from_json(record["list"])
+        plan = Asked(
+            path=path,
+            runs=runs,
+            entries=record.get("runs", {}),
+            cwd=record.get("cwd"),
+            report=record.get("report", {}),
+            metrics=record.get("metrics", {}),
+            designs=record.get("designs", {}),
+            launched=record.get("launched", 0),
+        )
+        plans.append(plan)
     # Copying a folder can change its files' times, so those order only the plans that give none.
-    return sorted(found, key=lambda asked: asked.launched)
+    return sorted(plans, key=lambda plan: plan.launched)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import time
 import uuid
 from collections.abc import Iterator
@@ -11,17 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
+from sweep.compat.folders_0_1 import is_scratch_0_1
 from sweep.config.columns import Array, ids_from
 from sweep.storage import ownership
-from sweep.storage.folder import Folder, read_json
+from sweep.storage.folder import Folder
 from sweep.storage.integrity import listed_files
 from sweep.storage.liveness import Life, claim, life_of
 
 # A launch that cannot be judged is no longer *shown* as running after this long without a sign
 # of life. Clocks differ between hosts, so nothing is ever deleted for it.
 _SILENT_SECONDS = 3600.0
-
-_FIRST_RELEASE_NAME = re.compile(r"[0-9a-f]{12}")
 
 
 @dataclass(frozen=True)
@@ -43,24 +41,24 @@ class Scratch:
 
     def running(self) -> Array:
         """The ids of the runs in the tasks that were started and have not ended."""
-        found = [ids_from("")]
+        ids = [ids_from("")]
         for path in self.attempts.glob("*"):
             with contextlib.suppress(OSError, ValueError):  # it has just ended, or just begun
-                found.append(ids_from(path.read_text() or path.name[:16]))
-        return np.unique(np.concatenate(found))
+                ids.append(ids_from(path.read_text() or path.name[:16]))
+        return np.unique(np.concatenate(ids))
+
+    def gaps(self) -> list[float]:
+        """The latest gap of each run that is being iterated."""
+        gaps = []
+        for path in self.path.glob("*.gap"):
+            with contextlib.suppress(OSError, ValueError):  # it is being written
+                gaps.append(float(path.read_text()))
+        return gaps
 
     def tell_gap(self, run_id: str, gap: float) -> None:
         """Let the driver show how far a run with several origins has got."""
         with contextlib.suppress(OSError):
             (self.path / f"{run_id}.gap").write_text(repr(gap))
-
-    def gaps(self) -> list[float]:
-        """The gaps that were told by the runs at hand, of which there are few."""
-        found = []
-        for path in self.path.glob("*.gap"):
-            with contextlib.suppress(OSError, ValueError):  # it is being written
-                found.append(float(path.read_text()))
-        return found
 
     def forget_gap(self, run_id: str) -> None:
         """Undo `tell_gap`."""
@@ -72,10 +70,15 @@ class Scratch:
             os.utime(self.owner)
 
     def life(self) -> Life:
-        """What can be proved of the launch. Its folder takes its name with the owner inside."""
+        """What can be proved about whether the launch is still running."""
+        # A folder is named "launch" only once its owner file is inside, so that was removed.
         if self.path.name.startswith("launch") and not os.path.lexists(self.owner):
-            return Life.DEAD if os.access(self.path, os.R_OK | os.X_OK) else Life.UNKNOWN
-        return life_of(self.owner) if ownership.is_signed(self.path) else Life.UNKNOWN
+            if os.access(self.path, os.R_OK | os.X_OK):
+                return Life.DEAD
+            return Life.UNKNOWN
+        if not ownership.is_signed(self.path):
+            return Life.UNKNOWN
+        return life_of(self.owner)
 
     def is_silent(self) -> bool:
         """Whether the last sign of life is long past."""
@@ -101,10 +104,13 @@ class Scratch:
             ownership.discard(partial)
 
     def _publish(self, partial: Path, store: Path, replace: bool) -> None:
+        """Rename a finished store into place. Any that it replaces is kept until then."""
         old = partial.with_suffix(".replaced")
         if replace and store.is_symlink():
             ownership.set_aside(store, self.folder.replaced)
-        replaced = replace and ownership.move_folder(store, old)
+        replaced = False
+        if replace:
+            replaced = ownership.move_folder(store, old)
         ownership.move_folder(partial, store)  # if another launch was first, its store stays
         ownership.flush(store.parent)
         ownership.discard_record(self.folder.failure(store.stem))
@@ -112,7 +118,7 @@ class Scratch:
             self._settle(old)
 
     def _settle(self, old: Path) -> None:
-        """Put back a store whose replacement never arrived, or else let it go."""
+        """Put back a store whose replacement never arrived, or else delete it."""
         run_id = old.name.partition(".")[0]
         if not ownership.move_folder(old, self.folder.store(run_id)):
             # Renamed first, so that a half-deleted store is never put back.
@@ -137,30 +143,30 @@ class Scratch:
             ownership.discard(doomed)
 
 
-def _all(folder: Folder) -> Iterator[Scratch]:
-    for place in (place for place in folder.scratch_places if not place.is_symlink()):
+def _scratch_folders(folder: Folder) -> Iterator[Scratch]:
+    """The temporary folders of all launches, running or not."""
+    for place in folder.scratch_places:
+        if place.is_symlink():
+            continue
         for path in place.glob("*/"):
-            if ownership.is_signed(path) or (
-                _FIRST_RELEASE_NAME.fullmatch(path.name)
-                and (read_json(path / "owner.json") or {}).keys() == {"host", "pid", "started"}
-            ):
+            if ownership.is_signed(path) or is_scratch_0_1(path):
                 yield Scratch(folder, path)
 
 
 def running_ids(folder: Folder) -> Array:
     """The runs that any launch seems to be working on."""
-    found = [ids_from("")]
-    for scratch in _all(folder):
+    ids = [ids_from("")]
+    for scratch in _scratch_folders(folder):
         life = scratch.life()
         if life is Life.ALIVE or (life is Life.UNKNOWN and not scratch.is_silent()):
-            found.append(scratch.running())
-    return np.concatenate(found)
+            ids.append(scratch.running())
+    return np.concatenate(ids)
 
 
 def clean_up(folder: Folder) -> list[Path]:
     """Remove what dead launches left. Return the silent ones that cannot be proved dead."""
     doubtful = []
-    for scratch in list(_all(folder)):
+    for scratch in list(_scratch_folders(folder)):
         life = scratch.life()
         if life is Life.DEAD:
             with contextlib.suppress(OSError):  # another user's, or another launch is at it
@@ -174,7 +180,10 @@ def clean_up(folder: Folder) -> list[Path]:
 def new_scratch(folder: Folder) -> Iterator[Scratch]:
     """Make this process's temporary folder, and remove it afterwards."""
     place = folder.scratch
-    new, scratch = (Scratch(folder, place / ownership.signed_name(k)) for k in ("new", "launch"))
+    # The folder gets its final name only once it holds a locked owner file. Otherwise another
+    # launch could take it for a dead one's.
+    new = Scratch(folder, place / ownership.signed_name("new"))
+    scratch = Scratch(folder, place / ownership.signed_name("launch"))
     try:
         new.attempts.mkdir(parents=True)
         with claim(new.owner):
