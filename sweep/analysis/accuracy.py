@@ -7,9 +7,11 @@ from sweep.storage.outcome import Status
 
 
 def accuracy_line(catalog: Catalog) -> str:
-    """The largest gap, and what that run was held to; nothing if no run has converged."""
-    if not (done := catalog.has(Status.CONVERGED)).any():
+    """State the largest gap and that run's tolerance; an empty text if no run has converged."""
+    converged = np.flatnonzero(catalog.has(Status.CONVERGED))
+    if not len(converged):
         return ""
-    worst = np.flatnonzero(done)[catalog.figures["gap"][done].argmax()]
-    gap, tolerance = (catalog.figures[name][worst] for name in ("gap", "tolerance"))
+    worst = converged[catalog.figures["gap"][converged].argmax()]
+    gap = catalog.figures["gap"][worst]
+    tolerance = catalog.figures["tolerance"][worst]
     return f"The largest relative gap is {gap:.1e}, in a run that was held to {tolerance:g}."

@@ -27,8 +27,12 @@ from sweep.config.keys import (
 )
 from sweep.errors import SweepError
 
+# The order of the dimensions, by the group of their keys.
 _ORDER = (DESIGN, SAMPLE, LISTED, "network", "demand", "ds", "horizon", "scan", "solver", "repeat")
+# These labels are baselines, so they come before all others.
 _FIRST_VALUES = ("default", "none")
+# A node id that is the same as text and as a 64-bit integer.
+_PLAIN_INTEGER = re.compile(r"0|[1-9]\d{0,17}")
 # Names that xarray's `sel` or the results' own variables use.
 _RESERVED = {"method", "tolerance", "drop", "vehicles", "name", "time", "node", "link", "status"}
 _RESERVED |= {"gap", "nodes", "links", "iterations", "id", "cause", "exit"}
@@ -53,16 +57,20 @@ class Axes:
     def of(cls, runs: RunList, designs: Mapping[str, Any] | None = None) -> "Axes":
         """Find the dimensions. `designs` has the sampled ``keys`` by each design's name."""
         columns, edited = _with_versions(runs)
-        sampled = sampled_keys(runs, designs or {})
-        drawn = list(dict.fromkeys(key for keys in sampled.values() for key in keys))
+        sampled_by_design = sampled_keys(runs, designs or {})
+        sampled = list(dict.fromkeys(key for keys in sampled_by_design.values() for key in keys))
         if DESIGN in columns:
-            columns |= sample_places(columns, sampled, runs.inputs)
-        varying = [key for key in _varying(columns) if key not in drawn]
-        every = [*varying, *(key for key in drawn if key in columns)]
-        names = dict(zip(_names(every), every, strict=True))
-        labels = {name: _labels(key, columns[key]) for name, key in names.items()}
-        keys = {name: key for name, key in names.items() if key not in drawn}
-        return cls(runs, keys, {n: k for n, k in names.items() if k in drawn}, labels, edited)
+            columns |= sample_places(columns, sampled_by_design, runs.inputs)
+        keys = [key for key in _varying(columns) if key not in sampled]
+        keys += [key for key in sampled if key in columns]
+        key_of_name = dict(zip(_short_names(keys), keys, strict=True))
+        return cls(
+            runs=runs,
+            keys={name: key for name, key in key_of_name.items() if key not in sampled},
+            sampled={name: key for name, key in key_of_name.items() if key in sampled},
+            labels={name: _labels(key, columns[key]) for name, key in key_of_name.items()},
+            edited=edited,
+        )
 
     @property
     def values(self) -> dict[str, list[Any]]:
@@ -76,34 +84,47 @@ class Axes:
 
     def describe(self, row: Any) -> str:
         """Name a run by its labels, or by its id if it has none."""
-        labels = ((name, self.labels[name][row]) for name in self.keys)
-        return " ".join(f"{n}={show(v)}" for n, v in labels if v is not ABSENT) or self.runs.id(row)
+        terms = []
+        for name in self.keys:
+            label = self.labels[name][row]
+            if label is not ABSENT:
+                terms.append(f"{name}={show(label)}")
+        if not terms:
+            return self.runs.id(row)
+        return " ".join(terms)
 
     def renamed(self) -> dict[str, str]:
         """The dimensions that could not take the last part of their key as their name."""
-        return {n: key for n, key in self.keys.items() if key.rpartition(".")[2] in _RESERVED}
+        return {name: key for name, key in self.keys.items() if _last_part(key) in _RESERVED}
 
     def order(self) -> Array:
         """The rows, sorted by their labels."""
-        codes = [self.labels[name].codes for name in reversed(self.keys)]
-        return np.lexsort(codes) if codes else np.arange(len(self.runs))
+        if not self.keys:
+            return np.arange(len(self.runs))
+        # lexsort sorts by its last key first.
+        return np.lexsort([self.labels[name].codes for name in reversed(self.keys)])
 
     def select(self, selection: Mapping[str, Any]) -> Array:
         """The rows that match. Any key may be named, swept or not; a list means any of."""
-        kept = np.ones(len(self.runs), bool)
         columns = {name: self._column_called(name) for name in selection}
+
+        def is_absent_from_some_runs(name: str) -> bool:
+            _, column = columns[name]
+            return bool(column.codes.min(initial=0) < 0)
+
+        is_kept = np.ones(len(self.runs), bool)
         # Keys that some runs lack come last, as they may not bear on the runs that are left then.
-        for name in sorted(selection, key=lambda name: columns[name][1].codes.min(initial=0) < 0):
+        for name in sorted(selection, key=is_absent_from_some_runs):
             key, column = columns[name]
             wanted = selection[name]
-            offered = column.take(np.flatnonzero(kept)).values
+            offered = column.take(np.flatnonzero(is_kept)).values
             options = wanted if isinstance(wanted, list | tuple) else [wanted]
-            good = {value for option in options for value in _matches(key, option, offered)}
-            if offered and not good:
+            matching = {label for option in options for label in _matches(key, option, offered)}
+            if offered and not matching:
                 listed = ", ".join(map(show, offered[:20]))
                 raise SweepError(f"no run has {name}={wanted!r}; there are: {listed}")
-            kept &= column.where(good.__contains__, absent=True)
-        return np.flatnonzero(kept)
+            is_kept &= column.where(matching.__contains__, absent=True)
+        return np.flatnonzero(is_kept)
 
     def _column_called(self, name: str) -> tuple[str, Column]:
         """The dotted key that a name in a selection means, and the runs' labels for it."""
@@ -119,7 +140,8 @@ def _matches(key: str, wanted: Any, labels: Sequence[Any]) -> list[Any]:
     """The labels that a selected value means: itself if it is one, and otherwise those like it."""
     if isinstance(wanted, float | int) and not isinstance(wanted, bool) and wanted in labels:
         return [wanted]
-    wanted = tidy(wanted) if isinstance(wanted, float) else wanted
+    if isinstance(wanted, float):
+        wanted = tidy(wanted)
     return [label for label in labels if same_value(key, label, wanted)]
 
 
@@ -153,23 +175,32 @@ def _meaning(value: Any) -> Any:
 
 
 def _with_versions(runs: RunList) -> tuple[dict[str, Column], list[str]]:
-    """Give an input that was run with several contents a label for each."""
+    """Label the runs by every key, and tell apart the versions of an input that was edited.
+
+    Return the labels, and a list of those inputs.
+    """
     columns = {key: _spelled(column) for key, column in runs.keys.items()}
     edited = []
     for key, digest in runs.inputs.items():
         name = columns[key]
-        where = [name.codes]
+        source_codes = [name.codes]
         if key == CHANGES:  # another table, sheet or unit gives other changes without any edit
-            where += [runs.key(other).codes for other in (CHANGES_PATH, *READING_CHANGES)]
-        source = groups(where, len(runs))[1]
-        first, version = groups([source, digest.codes], len(runs))
-        hashed = digest.codes[first] >= 0
-        several = (np.bincount(source[first], hashed)[source[first]] > 1) & hashed
-        if several.any():
-            rows = zip(first, several, strict=True)
-            labels = [f"{name[row]}@{digest[row][:8]}" if new else name[row] for row, new in rows]
-            columns[key] = Column.of(labels).spread(version)
-            edited += [f"{key}={name[row]}" for row in first[several]]
+            source_codes += [runs.key(other).codes for other in (CHANGES_PATH, *READING_CHANGES)]
+        _, source = groups(source_codes, len(runs))
+        first_rows, version = groups([source, digest.codes], len(runs))
+        has_hash = digest.codes[first_rows] >= 0
+        versions_per_source = np.bincount(source[first_rows], weights=has_hash)
+        is_one_of_several = has_hash & (versions_per_source[source[first_rows]] > 1)
+        if not is_one_of_several.any():
+            continue
+        labels = []
+        for row, needs_hash in zip(first_rows, is_one_of_several, strict=True):
+            if needs_hash:
+                labels.append(f"{name[row]}@{digest[row][:8]}")
+                edited.append(f"{key}={name[row]}")
+            else:
+                labels.append(name[row])
+        columns[key] = Column.of(labels).spread(version)
     return columns, list(dict.fromkeys(edited))
 
 
@@ -179,60 +210,80 @@ def _varying(columns: Mapping[str, Column]) -> list[str]:
     for key, column in columns.items():
         if key == "demand.level" and not _is_numeric(column):
             column = column.map(lambda value: number("demand.level", value))
-        if len(column.values) > 1:
-            group, dot, _ = key.partition(".")
-            option = [columns[group].codes] if dot and group in columns else []
-            if varies_within(option, column.codes):
-                keys.append(key)
+        if len(column.values) <= 1:
+            continue
+        group = key.partition(".")[0]
+        option_codes = []
+        if group != key and group in columns:
+            option_codes.append(columns[group].codes)
+        if varies_within(option_codes, column.codes):
+            keys.append(key)
     return sorted(keys, key=lambda key: (_ORDER.index(key.partition(".")[0]), key))
 
 
-def _names(keys: Sequence[str]) -> list[str]:
-    last = [key.rpartition(".")[2] for key in keys]
-    return [
-        key.replace(".", "_") if last.count(name) > 1 or name in _RESERVED else name
-        for key, name in zip(keys, last, strict=True)
-    ]
+def _last_part(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _short_names(keys: Sequence[str]) -> list[str]:
+    """Name each key by its last part, or in full where that is ambiguous or taken."""
+    last_parts = [_last_part(key) for key in keys]
+    names = []
+    for key, last_part in zip(keys, last_parts, strict=True):
+        if last_parts.count(last_part) > 1 or last_part in _RESERVED:
+            names.append(key.replace(".", "_"))
+        else:
+            names.append(last_part)
+    return names
 
 
 def _full_key(name: str, known: Collection[str], dimensions: list[str]) -> str:
-    exact = [key for key in known if name in (key, key.replace(".", "_"))]
-    matches = exact or sorted(key for key in known if key.endswith(f".{name}"))
-    if len(matches) > 1:
-        raise SweepError(f"{name} could be {' or '.join(k.replace('.', '_') for k in matches)}")
+    """The dotted key that a user means by `name`. `dimensions` are for the error."""
+    matches = [key for key in known if name in (key, key.replace(".", "_"))]
     if not matches:
-        raise SweepError(
-            f"unknown key {name}; the swept ones are: {', '.join(dimensions) or 'none'}"
-        )
+        matches = sorted(key for key in known if key.endswith(f".{name}"))
+    if len(matches) > 1:
+        choices = " or ".join(key.replace(".", "_") for key in matches)
+        raise SweepError(f"{name} could be {choices}")
+    if not matches:
+        swept = ", ".join(dimensions) or "none"
+        raise SweepError(f"unknown key {name}; the swept ones are: {swept}")
     return matches[0]
 
 
 def _labels(key: str, column: Column) -> Column:
-    """Give all values of a key one type, so that they can be a coordinate, and sort them."""
-    values = column.values
-    if not _is_numeric(column):
-        if key == "demand.level" and not set(values) <= set(LEVELS):
-            column = column.map(lambda value: number(key, value))
-        elif key == "network.origin" and all(
-            re.fullmatch(r"0|[1-9]\d{0,17}", str(v)) for v in values
-        ):
-            column = column.map(int)
-        elif any(isinstance(value, str) for value in values):
-            column = column.map(show)
+    """Make a key's values fit to be a coordinate: of one type, and in natural order."""
+    column = _of_one_type(key, column)
     values = column.values
     if _is_numeric(column):
         order = np.argsort(values).tolist()
     else:
-        order = sorted(range(len(values)), key=lambda k: _rank(key, values[k]))
-    return Column([values[k] for k in order], np.argsort(order).astype(np.int32)).spread(
-        column.codes
-    )
+        order = sorted(range(len(values)), key=lambda code: _natural_order(key, values[code]))
+    new_codes = np.argsort(order).astype(np.int32)
+    return Column([values[code] for code in order], new_codes).spread(column.codes)
 
 
-def _rank(key: str, value: Any) -> tuple[Any, ...]:
+def _of_one_type(key: str, column: Column) -> Column:
+    """Turn a mixture of numbers and text into all numbers, or else into all text."""
+    if _is_numeric(column):
+        return column
+    values = column.values
+    if key == "demand.level" and not set(values) <= set(LEVELS):
+        return column.map(lambda value: number(key, value))
+    if key == "network.origin" and all(_PLAIN_INTEGER.fullmatch(str(value)) for value in values):
+        return column.map(int)
+    if any(isinstance(value, str) for value in values):
+        return column.map(show)
+    return column
+
+
+def _natural_order(key: str, value: Any) -> tuple[Any, ...]:
+    """A sort key: baselines, then numbers by size, then text, with "link 9" before "link 10"."""
     if value in _FIRST_VALUES:
         return (0,)
-    if (size := number(key, value)) is not None and size == size:
+    size = number(key, value)
+    if size is not None and size == size:  # NaN differs from itself
         return 1, size, str(value)
-    parts = re.split(r"([0-9]+)", str(value))
-    return 2, [int(part) if k % 2 else part for k, part in enumerate(parts)]
+    parts: list[Any] = re.split(r"([0-9]+)", str(value))
+    parts[1::2] = [int(digits) for digits in parts[1::2]]
+    return 2, parts

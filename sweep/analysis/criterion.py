@@ -28,7 +28,7 @@ _IN_WORDS = {
 
 @dataclass(frozen=True)
 class Criterion:
-    """A figure or a metric, with its value for each row of a selection.
+    """An indicator or a metric, with its value for each row of a selection.
 
     `name` is its column in a table. `remark` says why it is not the one that the user asked for.
     """
@@ -47,7 +47,9 @@ class Criterion:
 
     def titled(self, text: str) -> str:
         """Add its unit to a heading."""
-        return text if self.units == "1" else f"{text} ({self.units})"
+        if self.units == "1":
+            return text
+        return f"{text} ({self.units})"
 
 
 def criterion_of(selection: Selection, baselines: Array) -> Criterion:
@@ -62,23 +64,26 @@ def criterion_of(selection: Selection, baselines: Array) -> Criterion:
     remark = None
     if asked:
         name = asked.removeprefix("-")
+        more_is_better = asked.startswith("-")
         if name in selection.catalog.metrics:
             column = name if name in metrics else f"metric_{name}"
-            return Criterion(column, metrics[column], "1", name, more_is_better=name != asked)
+            return Criterion(
+                column, metrics[column], units="1", words=name, more_is_better=more_is_better
+            )
         if name in values and not np.isnan(values[name]).all():
-            return _of_figure(name, values[name], more_is_better=name != asked)
+            return _of_indicator(name, values[name], more_is_better=more_is_better)
         remark = f"report.rank_by={asked} was not used, as no run has such a figure or metric"
-    name = _usual_figure(selection, baselines)
-    return _of_figure(name, values[name], remark=remark)
+    name = _default_indicator(selection, baselines)
+    return _of_indicator(name, values[name], remark=remark)
 
 
 def of_all_traffic(figures: dict[str, Array], name: str) -> Array:
-    """Add up a figure of the event and of any background traffic."""
+    """Add up an indicator of the event and of any background traffic."""
     return figures[name] + np.nan_to_num(figures[f"background_{name}"])
 
 
-def _usual_figure(selection: Selection, baselines: Array) -> str:
-    """When people have arrived, if that is what the study is about, and else how long they travel.
+def _default_indicator(selection: Selection, baselines: Array) -> str:
+    """Choose an arrival time for evacuations and sweeps of departures, and else a travel time.
 
     Trips get shorter when people leave more slowly, so the mean trip would call the slowest
     evacuation the best.
@@ -95,8 +100,16 @@ def _usual_figure(selection: Selection, baselines: Array) -> str:
     return "mean_travel_time"
 
 
-def _of_figure(
+def _of_indicator(
     name: str, values: Array, more_is_better: bool = False, remark: str | None = None
 ) -> Criterion:
+    """Describe an indicator as a criterion."""
     units, long_name = VARIABLES["total_travel_time" if name == ALL_TRAFFIC else name]
-    return Criterion(name, values, units, _IN_WORDS.get(name, long_name), more_is_better, remark)
+    return Criterion(
+        name=name,
+        values=values,
+        units=units,
+        words=_IN_WORDS.get(name, long_name),
+        more_is_better=more_is_better,
+        remark=remark,
+    )

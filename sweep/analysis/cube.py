@@ -33,7 +33,7 @@ def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        ``status``, ``run_id``, and the figures of each run. They are NaN unless the status is
+        ``status``, ``run_id``, and the indicators of each run. They are NaN unless the status is
         ``converged``. Combinations that were never asked for have the status ``missing``.
 
     Warns
@@ -45,8 +45,10 @@ def open_cube(out: PathLike, /, **selection: Any) -> xr.Dataset:
 
 
 def cube_of(selection: Selection) -> xr.Dataset:
-    """Lay out some runs."""
-    catalog, dims, cells = selection.catalog, selection.dims, selection.cells()
+    """Arrange the scalar results of some runs along their swept keys."""
+    catalog = selection.catalog
+    dims = selection.dims
+    cells = selection.cells()
     warn_of_damage(selection)
     if cells.size > max(_LARGE, 100 * len(catalog)):
         warnings.warn(
@@ -54,42 +56,56 @@ def cube_of(selection: Selection) -> xr.Dataset:
             "one row per run, and plan.table puts samples on one dimension",
             stacklevel=3,
         )
-    done = catalog.has(Status.CONVERGED)
+    is_converged = catalog.has(Status.CONVERGED)
 
-    def laid_out(values: Array, blank: Any, **attributes: str) -> tuple[Any, ...]:
-        return dims, np.append(values, np.array([blank], values.dtype))[cells, ...], attributes
+    def by_cell(values: Array, blank: Any) -> Array:
+        # An empty cell has the row -1, which picks the appended blank.
+        return np.append(values, np.array([blank], values.dtype))[cells, ...]
 
-    variables = {
-        "status": laid_out(catalog.status.array(), "missing", long_name="status"),
-        "run_id": laid_out(spelled_ids(catalog.names.ids), "", long_name="name of the run's store"),
+    statuses = by_cell(catalog.status.array(), "missing")
+    run_ids = by_cell(spelled_ids(catalog.names.ids), "")
+    variables: dict[str, tuple[Any, ...]] = {
+        "status": (dims, statuses, {"long_name": "status"}),
+        "run_id": (dims, run_ids, {"long_name": "name of the run's store"}),
     }
     for name, (units, long_name) in present(catalog.figures).items():
-        values = np.where(done, catalog.figures[name], np.nan)
-        variables[name] = laid_out(values, np.nan, units=units, long_name=long_name)
+        values = np.where(is_converged, catalog.figures[name], np.nan)
+        variables[name] = (dims, by_cell(values, np.nan), {"units": units, "long_name": long_name})
     for name, values in named_metrics(selection).items():
-        variables[name] = laid_out(values, np.nan, long_name=name)
-    if "demand_vehicles" in dims:
-        variables["vehicles"][2]["comment"] = "demand.vehicles is the dimension demand_vehicles"
-    labels = selection.coordinates()
-    if exits := catalog.exits:
-        counts = np.stack([laid_out(values, np.nan)[1] for values in exits.values()], axis=-1)
+        variables[name] = (dims, by_cell(values, np.nan), {"long_name": name})
+    coordinates = selection.coordinates()
+    if catalog.exits:
+        counts = np.stack([by_cell(values, np.nan) for values in catalog.exits.values()], axis=-1)
         meaning = {"units": "veh", "long_name": "vehicles that left by each exit"}
-        variables["exit_vehicles"] = (*dims, "exit"), counts, meaning
-        labels["exit"] = integers_if_lossless(list(exits))
-    return xr.Dataset(variables, labels, {"format_version": FIRST_FORMAT})
+        variables["exit_vehicles"] = ((*dims, "exit"), counts, meaning)
+        coordinates["exit"] = integers_if_lossless(list(catalog.exits))
+    cube = xr.Dataset(variables, coordinates, {"format_version": FIRST_FORMAT})
+    if "demand_vehicles" in dims:
+        cube["vehicles"].attrs["comment"] = "demand.vehicles is the dimension demand_vehicles"
+    return cube
 
 
 def warn_of_damage(selection: Selection) -> None:
-    """Name the first damaged run, whose figures are left blank."""
-    if damage := selection.damage():
-        others = int(selection.catalog.has(Status.DAMAGED).sum()) - 1
-        warnings.warn(f"{damage}." + f" So are {others:,} more." * (others > 0), stacklevel=4)
+    """Name the first damaged run, whose indicators are left blank."""
+    damage = selection.damage()
+    if damage is None:
+        return
+    message = f"{damage}."
+    others = int(selection.catalog.has(Status.DAMAGED).sum()) - 1
+    if others > 0:
+        message += f" So are {others:,} more."
+    warnings.warn(message, stacklevel=4)
 
 
 def named_metrics(selection: Selection) -> dict[str, Array]:
-    """The users' metrics, under names that no label has."""
-    labels, metrics = selection.axes.labels, selection.catalog.metrics
-    return {f"metric_{name}" if name in labels else name: x for name, x in metrics.items()}
+    """The users' metrics. One that has the name of a label gets the prefix ``metric_``."""
+    metrics = {}
+    for name, values in selection.catalog.metrics.items():
+        if name in selection.axes.labels:
+            metrics[f"metric_{name}"] = values
+        else:
+            metrics[name] = values
+    return metrics
 
 
 def spelled_ids(ids: Array) -> Array:

@@ -57,8 +57,9 @@ def varies_within(groupings: list[Array], codes: Array) -> bool:
     """Whether any rows that are alike in all `groupings` have different values of a key."""
     rows = np.flatnonzero(codes >= 0)
     held = [grouping[rows] for grouping in groupings]
-    count = len(groups(held, len(rows))[0])
-    return len(groups([*held, codes[rows]], len(rows))[0]) > count
+    groups_without_key, _ = groups(held, len(rows))
+    groups_with_key, _ = groups([*held, codes[rows]], len(rows))
+    return len(groups_with_key) > len(groups_without_key)
 
 
 def _count_within(numbers: Array, codes: list[Array]) -> Array:

@@ -14,12 +14,13 @@ from sweep.storage.outcome import Status
 _OF_SPEED = ("solver", "repeat", "ds", "network.m")
 _WITH_SPEED = ("demand.level", "horizon", "network", "network.path")
 
-# Figures in the order in which a planner asks for them.
+# Indicators in the order in which a planner asks for them.
 ANSWER = ("arrival_time_50", "arrival_time_90", "last_arrival_time", "mean_travel_time")
 
 # Scenarios that are level by the criterion are told apart by these, in this order.
 _TIE_BREAKERS = ("last_arrival_time", "mean_travel_time", "background_mean_travel_time")
 
+# Runs are certified to this relative gap at best, so a smaller difference is no change.
 _ROUNDING = 1e-9
 
 
@@ -64,12 +65,17 @@ class Ranking:
         criterion = criterion_of(selection, np.unique(baseline[baseline >= 0]))
 
         def over_baseline(values: Array) -> Array:
-            known = np.append(np.where(done, values, np.nan), np.nan)
-            is_level = np.isclose(known[:-1], known[baseline], rtol=_ROUNDING, atol=0)
-            return np.subtract(known[:-1], known[baseline], np.zeros(len(done)), where=~is_level)
+            of_runs = np.where(done, values, np.nan)
+            of_baselines = np.append(of_runs, np.nan)[baseline]
+            # Two arrival times that never come are level too, and must not be subtracted.
+            is_level = np.isclose(of_runs, of_baselines, rtol=_ROUNDING, atol=0)
+            return np.subtract(of_runs, of_baselines, out=np.zeros(len(done)), where=~is_level)
 
         cut_off = over_baseline(of_all_traffic(figures, "stranded_vehicles"))
-        is_comparable = (cut_off == 0) if what_if else ~(cut_off > 0)
+        # Without a what-if the baseline strands the fewest, so only more stranding matters.
+        is_comparable = ~(cut_off > 0)
+        if what_if:
+            is_comparable = cut_off == 0
 
         def if_comparable(values: Array) -> Array:
             return np.where(is_comparable, over_baseline(values), np.nan)
@@ -129,13 +135,20 @@ def ranking_of(selection: Selection) -> Ranking | None:
 
 
 def _baselines(selection: Selection, done: Array) -> tuple[str | None, Array]:
-    """The same run without its closure or its changes; failing that, one run for all."""
+    """The what-if dimension, if there is one, and the row of each run's baseline.
+
+    That is the same run without its closure or its changes; failing that, one run for all.
+    """
     axes = selection.axes
     size = len(done)
-    for key, own in ((CLOSURE, ("scan.",)), (CHANGES, (CHANGES, *TIMING))):
-        name = next((name for name, dotted in axes.keys.items() if dotted == key), None)
+    dimension_of = {key: name for name, key in axes.keys.items()}
+    # Each kind of what-if, with the keys that describe it and that its baseline does not have.
+    what_ifs = {CLOSURE: ("scan.",), CHANGES: (CHANGES, *TIMING)}
+    for what_if_key, its_keys in what_ifs.items():
+        name = dimension_of.get(what_if_key)
         if name and "none" in axes.values[name]:
-            held = [axes.labels[n].codes for n, k in axes.keys.items() if not k.startswith(own)]
+            others = [dim for dim, key in axes.keys.items() if not key.startswith(its_keys)]
+            held = [axes.labels[dim].codes for dim in others]
             first, group = groups(held, size)
             rows = np.flatnonzero(axes.labels[name].where(lambda label: label == "none"))
             baseline_of_group = np.full(len(first), -1)

@@ -1,4 +1,4 @@
-"""How a figure is spread over many runs."""
+"""How an indicator is spread over many runs."""
 
 from collections.abc import Sequence
 
@@ -14,5 +14,6 @@ def quantiles(values: ArrayLike, shares: Sequence[float]) -> Array:
     known = known[~np.isnan(known)]
     if not len(known):
         return np.full(len(shares), np.nan)
-    # Interpolating towards infinity would give NaN.
-    return np.quantile(known, shares, method="linear" if np.isfinite(known).all() else "higher")
+    if np.isinf(known).any():  # interpolating towards infinity would give NaN
+        return np.quantile(known, shares, method="higher")
+    return np.quantile(known, shares)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,17 @@ import pandas as pd
 from sweep.config.columns import Column
 from sweep.errors import SweepError
 
+# Rows are turned into text in batches, to bound the memory.
 _AT_ONCE = 50_000
-_MOST_ROWS, _EXACT = 2**20, 1e15  # of a sheet, and the numbers whose digits it keeps
+
+# The rows of one of Excel's sheets.
+_MOST_ROWS = 2**20
+
+# Excel keeps 15 digits, so larger numbers, such as ids, are written as text.
+_EXACT = 1e15
+
+# A spreadsheet runs text that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def as_csv(frame: pd.DataFrame) -> bytes:
@@ -23,12 +33,14 @@ def as_csv(frame: pd.DataFrame) -> bytes:
         part = frame.iloc[start : start + _AT_ONCE]
         writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
     content = text.getvalue()
-    # Without the mark, Excel takes UTF-8 for a local code page.
-    return content.encode("utf-8" if content.isascii() else "utf-8-sig")
+    if content.isascii():
+        return content.encode()
+    # Without the byte order mark, Excel takes UTF-8 for a local code page.
+    return content.encode("utf-8-sig")
 
 
 def _cells(column: pd.Series) -> Any:
-    """Spell each distinct value once."""
+    """Turn a column into text. Each distinct value is converted only once, for speed."""
     if column.dtype.kind != "f":
         return Column.of(column.tolist()).map(_cell).array()
     values, codes = np.unique(column.to_numpy(), return_inverse=True)
@@ -36,11 +48,16 @@ def _cells(column: pd.Series) -> Any:
 
 
 def _cell(value: Any) -> str:
+    """The text of one cell, which is empty for a missing value."""
+    if value is None:
+        return ""
     if isinstance(value, float):
-        return "" if value != value else str(value).removesuffix(".0")
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip(" ")[:1] in tuple("=+-@\t\r\n") else value
-    return "" if value is None else str(value)
+        if math.isnan(value):
+            return ""
+        return str(value).removesuffix(".0")
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return str(value)
 
 
 def as_workbook(frame: pd.DataFrame) -> bytes:
@@ -53,12 +70,10 @@ def as_workbook(frame: pd.DataFrame) -> bytes:
         )
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
-        sheet, heading = (
-            book.add_worksheet("runs"),
-            book.add_format({"bold": True, "text_wrap": True}),
-        )
+        sheet = book.add_worksheet("runs")
+        heading = book.add_format({"bold": True, "text_wrap": True})
         sheet.freeze_panes(1, 0)
-        sheet.set_column(0, frame.shape[1] - 1, 19)
+        sheet.set_column(0, frame.shape[1] - 1, width=19)
         for column, name in enumerate(frame.columns):
             sheet.write_string(0, column, str(name), heading)
         for row, values in enumerate(frame.itertuples(index=False, name=None), 1):
@@ -67,6 +82,6 @@ def as_workbook(frame: pd.DataFrame) -> bytes:
                     sheet.write_number(row, column, value)
                 elif value == np.inf:  # a sheet has no infinity
                     sheet.write_string(row, column, "never")
-                elif value is not None and value == value and value != "":
+                elif value is not None and value == value and value != "":  # NaN != NaN
                     sheet.write_string(row, column, str(value))
     return content.getvalue()

@@ -11,12 +11,13 @@ from sweep.analysis.axes import Axes
 from sweep.analysis.cube import named_metrics, spelled_ids, warn_of_damage
 from sweep.analysis.ranking import ANSWER, Ranking, is_about_speed
 from sweep.analysis.selection import Selection, select_runs
-from sweep.config.columns import ABSENT, Column, groups
+from sweep.config.columns import ABSENT, Array, Column, groups
 from sweep.config.keys import show
 from sweep.storage.folder import PathLike
 from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES, present
 from sweep.storage.outcome import Status
 
+# The indicators that follow those of `ANSWER` in a table of scenarios.
 _NEXT = ("stranded_vehicles", "vehicles", "total_travel_time", "total_delay")
 
 # The columns' units and long names.
@@ -27,8 +28,12 @@ MEANINGS["cpu_time_at_least"] = ("s", "CPU time when it was stopped")
 
 def with_unit(name: str) -> str:
     """A column's name, with its unit if it has one."""
-    units = "veh" if name.startswith("exit ") else MEANINGS.get(name, ("1",))[0]
-    return name if units == "1" else f"{name} ({units})"
+    if name.startswith("exit "):
+        return f"{name} (veh)"
+    units, _ = MEANINGS.get(name, ("1", name))
+    if units == "1":
+        return name
+    return f"{name} ({units})"
 
 
 def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
@@ -45,12 +50,15 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row per run: its swept and sampled keys, named as in the cube, ``status``, ``run_id``,
-        its figures and metrics, and the ``cause`` of a failure. ``attrs["units"]`` has the units.
+        its indicators and metrics, and the ``cause`` of a failure. ``attrs["units"]`` has the
+        units.
     """
     chosen = select_runs(out, selection)
     warn_of_damage(chosen)
-    catalog, order = chosen.catalog, chosen.axes.order()
-    done, variables = catalog.has(Status.CONVERGED), present(catalog.figures)
+    catalog = chosen.catalog
+    order = chosen.axes.order()
+    done = catalog.has(Status.CONVERGED)
+    variables = present(catalog.figures)
     columns = {
         **{name: column.array() for name, column in chosen.axes.labels.items()},
         "status": catalog.status.array(),
@@ -69,8 +77,8 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
 class RunTable:
     """Runs in natural or ranked order, for the report and for export.
 
-    `frame` has a column per label, None where its key does not apply, then status, figures and
-    causes. Its index is the row in `axes`, and ``variant`` names the solver with its swept options.
+    `frame` has a column per label, None where its key does not apply, then status, indicators
+    and causes. Its index is the row in `axes`. ``variant`` names the solver with its swept options.
     """
 
     frame: pd.DataFrame
@@ -80,37 +88,36 @@ class RunTable:
     @classmethod
     def of(cls, selection: Selection, ranking: Ranking | None = None) -> "RunTable":
         """Tabulate some runs, in the order of any ranking."""
-        catalog, axes, metrics = selection.catalog, selection.axes, named_metrics(selection)
-        keys = {"level": "demand.level", "ds": "ds", "solver": "solver"}
-        versions = catalog.attribute("versions").map(json.loads)
-        texts = {
-            "id": spelled_ids(catalog.names.ids),
-            **{name: column.array() for name, column in axes.labels.items()},
-            **{n: catalog.names.key(k).array() for n, k in keys.items() if n not in axes.labels},
-            "variant": _variants(axes).array(),
-            "status": catalog.status.array(),
-        }
-        rest = {
-            "cause": catalog.cause.array(""),
-            "cpu_model": catalog.attribute("cpu_model").array(""),
-            "versions": versions.map(lambda v: ", ".join(map(" ".join, v.items()))).array(""),
-        }
-        exits = {f"exit {name}": counts for name, counts in catalog.exits.items()}
-        figures = catalog.figures
+        catalog = selection.catalog
+        axes = selection.axes
+        metrics = named_metrics(selection)
+
+        columns = {"id": spelled_ids(catalog.names.ids)}
+        for name, labels in axes.labels.items():
+            columns[name] = labels.array()
+        # The timing plots need these three, whether or not they were swept.
+        for name, key in {"level": "demand.level", "ds": "ds", "solver": "solver"}.items():
+            if name not in axes.labels:
+                columns[name] = catalog.names.key(key).array()
+        columns["variant"] = _variants(axes).array()
+        columns["status"] = catalog.status.array()
         if not is_about_speed(selection):
-            lead = {name: figures[name] for name in ANSWER}
-            if ranking:
-                criterion = ranking.criterion
-                lead[criterion.name] = criterion.values
-                lead[f"{criterion.name}_change"] = ranking.change
-                lead["mean_travel_time_change"] = ranking.mean_trip_change
-            figures = lead | {name: figures[name] for name in _NEXT} | figures
-        columns = texts | figures | exits | metrics | rest
-        frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})
-        return cls(frame.iloc[ranking.order if ranking else axes.order()], axes, list(metrics))
+            columns |= _leading_columns(catalog.figures, ranking)
+        columns |= catalog.figures
+        for name, counts in catalog.exits.items():
+            columns[f"exit {name}"] = counts
+        columns |= metrics
+        columns["cause"] = catalog.cause.array("")
+        columns["cpu_model"] = catalog.attribute("cpu_model").array("")
+        columns["versions"] = catalog.attribute("versions").map(_spelled_versions).array("")
+
+        # Each column keeps its type, or pandas would turn a missing label into NaN.
+        series = {name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()}
+        order = ranking.order if ranking else axes.order()
+        return cls(frame=pd.DataFrame(series).iloc[order], axes=axes, metrics=list(metrics))
 
     def summary(self) -> pd.DataFrame:
-        """The table as users get it, without the figures that no run has."""
+        """The table as users get it, without the indicators that no run has."""
         return self.frame.drop(columns=["variant", *(VARIABLES.keys() - present(self.frame))])
 
     @property
@@ -130,16 +137,38 @@ class RunTable:
         return sorted(set(self.frame["variant"]))
 
 
+def _leading_columns(indicators: dict[str, Array], ranking: Ranking | None) -> dict[str, Array]:
+    """The columns that a planner looks at first, in order."""
+    columns = {name: indicators[name] for name in ANSWER}
+    if ranking:
+        criterion = ranking.criterion
+        columns[criterion.name] = criterion.values
+        columns[f"{criterion.name}_change"] = ranking.change
+        columns["mean_travel_time_change"] = ranking.mean_trip_change
+    return columns | {name: indicators[name] for name in _NEXT}
+
+
+def _spelled_versions(stored: str) -> str:
+    """Turn a store's JSON of package versions into a text like ``numpy 2.1, scipy 1.14``."""
+    return ", ".join(f"{package} {version}" for package, version in json.loads(stored).items())
+
+
 def _variants(axes: Axes) -> Column:
-    options = {n: axes.labels[n] for n, key in axes.keys.items() if key.startswith("solver.")}
+    """Name each run's solver together with its swept options, as in ``fw highs``."""
+    options = {
+        name: axes.labels[name] for name, key in axes.keys.items() if key.startswith("solver.")
+    }
     solver = axes.labels.get("solver") or axes.runs.keys["solver"]
-    first, group = groups([c.codes for c in (solver, *options.values())], len(axes.runs))
-
-    def name(row: int) -> str:
-        own = ((name, column[row]) for name, column in options.items() if column[row] is not ABSENT)
-        parts = (
-            label if isinstance(label, str) else f"{name}={show(label)}" for name, label in own
-        )
-        return " ".join([solver[row], *parts])
-
-    return Column.of(map(name, first)).spread(group)
+    codes = [column.codes for column in (solver, *options.values())]
+    first_rows, group = groups(codes, len(axes.runs))
+    variants = []
+    for row in first_rows:
+        words = [solver[row]]
+        for name, column in options.items():
+            label = column[row]
+            if isinstance(label, str):
+                words.append(label)
+            elif label is not ABSENT:
+                words.append(f"{name}={show(label)}")
+        variants.append(" ".join(words))
+    return Column.of(variants).spread(group)

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 import sweep.analysis.accessor  # noqa: F401  (gives opened runs their `due` attribute)
+from sweep.analysis.designs import varies_within
 from sweep.analysis.selection import Selection, select_runs
-from sweep.config.columns import ABSENT, Array, Column, groups
+from sweep.config.columns import ABSENT, Array, Column
 from sweep.config.keys import show
 from sweep.errors import SweepError
 from sweep.storage.folder import PathLike
@@ -48,8 +49,11 @@ def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
 def one_run(chosen: Selection, how: str = "") -> xr.Dataset:
     """Open the only run of a selection. `how` tells the user how to choose."""
     if len(np.unique(chosen.catalog.names.ids)) > 1:
-        labels = ((name, chosen.axes.values[name][:8]) for name in chosen.dims)
-        choices = "; ".join(f"{name} ({', '.join(map(show, v))})" for name, v in labels)
+        dimensions = []
+        for name in chosen.dims:
+            labels = ", ".join(map(show, chosen.axes.values[name][:8]))
+            dimensions.append(f"{name} ({labels})")
+        choices = "; ".join(dimensions)
         raise SweepError(f"{len(chosen.catalog):,} runs match; choose a value of {choices}{how}")
     return next(whole_runs(chosen, _converged(chosen), lazy=False))
 
@@ -76,42 +80,58 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
         If a run is damaged, or the runs differ in their steps, nodes or links. The message names
         the key to fix.
     """
-    import dask.array as da
-
     chosen = select_runs(out, selection)
-    catalog, done, cells = chosen.catalog, _converged(chosen), chosen.cells()
-    source, position = _places(chosen, done)
-    _check_layouts(chosen, done, source)
-    used, first, which = np.unique(source, return_index=True, return_inverse=True)
+    catalog = chosen.catalog
+    converged = _converged(chosen)
+    cells = chosen.cells()
+    source, position = _locate_tensors(chosen, converged)
+    _check_layouts(chosen, converged, source)
+    used, first_runs, store_of_run = np.unique(source, return_index=True, return_inverse=True)
     stores = [catalog.store_index.stores[each] for each in used]
     opened = [
-        open_store(stored.path, name=chosen.axes.describe(done[row]))
-        for stored, row in zip(stores, first, strict=True)
+        open_store(stored.path, name=chosen.axes.describe(row))
+        for stored, row in zip(stores, converged[first_runs], strict=True)
     ]
+
+    # The stores' runs are put end to end, and then a blank one for the cells without a result.
     starts = np.cumsum([0, *(len(stored.ids) for stored in stores)])
-    index = np.full(len(catalog) + 1, starts[-1])
-    index[done] = starts[which] + position
+    run_of_row = np.full(len(catalog) + 1, starts[-1])
+    run_of_row[converged] = starts[store_of_run] + position
+
     # With background traffic, the event's origin may be swept while the runs have several.
-    names = {"origin": "network_origin"} if "origin" in opened[0].dims else {}
-    stacked, swept = {}, [names.get(dim, dim) for dim in chosen.dims]
-    for name in _TENSORS:
-        parts = [
-            each[name].data if "run" in each.dims else each[name].data[None] for each in opened
-        ]
-        every = da.concatenate([*parts, da.full_like(parts[0][:1], np.nan)])
-        data = every[index[cells].ravel()].reshape(*cells.shape, *every.shape[1:])
-        dims = [dim for dim in opened[0][name].dims if dim != "run"]
-        stacked[name] = xr.Variable((*swept, *dims), data, opened[0][name].attrs)
-    status = np.append(catalog.status.array(), "missing")[cells, ...]
-    layout = {
-        name: opened[0].variables[name].compute() for name in SHAPING if name in opened[0].variables
+    renamed = {}
+    if "origin" in opened[0].dims:
+        renamed["origin"] = "network_origin"
+    swept = [renamed.get(dim, dim) for dim in chosen.dims]
+    tensors = {name: _stacked(name, opened, run_of_row[cells], swept) for name in _TENSORS}
+
+    layout = opened[0].variables
+    coordinates: dict[str, Any] = {
+        name: layout[name].compute() for name in SHAPING if name in layout
     }
-    own = {
-        names.get(name, name): (names.get(name, dims), *rest)
-        for name, (dims, *rest) in chosen.coordinates().items()
-        if names.get(name, name) not in layout
-    }
-    return xr.Dataset(stacked, {**layout, **own, "status": (swept, status)})
+    for name, (dims, labels, attributes) in chosen.coordinates().items():
+        coordinate = (renamed.get(name, dims), labels, attributes)
+        coordinates.setdefault(renamed.get(name, name), coordinate)
+    coordinates["status"] = (swept, np.append(catalog.status.array(), "missing")[cells, ...])
+    return xr.Dataset(tensors, coordinates)
+
+
+def _stacked(name: str, stores: list[xr.Dataset], runs: Array, swept: list[str]) -> xr.Variable:
+    """One tensor over the swept keys. `runs` has each cell's place among all the stores' runs."""
+    import dask.array as da
+
+    parts = []
+    for store in stores:
+        if "run" in store.dims:
+            parts.append(store[name].data)
+        else:
+            parts.append(store[name].data[np.newaxis])
+    blank = da.full_like(parts[0][:1], np.nan)
+    all_runs = da.concatenate([*parts, blank])
+    data = all_runs[runs.ravel()].reshape(*runs.shape, *all_runs.shape[1:])
+    first = stores[0][name]
+    dims = [dim for dim in first.dims if dim != "run"]
+    return xr.Variable((*swept, *dims), data, first.attrs)
 
 
 def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
@@ -135,72 +155,81 @@ def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
     spelled = {}
     for name in chosen.dims:
         labels = chosen.axes.labels[name]
-        spelled[name] = labels.map(
-            show if len(labels.map(show).values) == len(labels.values) else str
-        )
-    order, nodes = chosen.axes.order(), {}
+        spelled[name] = labels.map(show)
+        if len(spelled[name].values) < len(labels.values):
+            spelled[name] = labels.map(str)
+    nodes = {}
+    order = chosen.axes.order()
     rows = order[np.isin(order, _converged(chosen))]
     for row, run in zip(rows, whole_runs(chosen, rows), strict=True):
-        parts = [f"{name}={c[row]}" for name, c in spelled.items() if c[row] is not ABSENT]
-        nodes["/" + "/".join(part.replace("%", "%25").replace("/", "%2F") for part in parts)] = run
+        parts = []
+        for name, labels in spelled.items():
+            if labels[row] is not ABSENT:
+                parts.append(f"{name}={labels[row]}".replace("%", "%25").replace("/", "%2F"))
+        nodes["/" + "/".join(parts)] = run
     return xr.DataTree.from_dict(nodes)
 
 
 def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr.Dataset]:
-    """Open converged runs by their rows."""
+    """Open converged runs by their rows. Each pack is opened only once."""
     packs: dict[int, Pack] = {}
-    for row, source, position in zip(rows, *_places(chosen, rows), strict=True):
-        stored, name = chosen.catalog.store_index.stores[source], chosen.axes.describe(row)
-        if stored.is_pack and source not in packs:
-            packs[source] = Pack(stored.path, lazy=lazy, name=name)
-        yield (
-            packs[source].run(position)
-            if stored.is_pack
-            else open_store(stored.path, lazy=lazy, name=name)
-        )
+    sources, positions = _locate_tensors(chosen, rows)
+    for row, source, position in zip(rows, sources, positions, strict=True):
+        stored = chosen.catalog.store_index.stores[source]
+        name = chosen.axes.describe(row)
+        if stored.is_pack:
+            if source not in packs:
+                packs[source] = Pack(stored.path, lazy=lazy, name=name)
+            yield packs[source].run(position)
+        else:
+            yield open_store(stored.path, lazy=lazy, name=name)
 
 
-def _places(chosen: Selection, rows: Array) -> tuple[Array, Array]:
-    source, position = chosen.catalog.store_index.locate(
-        chosen.catalog.names.ids[rows], tensors=True
-    )
-    for row in rows[source < 0][:1]:
+def _locate_tensors(chosen: Selection, rows: Array) -> tuple[Array, Array]:
+    """For each row, the store that has its tensors, and its position in that."""
+    catalog = chosen.catalog
+    source, position = catalog.store_index.locate(catalog.names.ids[rows], tensors=True)
+    lacking = rows[source < 0]
+    if len(lacking):
+        run = chosen.axes.describe(lacking[0])
         raise SweepError(
-            f"only the figures of {chosen.axes.describe(row)} were kept; for its tensors, launch "
+            f"only the figures of {run} were kept; for its tensors, launch "
             "it again with store.keep=tensors, which solves only the runs that lack them"
         )
     return source, position
 
 
 def _converged(chosen: Selection) -> Array:
-    if damage := chosen.damage():
+    """The rows of the converged runs. Raise if there are none, or if any run is damaged."""
+    damage = chosen.damage()
+    if damage is not None:
         raise damage
     catalog = chosen.catalog
-    if not len(done := np.flatnonzero(catalog.has(Status.CONVERGED))):
-        cause = "" if catalog.cause[0] is ABSENT else f": {catalog.cause[0]}"
-        raise SweepError(
-            f"no such run has converged; {chosen.axes.describe(0)} is {catalog.status[0]}{cause}"
-        )
-    return done
+    rows = np.flatnonzero(catalog.has(Status.CONVERGED))
+    if not len(rows):
+        message = f"no such run has converged; {chosen.axes.describe(0)} is {catalog.status[0]}"
+        if catalog.cause[0] is not ABSENT:
+            message += f": {catalog.cause[0]}"
+        raise SweepError(message)
+    return rows
 
 
 def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
-    """Compare checksums, which tells links apart even where their number is the same."""
-    sums = (
-        json.loads(each.attributes.get("checksums", "{}"))
-        for each in chosen.catalog.store_index.stores
-    )
-    layout = Column.of(tuple(map(each.get, SHAPING)) for each in sums).codes[source]
+    """Refuse runs that cannot be stacked, and name the keys that make them differ."""
+    # Checksums tell links apart even where their number is the same.
+    layouts = []
+    for stored in chosen.catalog.store_index.stores:
+        checksums = json.loads(stored.attributes.get("checksums", "{}"))
+        layouts.append(tuple(checksums.get(name) for name in SHAPING))
+    layout = Column.of(layouts).codes[source]
     labels = chosen.axes.labels
 
-    def decide(names: list[str]) -> bool:
-        codes = [labels[name].codes[rows] for name in names]
-        return len(groups(codes, len(rows))[0]) == len(groups([*codes, layout], len(rows))[0])
-
+    # Start by fixing every key, and free each one that the layout does not depend on.
     to_fix = list(chosen.dims)
     for name in reversed(chosen.dims):
-        if decide(rest := [other for other in to_fix if other != name]):
-            to_fix = rest
+        others = [other for other in to_fix if other != name]
+        if not varies_within([labels[other].codes[rows] for other in others], layout):
+            to_fix = others
     if to_fix:
         example = ", ".join(f"{name}={labels[name].values[0]!r}" for name in to_fix)
         raise SweepError(

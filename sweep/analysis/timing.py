@@ -9,6 +9,7 @@ import pandas as pd
 
 from sweep.analysis.table import RunTable
 
+# More demand levels than this were sampled, and are not given a curve each.
 _MOST_LEVELS = 50
 
 # Seconds. A shorter solve is mostly setting up and cold caches, and says nothing of scaling.
@@ -40,25 +41,36 @@ class Curve(NamedTuple):
         from scipy.stats import linregress  # half a second, which most reports can spare
 
         line = linregress(np.log(medians.index.to_numpy(float)), np.log(medians.to_numpy()))
-        return float(line.slope), float(line.stderr) if len(medians) > 2 else np.nan
+        if len(medians) == 2:  # a line through two points says nothing of its error
+            return float(line.slope), np.nan
+        return float(line.slope), float(line.stderr)
 
 
 def curves(table: RunTable, against: str) -> list[Curve]:
     """Group the timed runs into curves against "links" or "1/ds"; none if that never varies."""
     timed = table.frame[table.frame["status"].isin(("converged", "timeout"))]
     ds = timed["ds"].astype(float)
-    size, other = (timed["links"], ds) if against == "links" else (1 / ds, timed["links"])
-    timed = timed.assign(size=size, other=other)
+    if against == "links":
+        timed = timed.assign(size=timed["links"], other=ds)
+    else:
+        timed = timed.assign(size=1 / ds, other=timed["links"])
     if timed["level"].nunique() > _MOST_LEVELS:  # sampled, so that no two runs share one
         timed = timed.assign(level="any")
     if not (timed.groupby("other")["size"].nunique() > 1).any():
         return []
-    found = []
-    for (variant, level, held), runs in timed.groupby(["variant", "level", "other"], sort=False):
-        done, late = (runs[runs["status"] == s].groupby("size") for s in ("converged", "timeout"))
-        points = done["cpu_time"].agg(["median", "min", "max", "count"])
-        found.append(Curve(variant, level, held, points, late["cpu_time_at_least"].min()))
-    return found
+    all_curves = []
+    for (variant, level, other), runs in timed.groupby(["variant", "level", "other"], sort=False):
+        converged = runs[runs["status"] == "converged"].groupby("size")
+        timed_out = runs[runs["status"] == "timeout"].groupby("size")
+        curve = Curve(
+            variant=variant,
+            level=level,
+            other=other,
+            points=converged["cpu_time"].agg(["median", "min", "max", "count"]),
+            bounds=timed_out["cpu_time_at_least"].min(),
+        )
+        all_curves.append(curve)
+    return all_curves
 
 
 def speed_ups(table: RunTable) -> pd.DataFrame:
@@ -66,7 +78,9 @@ def speed_ups(table: RunTable) -> pd.DataFrame:
 
     A column ``... at least`` holds a lower bound, where the slower solver timed out.
     """
-    variants, dims = table.variants, table.scenario_dims
+    variants = table.variants
+    dims = table.scenario_dims
+    # Up to three variants are compared in all pairs, and more only with the first.
     pairs = list(itertools.combinations(variants, 2))[: max(len(variants) - 1, 3)]
     rows = []
     for labels, runs in _scenarios(table):
@@ -77,12 +91,13 @@ def speed_ups(table: RunTable) -> pd.DataFrame:
                 times.setdefault(variant, []).append(time)
             elif status == "timeout":
                 bounds[variant] = min(bound, bounds.get(variant, np.inf))
-        median = {variant: float(np.median(found)) for variant, found in times.items()}
+        median = {variant: float(np.median(seconds)) for variant, seconds in times.items()}
         row = dict(zip(dims, labels, strict=True))
         for variant in variants:
             row[f"{variant} (s)"] = median.get(variant, np.nan)
             row[f"{variant} (s) at least"] = np.nan if variant in median else bounds.get(variant)
         for quick, slow in pairs:
+            # A time that is missing or zero gives no ratio.
             for suffix in ("", " at least"):
                 slower = row[f"{slow} (s){suffix}"] or np.nan
                 row[f"{slow} / {quick}{suffix}"] = slower / (median.get(quick) or np.nan)
@@ -92,8 +107,10 @@ def speed_ups(table: RunTable) -> pd.DataFrame:
 
 
 def _scenarios(table: RunTable) -> Iterator[tuple[tuple[Any, ...], list[tuple[Any, ...]]]]:
-    grouped: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
+    """Each scenario's labels, with the variant, status, CPU time and bound of each of its runs."""
+    runs_by_labels: dict[tuple[Any, ...], list[tuple[Any, ...]]] = {}
     columns = ["variant", "status", "cpu_time", "cpu_time_at_least", *table.scenario_dims]
-    for row in table.frame[columns].itertuples(index=False, name=None):
-        grouped.setdefault(row[4:], []).append(row[:4])
-    yield from grouped.items()
+    rows = table.frame[columns].itertuples(index=False, name=None)
+    for variant, status, time, bound, *labels in rows:
+        runs_by_labels.setdefault(tuple(labels), []).append((variant, status, time, bound))
+    yield from runs_by_labels.items()

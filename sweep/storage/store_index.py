@@ -160,10 +160,9 @@ def _read_stored(path: Path) -> Stored | None:
         if not os.path.lexists(path):  # it is being replaced just now
             return None
         return Stored(path, _ids_in_damaged(path), attributes={}, cause=error.cause)
-    if _is_pack(path):
-        ids = ids_from(attributes.pop("runs"))
-    else:
-        ids = ids_from(path.stem)
+    if not _is_pack(path):
+        return Stored(path, ids_from(path.stem), attributes)
+    ids = ids_from(attributes.pop("runs"))
     return Stored(path, ids, attributes)
 
 
