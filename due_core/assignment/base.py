@@ -67,6 +67,8 @@ class Flows(NamedTuple):
         The last vehicle of a step passes a node this many minutes after the step's time.
     q_background
         The part of `q` that is background traffic, if there is any.
+    is_whole
+        Whether these are all of the run's classes. A user may have selected some.
     """
 
     roots: list[Any]
@@ -75,6 +77,7 @@ class Flows(NamedTuple):
     q: Floats
     offset: Floats
     q_background: Floats | None
+    is_whole: bool
 
 
 class Model(ABC):
@@ -148,6 +151,10 @@ class Model(ABC):
         self, network: Network, arrays: Mapping[str, Any], attributes: Mapping[str, Any]
     ) -> dict[str, Any]:
         """From a store's `axes` and attributes, the fields of its solution that are no tensors."""
+
+    @abstractmethod
+    def roots(self, arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> list[Any]:
+        """From a store's `axes` and attributes, the id of each class's root. See `Flows`."""
 
     @abstractmethod
     def flows(self, arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> Flows:

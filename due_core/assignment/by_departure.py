@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -86,6 +87,10 @@ class ByDeparture(Model):
         """Each origin's travel times without queues; None if step 0 has them."""
         return None
 
+    @abstractmethod
+    def count_origins(self, attributes: Mapping[str, Any]) -> int:
+        """The number of origins with which a stored run was solved."""
+
     def trip_totals(self, solution: Solution, of_background: bool) -> dict[str, float]:
         """Sum up what the event's vehicles, or the background's, experience."""
         from due_core.equilibrium.trips import outcomes
@@ -112,14 +117,15 @@ class ByDeparture(Model):
         def by_origin(name: str) -> Floats:
             return np.reshape(arrays[name], (-1, *arrays[name].shape[-2:]))
 
-        origins = arrays["origin"] if "origin" in arrays else attributes["origin"]
+        roots = self.roots(arrays, attributes)
         return Flows(
-            roots=np.ravel(origins).tolist(),
+            roots=roots,
             w=by_origin("w"),
             y=by_origin("y"),
             q=by_origin("q"),
             offset=by_origin("pi"),
             q_background=by_origin("q_background") if "q_background" in arrays else None,
+            is_whole=len(roots) == self.count_origins(attributes),
         )
 
 

@@ -93,6 +93,14 @@ class OneOrigin(ByDeparture):
         """Nothing, since the network names the origin."""
         return {}
 
+    def count_origins(self, attributes: Mapping[str, Any]) -> int:
+        """There is one."""
+        return 1
+
+    def roots(self, arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> list[Any]:
+        """The origin."""
+        return [attributes["origin"]]
+
     def restore(
         self, network: Network, arrays: Mapping[str, Any], attributes: Mapping[str, Any]
     ) -> dict[str, Any]:

@@ -128,6 +128,14 @@ class SeveralOrigins(ByDeparture):
         """The number of origins, which tells later whether a user has selected only some."""
         return {"origins": len(solution.q)}
 
+    def count_origins(self, attributes: Mapping[str, Any]) -> int:
+        """As `attributes` recorded it."""
+        return int(attributes["origins"])
+
+    def roots(self, arrays: Mapping[str, Any], attributes: Mapping[str, Any]) -> list[Any]:
+        """The origins, or those of them that a user has selected."""
+        return list(np.ravel(arrays["origin"]).tolist())
+
     def restore(
         self, network: Network, arrays: Mapping[str, Any], attributes: Mapping[str, Any]
     ) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import xarray as xr
 import sweep.analysis.accessor  # noqa: F401  (gives opened runs their `due` attribute)
 from sweep.analysis.designs import varies_within
 from sweep.analysis.selection import Selection, select_runs
+from sweep.compat.models import model_of
 from sweep.config.columns import ABSENT, Array, Column
 from sweep.config.keys import show
 from sweep.errors import SweepError
@@ -100,7 +101,8 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
 
     # With background traffic, the event's origin may be swept while the runs have several.
     renamed = {}
-    if "origin" in opened[0].dims:
+    first_run = next(whole_runs(chosen, converged[:1], lazy=False))
+    if "origin" in model_of(first_run.attrs).axes:
         renamed["origin"] = "network_origin"
     swept = [renamed.get(dim, dim) for dim in chosen.dims]
     tensors = {name: _stacked(name, opened, run_of_row[cells], swept) for name in _TENSORS}

@@ -50,7 +50,7 @@ class Traffic:
         self.way_back = way_back_of(run)
 
         self.roots = self._nodes(flows.roots)
-        self.is_whole = len(self.roots) == run.attrs.get("origins", 1)
+        self.is_whole = flows.is_whole
         self.end = self._last_arrival(run)
 
     def _nodes(self, names: list[Any]) -> Array:

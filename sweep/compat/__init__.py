@@ -3,6 +3,8 @@
 The rest of the package makes one call into here wherever an earlier release differs. No store is
 ever changed: corrections are made as it is read.
 
+`models`
+    Tells the model of a store that does not name it.
 `stores_0_1`
     Checks the stores of release 0.1, which list no files, and corrects their totals.
 `names_0_1`

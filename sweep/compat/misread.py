@@ -12,6 +12,8 @@ import xarray as xr
 
 import due_core
 from due_core import InputError
+from due_core.assignment.models import choose_model
+from sweep.compat.models import model_of
 from sweep.compat.rereadings import Rereadings, is_of_earlier_reading, read_rereadings
 from sweep.config.columns import Array, find, members
 from sweep.config.keys import CHANGES, DESIGN, SAMPLE, TIMING, names_a_file
@@ -137,7 +139,10 @@ def _has_same_problem(run: xr.Dataset, spec: RunSpec) -> bool:
     network = problem.network
     ids = network.node_ids.astype(str)
     origins = problem.demand.origins(network)
-    stored_origins = run["origin"] if "origin" in run.dims else [run.attrs["origin"]]
+    model = model_of(run.attrs)
+    if model is not choose_model(network, problem.demand):
+        return False
+    stored_origins = model.roots(store.model_arrays(run, model.axes), run.attrs)
     names = [
         (ids, run["node"]),
         (ids[network.tail], run["from_node"]),

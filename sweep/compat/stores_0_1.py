@@ -8,17 +8,30 @@ release wrote them in one way only, and going through Zarr takes thirty times as
 import contextlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from due_core.assignment.base import Model
+from due_core.assignment.one_origin import OneOrigin
 from sweep.compat.remembered import remembered
 from sweep.errors import DamagedError
 from sweep.storage.checksums import check_sizes, checksum, describe
+from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
 
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
+
+# Release 0.1 would take no notice of these arrays, and so misread a run that has any.
+_UNKNOWN_ARRAYS = frozenset({"incident_link", "q_background"})
+
+
+def lowest_format_version(model: Model, array_names: Iterable[str]) -> int:
+    """The version that a new store states. Release 0.1 opens only those of the first format."""
+    if model.name == OneOrigin.name and _UNKNOWN_ARRAYS.isdisjoint(array_names):
+        return FIRST_FORMAT
+    return FORMAT_VERSION
 
 
 def is_of_release_0_1(attributes: Mapping[str, Any]) -> bool:

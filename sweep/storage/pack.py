@@ -45,6 +45,7 @@ class Packer:
         self._attributes: list[dict[str, Any]] = []
         self._arrays: list[dict[str, Any]] = []
         self._first: Solution | None = None
+        self._form: tuple[Any, ...] = ()
 
     def fits(self, solution: Solution) -> bool:
         """Whether a solution has the steps and the roads of those before."""
@@ -52,7 +53,7 @@ class Packer:
         if first is None:
             return True
         roads = ("node_ids", "tail", "head", "through", "coordinates", "lengths", "link_names")
-        if _form(first) != _form(solution):
+        if self._form != _form(solution):
             return False
         if all(getattr(first.network, name) is getattr(solution.network, name) for name in roads):
             return True
@@ -71,12 +72,16 @@ class Packer:
         self._figures.append(figures(solution) | {"wall_time": wall_time})
         self._attributes.append(store.own_attributes(solution) | {"notes": notes})
         if self._keeps_tensors:
-            self._first = self._first or solution
+            if self._first is None:
+                self._first = solution
+                self._form = _form(solution)
             self._arrays.append(store.own_arrays(solution))
             self.bytes += 2 * (solution.w.nbytes + solution.pi.nbytes) + solution.steps.nbytes
 
-    def write(self, path: Path, runs: RunList, context: Context, origin: Mapping[str, Any]) -> None:
-        """Write the pack. `origin` says where and when it was solved."""
+    def write(
+        self, path: Path, runs: RunList, context: Context, provenance: Mapping[str, Any]
+    ) -> None:
+        """Write the pack. `provenance` says where and when it was solved."""
         extra = columns_of(self._attributes)
         notes = dict.fromkeys(note for each in extra["notes"].values for note in each)
         extra["notes"] = extra["notes"].map(json.dumps)
@@ -84,23 +89,27 @@ class Packer:
         described = {"runs": runs.to_json(), "cwd": str(context.cwd), "config": {**context.config}}
         names = [*dict.fromkeys(itertools.chain(FIGURES, *self._figures))]
         table = np.array([[each.get(name, np.nan) for name in names] for each in self._figures])
-        table[:, FIGURES.index("peak_memory")] = origin["peak_memory"]
+        table[:, FIGURES.index("peak_memory")] = provenance["peak_memory"]
         variables = {
             "figures": xr.Variable(("run", "figure"), table, {"long_name": "the cube's figures"}),
             "description": xr.Variable("text", np.array([json.dumps(described)], dtype=object)),
-            **(self._tensors(self._first) if self._first else {}),
         }
+        keep = "figures"
+        checked: tuple[str, ...] = ()
+        if self._first is not None:
+            variables |= self._tensors(self._first)
+            keep = "tensors"
+            checked = SHAPING
         attributes = {
             "format_version": FORMAT_VERSION,
             "figures_version": FIGURES_VERSION,
             "reading_version": READING_VERSION,
-            "keep": "tensors" if self._first else "figures",
+            "keep": keep,
             "runs": ids_as_text(runs.ids),
             "figures": " ".join(names),
             "notes": json.dumps(list(notes)),
-            **origin,
+            **provenance,
         }
-        checked = SHAPING if self._first else ()
         store.write_store(store.dataset(variables, attributes), path, checked)
 
     def _tensors(self, first: Solution) -> dict[str, xr.Variable]:
@@ -119,17 +128,24 @@ class Packer:
                 variables[f"{dim}_ends"] = xr.Variable("run", np.cumsum(sizes))
                 variables[name] = store.variable(model, name, joined)
             else:
-                stacked = parts[0][None] if len(parts) == 1 else np.stack(parts)
-                variables[name] = store.variable(model, name, stacked, ("run",))
+                variables[name] = store.variable(model, name, _stack(parts), ("run",))
         return variables
+
+
+def _stack(parts: list[Any]) -> Any:
+    """Stack arrays along a new first dimension. A single one may be large, and is not copied."""
+    if len(parts) == 1:
+        return parts[0][np.newaxis]
+    return np.stack(parts)
 
 
 def _form(solution: Solution) -> tuple[Any, ...]:
     """What must be the same for two solutions' tensors to be stacked."""
-    tensors = (getattr(solution, name) for name in model_named(solution.model).tensors)
+    model = model_named(solution.model)
+    tensors = (getattr(solution, name) for name in model.tensors)
     shapes = [None if tensor is None else tensor.shape for tensor in tensors]
-    origins = None if solution.origins is None else solution.origins.tolist()
-    return solution.model, solution.ds, shapes, origins
+    axes = [values.tolist() for values in model.coordinates(solution).values()]
+    return model.name, solution.ds, shapes, axes
 
 
 class Pack:
@@ -166,7 +182,9 @@ class Pack:
         for dim in _RAGGED:
             ends = f"{dim}_ends"
             if ends in self.data:
-                start, end = np.r_[0, self.data[ends]][position : position + 2]
+                bounds = np.append(0, self.data[ends])
+                start = bounds[position]
+                end = bounds[position + 1]
                 run = run.drop_vars(ends).isel({dim: slice(start, end)})
                 if end == start:
                     run = run.drop_dims(dim)

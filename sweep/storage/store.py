@@ -18,9 +18,9 @@ from due_core.model.incidents import Incidents
 from due_core.model.way_back import WayBack
 from sweep.compat.models import model_of
 from sweep.compat.rereadings import READING_VERSION
+from sweep.compat.stores_0_1 import lowest_format_version
 from sweep.storage.checked import checked_store
 from sweep.storage.checksums import checksum
-from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
 from sweep.storage.indicators import FIGURES_VERSION, figures
 from sweep.storage.integrity import read_attributes, seal
 from sweep.storage.layout import COORDINATES, spec_of
@@ -31,9 +31,6 @@ if TYPE_CHECKING:
 # Chunks hold whole steps and about this many values: few files, and little memory to write one.
 _CHUNK_VALUES = 1_000_000
 _FLAT_CHUNK_NAMES = {"name": "default", "configuration": {"separator": "."}}
-
-# Release 0.1 would misread a run that has any of these arrays.
-_UNKNOWN_TO_FIRST_FORMAT = {"incident_link", "origin", "q_background"}
 
 _NETWORK_ATTRIBUTES = ("origin", "crs", "credit", "outside", "jam_density")
 
@@ -101,9 +98,8 @@ def to_dataset(solution: Solution, attributes: Mapping[str, Any]) -> xr.Dataset:
     """Lay out a solution, adding `attributes` to its own."""
     model = model_named(solution.model)
     arrays = own_arrays(solution) | shared_arrays(solution)
-    is_newer = arrays.keys() & _UNKNOWN_TO_FIRST_FORMAT
     all_attributes = {
-        "format_version": FORMAT_VERSION if is_newer else FIRST_FORMAT,
+        "format_version": lowest_format_version(model, arrays),
         "figures_version": FIGURES_VERSION,
         "reading_version": READING_VERSION,
         "status": "converged",
@@ -154,7 +150,10 @@ def to_network(run: xr.Dataset) -> Network:
         node_ids=ids("node"),
         tail=locate(ids("node"), ids("from_node"), "link's end"),
         head=locate(ids("node"), ids("to_node"), "link's end"),
-        **{name: values(name) for name in ("free_flow_time", "capacity", "through", "lanes")},
+        free_flow_time=values("free_flow_time"),
+        capacity=values("capacity"),
+        through=values("through"),
+        lanes=values("lanes"),
         **attributes,
         zones=None,
         lengths=values("length"),
