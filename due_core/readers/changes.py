@@ -14,6 +14,7 @@ from due_core.errors import InputError
 from due_core.model.arrays import Floats
 from due_core.model.changes import LinkChange, fault_of
 from due_core.model.columns import DATE_COLUMNS, ENDS, LINK_COLUMNS, PER_CENT, TIME_COLUMNS
+from due_core.notes import Caution
 from due_core.readers.clock import Window, Zero, as_times_of_day, place_dated_windows, place_window
 from due_core.readers.dates import DAY
 from due_core.readers.delimited import TableReader
@@ -132,8 +133,10 @@ def from_minute_0(
         placed = [place_window(window, zero.minutes, last_departure) for window in windows]
         if any(start is not None and start + DAY < last_departure for start, _ in placed):
             notes.append(
-                f"warning: {path.name}: the times of {name!r} come round again while vehicles "
-                "still leave, and were taken for the first day only; give dates to be sure"
+                Caution(
+                    f"{path.name}: the times of {name!r} come round again while vehicles "
+                    "still leave, and were taken for the first day only; give dates to be sure"
+                )
             )
     else:
         dated = place_dated_windows(windows, zero, table.utc_offset, last_departure)
@@ -145,13 +148,13 @@ def from_minute_0(
         placed = dated
         if zero.day is None:
             notes.append(f"{path.name}: took the date of {name!r} for that of the traffic")
-    if (table.utc_offset == 0) != (zero.utc_offset == 0) and None in (
-        table.utc_offset,
-        zero.utc_offset,
-    ):
+    # One is in UTC, and the other states no time zone.
+    if {table.utc_offset, zero.utc_offset} == {0, None}:
         notes.append(
-            f"warning: {path.name}: of its times and minute 0 ({clock_zero}), only one is in UTC; "
-            "both were taken to be, so state the time zone of both or of neither"
+            Caution(
+                f"{path.name}: of its times and minute 0 ({clock_zero}), only one is in UTC; "
+                "both were taken to be, so state the time zone of both or of neither"
+            )
         )
     return [
         replace(change, start=window.start, end=window.end)
@@ -165,7 +168,10 @@ def _doubts_of_bare_numbers(
     """Warn of numbers that are odd as minutes, and that as times of day fall among the traffic."""
     for window in windows:
         numbers = np.array([time for time in window if time is not None and math.isfinite(time)])
-        if not numbers.any() or (meant := as_times_of_day(numbers)) is None:
+        if not numbers.any():
+            continue
+        meant = as_times_of_day(numbers)
+        if meant is None:
             continue
         if numbers.max() > 24:
             is_odd = numbers.max() >= max(_EARLIEST_HHMM, last_departure)
@@ -180,8 +186,10 @@ def _doubts_of_bare_numbers(
         if is_odd and is_in_time and (end is None or end > 0):
             written = " to ".join(f"{number:g}" for number in numbers)
             return [
-                f"warning: {path.name}: took {written} for minutes, though the traffic is timed "
-                "by the clock; write times of day as hh:mm, or add (min) to the headers"
+                Caution(
+                    f"{path.name}: took {written} for minutes, though the traffic is timed "
+                    "by the clock; write times of day as hh:mm, or add (min) to the headers"
+                )
             ]
     return []
 
@@ -199,12 +207,14 @@ def read_sets(
     reader = TableReader(notes, "network", encoding, decimal, sheet, "changes_sheet")
     table = reader.read(Path(path), _REQUIRED, _OPTIONAL, judges_unread=False)
     table, factor = _factors(table, notes)
-    unit, per_lane = capacity_factor(
-        table, notes, None if table.units.get("capacity") else capacity_unit
-    )
+    # The keys describe the network's file, so this table's own headers come first.
+    if table.units.get("capacity"):
+        capacity_unit = None
+    if table.units.get("free_flow_time"):
+        time_unit = None
+    unit, per_lane = capacity_factor(table, notes, capacity_unit)
     if per_lane:
         table.refuse_unit("capacity", "a change gives the capacity of all lanes together")
-    time_unit = None if table.units.get("free_flow_time") else time_unit
     capacity = _given(table, "capacity", lambda rows, name: rows.amounts(name) * unit)
     time = _given(table, "free_flow_time", lambda rows, _: link_times(rows, notes, time_unit))
     _warn_of_tiny_capacities(table, capacity, notes)
@@ -220,7 +230,9 @@ def read_sets(
     )
     note_unread(table.path, table.unread, notes, suspicions)
     sets: dict[str, list[LinkChange]] = {}
-    names, tails, heads = map(table.ids, _REQUIRED)
+    names = table.ids("name")
+    tails = table.ids("from")
+    heads = table.ids("to")
     for row, name in enumerate(names):
         if capacity[row] is None and time[row] is None and factor[row] is None:
             raise InputError(
@@ -236,16 +248,18 @@ def read_sets(
             end=_unless_blank(times.end[row]),
         )
         is_overnight = times.notation is Notation.CLOCK and times.end[row] < times.start[row]
-        if fault := fault_of(replace(change, end=None) if is_overnight else change):
+        # An end past midnight is before its start until the window is placed.
+        fault = fault_of(replace(change, end=None) if is_overnight else change)
+        if fault:
             raise InputError(f"{table.where(row)}: {fault}")
         sets.setdefault(name, []).append(change)
     warn_of_twins(table, sets, "sets of changes", notes)
     return ChangeSets(
-        sets,
-        times.notation,
-        times.utc_offset,
-        has_bare_numbers(table, times),
-        logged(table.path, notes),
+        sets=sets,
+        notation=times.notation,
+        utc_offset=times.utc_offset,
+        has_bare_numbers=has_bare_numbers(table, times),
+        notes=logged(table.path, notes),
     )
 
 
@@ -255,7 +269,8 @@ def _unless_blank(value: float) -> float | None:
 
 def _given(table: Table, name: str, read: Any) -> Any:
     """A column's values, with None for its blanks."""
-    values, given = np.full(len(table), None), ~table.blank(name)
+    values = np.full(len(table), None)
+    given = ~table.blank(name)
     values[given] = read(table.rows(given), name)
     return values
 
@@ -286,14 +301,18 @@ def _factors(table: Table, notes: list[str]) -> tuple[Table, Any]:
     if table.units.get("capacity_factor") != PER_CENT:
         if largest >= _LARGEST_FACTOR:
             notes.append(
-                f"warning: {table.path.name}: {title} multiplies a capacity by {largest:g}; "
-                f"if that is per cent, write {largest:g}% or add (%) to the header"
+                Caution(
+                    f"{table.path.name}: {title} multiplies a capacity by {largest:g}; "
+                    f"if that is per cent, write {largest:g}% or add (%) to the header"
+                )
             )
     elif 0 < largest <= 2:
         # A spreadsheet that shows 50% holds 0.5.
         notes.append(
-            f"warning: {table.path.name}: took {largest:g} under {title!r} for "
-            f"{100 * largest:g}%; take the per cent out of the header, or write it in each cell"
+            Caution(
+                f"{table.path.name}: took {largest:g} under {title!r} for "
+                f"{100 * largest:g}%; take the per cent out of the header, or write it in each cell"
+            )
         )
     else:
         in_per_cent = has_sign | is_bare
@@ -305,8 +324,10 @@ def _warn_of_tiny_capacities(table: Table, capacity: Any, notes: list[str]) -> N
     for row, value in enumerate(capacity):
         if value and value <= _SMALLEST_CAPACITY:
             notes.append(
-                f"warning: {table.where(row)}: the capacity is only {60 * value:g} veh/h; "
-                "a share of the usual capacity belongs in the column capacity_factor"
+                Caution(
+                    f"{table.where(row)}: the capacity is only {60 * value:g} veh/h; "
+                    "a share of the usual capacity belongs in the column capacity_factor"
+                )
             )
             return
 
@@ -316,7 +337,8 @@ def _with_durations(table: Table, times: Times) -> Times:
     given = ~table.blank("duration")
     if not given.any():
         return times
-    if (is_amiss := given & (np.isnan(times.start) | ~np.isnan(times.end))).any():
+    is_amiss = given & (np.isnan(times.start) | ~np.isnan(times.end))
+    if is_amiss.any():
         where = table.where(int(is_amiss.argmax()))
         raise InputError(f"{where}: a duration needs a start, and no end")
     rows = table.rows(given)

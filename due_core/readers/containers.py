@@ -24,7 +24,10 @@ TITLE_LINES = 50  # how far down a header is looked for
 GMNS_TABLES = ("config", "link", "node")
 GMNS_FURTHER = ("geometry", "use_definition", "use_group")
 
-_ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+# The bytes with which such files start.
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".xlsx")
 _DAMAGE = (
@@ -39,7 +42,11 @@ _DAMAGE = (
 
 def on_disk(path: Path) -> Path:
     """The file or folder that holds a path: itself, or the archive that it is in."""
-    return path if path.exists() else next((p for p in path.parents if p.is_file()), path)
+    if not path.exists():
+        for parent in path.parents:
+            if parent.is_file():
+                return parent
+    return path
 
 
 def is_workbook(path: Path) -> bool:
@@ -64,29 +71,33 @@ def find_table(folder: Path, name: str) -> Path | None:
             with zipfile.ZipFile(on_disk(folder)) as archive:
                 files = [on_disk(folder) / each.filename for each in _files(archive)]
     for ending in _ENDINGS:
-        found = [
+        tables = [
             file for file in files if file.name.lower() == name + ending and folder in file.parents
         ]
-        if len(found) > 1:
+        if len(tables) > 1:
             raise InputError(
-                f"{folder} has {len(found)} tables {name}; name one's folder, as {found[0].parent}"
+                f"{folder} has {len(tables)} tables {name}; "
+                f"name one's folder, as {tables[0].parent}"
             )
-        if found:
-            return found[0]
+        if tables:
+            return tables[0]
     return None
 
 
 def needed_table(folder: Path, name: str) -> Path:
     """A table that the folder must have."""
-    if not (found := find_table(folder, name)):
+    table = find_table(folder, name)
+    if table is None:
         raise InputError(f"{folder / name}.csv: no such file")
-    return found
+    return table
 
 
 def node_file_beside(path: Path) -> Path | None:
     """The node file that belongs to a TNTP network by its name, if there is one."""
     name = re.sub("_net(?![a-z])", "_node", path.name).replace("_network", "_nodes")
-    return path.with_name(name) if name != path.name and path.with_name(name).is_file() else None
+    if name != path.name and path.with_name(name).is_file():
+        return path.with_name(name)
+    return None
 
 
 def format_of(path: Path) -> Format | None:
@@ -122,10 +133,14 @@ def refuse_other_format(path: Path, but: tuple[str, ...] = ()) -> None:
 
 def check_size(path: Path) -> None:
     """Refuse a file that is missing, or too large as it lies on the disk."""
-    if not (file := on_disk(path)).is_file():
+    file = on_disk(path)
+    if not file.is_file():
         refuse_other_format(path)
-        raise InputError(f"{path}: {'is not a file' if path.exists() else 'no such file'}")
-    if (size := file.stat().st_size) > MAX_FILE_BYTES:
+        if path.exists():
+            raise InputError(f"{path}: is not a file")
+        raise InputError(f"{path}: no such file")
+    size = file.stat().st_size
+    if size > MAX_FILE_BYTES:
         raise InputError(f"{path} has {size:,} bytes; the limit is {MAX_FILE_BYTES:,}")
 
 
@@ -139,16 +154,23 @@ def check_table(path: Path) -> None:
 
 def has_more_rows(path: Path, most: int) -> bool:
     """Whether more lines than that hold anything, beyond what a title and a header may take."""
-    left, size = most + TITLE_LINES, 0
+    most_lines = most + TITLE_LINES
+    n_lines = 0
+    size = 0
     with _opened(path) as (file, is_packed):
-        if is_workbook(path) or (not is_packed and path.stat().st_size <= 2 * left):
+        # A line takes at least two bytes, so a small file need not be read.
+        if is_workbook(path) or (not is_packed and path.stat().st_size <= 2 * most_lines):
             return False
-        while left >= 0 and (block := file.read(1 << 22)):
-            _check_unpacked(path, size := size + len(block))
+        while block := file.read(1 << 22):
+            size += len(block)
+            _check_unpacked(path, size)
+            # Without blanks and delimiters, count the line ends that follow something else.
             codes = np.frombuffer(block.translate(None, b"\0 \t,;"), np.uint8)
-            ends = (codes == ord("\n")) | (codes == ord("\r"))
-            left -= int(np.count_nonzero(ends[1:] > ends[:-1]))
-    return left < 0
+            is_line_end = (codes == ord("\n")) | (codes == ord("\r"))
+            n_lines += int(np.count_nonzero(is_line_end[1:] & ~is_line_end[:-1]))
+            if n_lines > most_lines:
+                return True
+    return False
 
 
 def read_bytes(path: Path) -> bytes:
@@ -211,24 +233,28 @@ def _opened(path: Path) -> Iterator[tuple[IO[bytes], bool]]:
         if is_packed:
             archive = stack.enter_context(zipfile.ZipFile(file))
             files = _files(archive)
-            found = [each for each in files if path in (holder, holder / each.filename)]
-            if len(found) != 1:
+            meant = [each for each in files if path in (holder, holder / each.filename)]
+            if len(meant) != 1:
                 other = format_by_members(archive.namelist())
                 if other and path == holder:
                     raise other.refusal(path)
-                example = f"; name one, as {holder / files[0].filename}" if files else ""
-                raise InputError(f"{path}: the archive holds {len(files)} files{example}")
-            _check_unpacked(path, found[0].file_size)
-            file = stack.enter_context(archive.open(found[0]))
+                message = f"{path}: the archive holds {len(files)} files"
+                if files:
+                    message += f"; name one, as {holder / files[0].filename}"
+                raise InputError(message)
+            _check_unpacked(path, meant[0].file_size)
+            file = stack.enter_context(archive.open(meant[0]))
         elif holder != path:
             raise InputError(f"{path}: no such file")
         if file.peek(2)[:2] == _GZIP:
-            file, is_packed = stack.enter_context(gzip.open(file)), True
+            file = stack.enter_context(gzip.open(file))
+            is_packed = True
         yield file, is_packed
 
 
 @contextlib.contextmanager
 def _explained(path: Path) -> Iterator[None]:
+    """Turn a failure to open or unpack a file into an `InputError` that names it."""
     try:
         yield
     except InputError:

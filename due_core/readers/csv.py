@@ -15,10 +15,13 @@ from due_core.readers.ways import WAY_COLUMNS, for_cars, one_row_per_direction
 
 # UXsim's names for the ends. In other tables they are times.
 _ENDS = {"from": f"{ENDS['from']} start", "to": f"{ENDS['to']} end"}
-_OPTIONAL = (
-    {name: LINK_COLUMNS[name] for name in ("free_flow_time", "capacity")} | DETAILS | WAY_COLUMNS
-)
-_OPTIONAL["link_id"] += " key id"
+_OPTIONAL = {
+    "free_flow_time": LINK_COLUMNS["free_flow_time"],
+    "capacity": LINK_COLUMNS["capacity"],
+    **DETAILS,
+    **WAY_COLUMNS,
+    "link_id": f"{WAY_COLUMNS['link_id']} key id",
+}
 
 
 def read(
@@ -49,24 +52,25 @@ def read(
         )
     if nodes_sheet is not None and nodes_path is None:
         nodes_path = str(path)
-    links = one_row_per_direction(with_twins_joined(for_cars(links, notes, {}), notes), notes)
+    links = for_cars(links, notes, meanings={})
+    links = with_twins_joined(links, notes)
+    links = one_row_per_direction(links, notes)
     notes.append("every node counts as a zone; demand.destinations chooses among them")
 
-    def placed(network: Network) -> Network:
+    def add_nodes(network: Network) -> Network:
         if nodes_path is None:
             return network
-        nodes = replace(reader, sheet=nodes_sheet, sheet_key="nodes_sheet").read(
-            Path(nodes_path), NODE_COLUMNS
-        )
+        node_reader = replace(reader, sheet=nodes_sheet, sheet_key="nodes_sheet")
+        nodes = node_reader.read(Path(nodes_path), NODE_COLUMNS)
         return with_coordinates(network, nodes, notes)
 
     options = LinkOptions(
-        capacity_unit,
-        capacity_per_lane,
-        default_capacity,
-        time_unit,
-        length_unit,
-        speed_unit,
-        default_speed,
+        capacity_unit=capacity_unit,
+        capacity_per_lane=capacity_per_lane,
+        default_capacity=default_capacity,
+        time_unit=time_unit,
+        length_unit=length_unit,
+        speed_unit=speed_unit,
+        default_speed=default_speed,
     )
-    return build_network(links, notes, origin, options, placed)
+    return build_network(links, notes, origin, options, add_nodes)

@@ -6,10 +6,12 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from due_core.errors import InputError
 from due_core.model.columns import PER_CENT, Columns, match_columns, split_header
 from due_core.model.ids import listing
+from due_core.notes import Caution
 from due_core.readers.cell_errors import describe_error, is_error
 from due_core.readers.containers import TITLE_LINES, is_workbook, refuse_other_format
 from due_core.readers.table import ID_COLUMNS, Table
@@ -34,7 +36,15 @@ _HAS_UNIT |= {"start", "end", "duration", "vehicles", "x", "y"}
 
 # A column that is not read is judged by this many rows at the top, and a sample of the rest.
 _ROWS_JUDGED = 1000
-_SAMPLE_EVERY = 97
+_SAMPLE_EVERY = 97  # a prime, so that the sample does not fall in step with a pattern of rows
+
+
+class SplitLine(NamedTuple):
+    """The cells that a line has if its table uses a certain delimiter."""
+
+    top: int  # the number of lines above it
+    delimiter: str
+    cells: list[str]
 
 
 class NoSuchColumnsError(InputError):
@@ -91,16 +101,21 @@ class TableReader:
 
         A caller with suspicions of its own turns `judges_unread` off, and calls `note_unread`.
         """
-        text = self.text(path, lambda sheet: has_columns(sheet, required)) if text is None else text
+        if text is None:
+            text = self.text(path, fits=lambda sheet: has_columns(sheet, required))
         wanted = {**required, **(optional or {})}
-        place = _lowest_header(text, *_find_header(path, text, required), wanted)
-        table = self.table(path, text, *place, lambda header: match_columns(header, wanted))
+        top, delimiter = _find_header(path, text, required)
+        top = _lowest_header(text, top, delimiter, wanted)
+        table = self.table(path, text, top, delimiter, lambda header: match_columns(header, wanted))
         if judges_unread:
             note_unread(path, table.unread, self.notes)
         for name, unit in table.units.items():
-            is_free = name.removesuffix("_ba") in _HAS_UNIT or name in table.texts
-            is_free |= (name, unit) == ("capacity_factor", PER_CENT)
-            if unit and not is_free and not _NO_UNIT.fullmatch(unit):
+            takes_unit = (
+                name.removesuffix("_ba") in _HAS_UNIT
+                or name in table.texts
+                or (name == "capacity_factor" and unit == PER_CENT)
+            )
+            if unit and not takes_unit and not _NO_UNIT.fullmatch(unit):
                 table.refuse_unit(name, "that column takes no unit")
             if unit and name == "vehicles" and _NO_UNIT.fullmatch(unit):
                 table.units[name] = None
@@ -109,16 +124,16 @@ class TableReader:
     def read_keys(self, path: Path, is_text: Callable[[str], bool]) -> Table:
         """Read every column of a table whose header has config keys."""
         text = self.text(path)
-        for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
-            for delimiter in sorted(_DELIMITERS[:-1], key=line.count, reverse=True)[:1]:
-                header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-                if (keys := [cell.strip() for cell in header if cell.strip()]) and all(
-                    map(_KEY.fullmatch, keys)
-                ):
-                    table = self.table(
-                        path, text, top, delimiter if len(header) > 1 else ";", _by_key
-                    )
-                    return replace(table, texts=frozenset(filter(is_text, table.cells)))
+        for top, line in enumerate(_first_lines(text)):
+            delimiter = max(_DELIMITERS.replace(" ", ""), key=line.count)
+            header = _split(line, delimiter)
+            keys = [cell.strip() for cell in header if cell.strip()]
+            if not keys or not all(_KEY.fullmatch(key) for key in keys):
+                continue
+            if len(header) == 1:
+                delimiter = ";"  # a comma in a single column is part of the value
+            table = self.table(path, text, top, delimiter, _by_key)
+            return replace(table, texts=frozenset(filter(is_text, table.cells)))
         raise InputError(f"{path}: the header must name one config key per column, as demand.level")
 
     def table(
@@ -131,23 +146,24 @@ class TableReader:
     ) -> Table:
         """Read the columns that `match` finds in the header, which has `top` lines above it."""
         csv.field_size_limit(_LONGEST_CELL)
-        rows = _rows(path, text.split("\n", top)[-1], delimiter, top)
+        *above, body = text.split("\n", top)
+        rows = _rows(path, body, delimiter, top)
         _, header = next(rows)
-        for cell in filter(is_error, header):
-            raise InputError(f"{path}, line {top + 1}: the header has {describe_error(cell)}")
-        found = match(header)
-        for name, positions in found.items():
-            if len(positions) > 1:
-                raise InputError(f"{path}, line {top + 1}: more than one column is {name!r}")
-        if top and text.split("\n", top)[:top] != [""] * top:
+        positions = _positions(f"{path}, line {top + 1}", header, match)
+        if any(above):
             self.notes.append(f"{path.name}: skipped {top} lines above the header")
-        cells: dict[str, list[str]] = {name: [] for name in found}
-        picks = [(cells[name].append, positions[0]) for name, positions in found.items()]
+        cells: dict[str, list[str]] = {name: [] for name in positions}
+        columns = [(cells[name], position) for name, position in positions.items()]
+        lines = []
         judged: list[list[str]] = []
-        lines, width, skipped = [], len(header), 0
+        n_skipped = 0
+        width = len(header)
         # A first column without a header is a data frame's index.
-        unnamed = [k for k in range(1, width) if not header[k].strip()]
-        unnamed = [k for k in unnamed if [k] not in found.values()]
+        unnamed = [
+            position
+            for position in range(1, width)
+            if not header[position].strip() and position not in positions.values()
+        ]
         for line, row in rows:
             if len(row) > width and "".join(row[width:]).strip("; \t"):
                 raise InputError(
@@ -155,47 +171,51 @@ class TableReader:
                     f"put quotes around a value that contains {delimiter!r}"
                 )
             if row == header or _is_comment(row):
-                skipped += 1
+                n_skipped += 1
                 continue
             if len(row) < width:
                 row += [""] * (width - len(row))
             lines.append(line)
             if len(lines) <= _ROWS_JUDGED or len(lines) % _SAMPLE_EVERY == 0:
                 judged.append(row)
-            if unnamed and (filled := [k for k in unnamed if row[k].strip()]):
-                unnamed = []
-                self.notes.append(
-                    f"warning: {path.name}, line {line}: did not read column {filled[0] + 1}, "
-                    "which has values but no header"
-                )
-            for append, position in picks:
-                append(row[position].strip())
-        if skipped:
-            self.notes.append(f"{path.name}: skipped {skipped:,} comments or repeated headers")
+            for position in unnamed:
+                if row[position].strip():
+                    self.notes.append(
+                        Caution(
+                            f"{path.name}, line {line}: did not read column {position + 1}, "
+                            "which has values but no header"
+                        )
+                    )
+                    unnamed = []  # one warning is enough
+                    break
+            for column, position in columns:
+                column.append(row[position].strip())
+        if n_skipped:
+            self.notes.append(f"{path.name}: skipped {n_skipped:,} comments or repeated headers")
         if not lines:
             raise InputError(f"{path} has a header but no rows")
         if "#" in text or "Err:" in text:
-            for name, positions in found.items():
-                self._check_errors(path, name, header[positions[0]], cells[name], lines)
+            for name, position in positions.items():
+                self._check_errors(path, name, header[position], cells[name], lines)
+        self._restore_whole_ids(path, cells)
+        return Table(
+            path=path,
+            cells=cells,
+            lines=lines,
+            units={name: split_header(header[place])[1] for name, place in positions.items()},
+            delimiter=delimiter,
+            decimal=self.decimal,
+            group=self.group,
+            headers={name: header[place].strip() for name, place in positions.items()},
+            unread=_unread(header, judged, set(positions.values())),
+        )
+
+    def _restore_whole_ids(self, path: Path, cells: dict[str, list[str]]) -> None:
+        """Read 7.0 as 7. Tools write whole numbers this way once a column has a blank."""
         for name in ID_COLUMNS & cells.keys():
-            # Tools write whole numbers this way once a column has a blank.
             if all(_FLOAT_ID.fullmatch(cell) for cell in cells[name]) and any(cells[name]):
                 cells[name] = [cell.removesuffix(".0") for cell in cells[name]]
                 self.notes.append(f"{path.name}: read ids such as 7.0 as 7")
-        units = {name: split_header(header[positions[0]])[1] for name, positions in found.items()}
-        headers = {name: header[positions[0]].strip() for name, positions in found.items()}
-        unread = _unread(header, judged, {positions[0] for positions in found.values()})
-        return Table(
-            path,
-            cells,
-            lines,
-            units,
-            delimiter,
-            self.decimal,
-            self.group,
-            headers=headers,
-            unread=unread,
-        )
 
     def _check_errors(
         self, path: Path, name: str, title: str, cells: list[str], lines: list[int]
@@ -210,7 +230,7 @@ class TableReader:
             problem += f" ({len(rows):,} such cells in this column)"
         if name not in self.captions:
             raise InputError(f"{path}, {problem}")
-        self.notes.append(f"warning: {path.name}, {problem}")
+        self.notes.append(Caution(f"{path.name}, {problem}"))
         for row in rows:
             cells[row] = ""
 
@@ -235,18 +255,38 @@ def has_columns(text: str, required: Columns) -> bool:
     return True
 
 
-def first_rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    """Each line that may be a header, under each delimiter: its number, that, and its cells."""
+def first_rows(text: str) -> Iterator[SplitLine]:
+    """Each line that may be a header, split at each delimiter in turn."""
     csv.field_size_limit(_LONGEST_CELL)
-    for top, line in enumerate(text[:1_000_000].split("\n")[:TITLE_LINES]):
+    for top, line in enumerate(_first_lines(text)):
         for delimiter in _DELIMITERS:
             # A title such as "Trips from start to end" is no header.
             if delimiter != " " or "," not in line:
-                yield (
-                    top,
-                    delimiter,
-                    next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []),
-                )
+                yield SplitLine(top, delimiter, _split(line, delimiter))
+
+
+def _first_lines(text: str) -> list[str]:
+    """The lines among which a header is looked for."""
+    return text[:1_000_000].split("\n")[:TITLE_LINES]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+
+
+def _positions(
+    where: str, header: list[str], match: Callable[[list[str]], dict[str, list[int]]]
+) -> dict[str, int]:
+    """The one position of each column that `match` finds in a header."""
+    for cell in header:
+        if is_error(cell):
+            raise InputError(f"{where}: the header has {describe_error(cell)}")
+    positions = {}
+    for name, candidates in match(header).items():
+        if len(candidates) > 1:
+            raise InputError(f"{where}: more than one column is {name!r}")
+        positions[name] = candidates[0]
+    return positions
 
 
 def _by_key(header: list[str]) -> dict[str, list[int]]:
@@ -256,24 +296,27 @@ def _by_key(header: list[str]) -> dict[str, list[int]]:
 
 def _find_header(path: Path, text: str, required: Columns) -> tuple[int, str]:
     """Return the number of lines above the header, and the delimiter."""
-    best: dict[str, list[int]] = {}
-    seen: list[str] = []
+    # The line that comes closest to being the header, for the error message.
+    closest: list[str] = []
+    closest_matches: dict[str, list[int]] = {}
     for top, delimiter, header in first_rows(text):
-        found = match_columns(header, required)
-        if len(found) == len(required):
+        matches = match_columns(header, required)
+        if len(matches) == len(required):
             return top, delimiter
-        if delimiter != " " and (len(found) > len(best) or (len(header) > 1 and not seen)):
-            best, seen = found, header
+        is_closer = len(matches) > len(closest_matches) or (len(header) > 1 and not closest)
+        if delimiter != " " and is_closer:
+            closest = header
+            closest_matches = matches
     if "<END OF METADATA>" in text[:10_000]:
         raise InputError(f"{path} looks like a TNTP file; use network=tntp or demand=trips")
-    missing = ", ".join(name for name in required if name not in best)
-    has = f", and it has {listing([cell[:30] for cell in seen], 12)}" if seen else ""
-    raise NoSuchColumnsError(
-        f"{path}: no column {missing}; the header must name {', '.join(required)}{has}"
-    )
+    missing = ", ".join(name for name in required if name not in closest_matches)
+    message = f"{path}: no column {missing}; the header must name {', '.join(required)}"
+    if closest:
+        message += f", and it has {listing([cell[:30] for cell in closest], 12)}"
+    raise NoSuchColumnsError(message)
 
 
-def _lowest_header(text: str, top: int, delimiter: str, wanted: Columns) -> tuple[int, str]:
+def _lowest_header(text: str, top: int, delimiter: str, wanted: Columns) -> int:
     """Of a header in tiers, such as ``Time`` above ``start`` and ``end``, take the fuller one."""
     tiers = csv.reader(
         text[:1_000_000].split("\n")[top : top + 3], delimiter=delimiter, skipinitialspace=True
@@ -285,7 +328,7 @@ def _lowest_header(text: str, top: int, delimiter: str, wanted: Columns) -> tupl
             break
         columns = below
         top += 1
-    return top, delimiter
+    return top
 
 
 def _is_comment(row: list[str]) -> bool:
@@ -294,6 +337,7 @@ def _is_comment(row: list[str]) -> bool:
 
 def _rows(path: Path, text: str, delimiter: str, top: int) -> Iterator[tuple[int, list[str]]]:
     """Yield each row that is not empty, with its line number."""
+    # People type spaces after a closing quote, which a strict reader would refuse.
     if '" ' in text and delimiter != " ":
         text = re.sub(f'" +(?=[{delimiter}\n]|$)', '"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from due_core.model.columns import DATE_COLUMNS, DEMAND_COLUMNS, ORIGIN_COLUMN, 
 from due_core.model.demand import Demand
 from due_core.model.ids import NodeId, listing, spelling
 from due_core.model.network import Network
+from due_core.notes import Caution
 from due_core.readers.clock import place_departures
 from due_core.readers.delimited import TableReader
 from due_core.readers.notes import logged
@@ -65,7 +67,9 @@ def read_demand(
     """
     notes: list[str] = []
     reader = TableReader(notes, "demand", encoding, decimal, sheet)
-    needed = {k: v for k, v in DEMAND_COLUMNS.items() if k != "destination" or destination is None}
+    needed = dict(DEMAND_COLUMNS)
+    if destination is not None:
+        del needed["destination"]
     table = reader.read(Path(path), needed, {**ORIGIN_COLUMN, **DATE_COLUMNS}, judges_unread=False)
     _note_other_columns(table, network, notes)
     chosen = [origin] if isinstance(origin, int | str) else origin
@@ -73,9 +77,14 @@ def read_demand(
         table = _rows_from(table, chosen, notes)
     elif chosen is not None and len(chosen) > 1:
         raise InputError(f"demand.origins is set, but {path} has no column origin")
-    starts = table.ids("origin") if "origin" in table.cells else chosen and chosen[0]
+    origins: Any = chosen
+    if "origin" in table.cells:
+        origins = table.ids("origin")
+    elif chosen:
+        origins = chosen[0]
     for name in ("start", "end"):
-        if (blank := table.blank(name)).any():
+        blank = table.blank(name)
+        if blank.any():
             raise InputError(f"{table.where(int(blank.argmax()))}: {table.title(name)} is missing")
     times = read_times(table, notes)
     if times.notation is Notation.MINUTES:
@@ -90,8 +99,8 @@ def read_demand(
     if (end <= start).any():
         raise InputError(f"{table.where(int((end <= start).argmax()))}: end is not after start")
     vehicles = table.amounts("vehicles") * per_count(table, end - start, notes)
-    bound = table.ids("destination") if destination is None else [destination] * len(table)
-    demand = Demand.from_arrays(bound, start, end, vehicles, origin=starts)
+    destinations = table.ids("destination") if destination is None else [destination] * len(table)
+    demand = Demand.from_arrays(destinations, start, end, vehicles, origin=origins)
     return replace(demand, notes=logged(table.path, notes), clock_zero=clock_zero)
 
 
@@ -126,37 +135,45 @@ def _warn_of_times_of_day(table: Table, start: Floats, end: Floats, notes: list[
         are_hours = has_two_decimals or (end - start).max() <= 1
     if are_fractions or are_hours:
         notes.append(
-            f"warning: {table.path.name}: took {table.cells['start'][0]} to "
-            f"{table.cells['end'][0]} for minutes; write times of day as hh:mm, or add (min) to "
-            "the headers"
+            Caution(
+                f"{table.path.name}: took {table.cells['start'][0]} to "
+                f"{table.cells['end'][0]} for minutes; write times of day as hh:mm, or add (min) "
+                "to the headers"
+            )
         )
 
 
 def per_count(table: Table, minutes: Floats | float, notes: list[str]) -> Floats | float:
     """The factor from the column vehicles to a count, which is not 1 if its header gives a rate."""
-    if not (stated := table.units.get("vehicles")):
+    stated = table.units.get("vehicles")
+    if not stated:
         return 1.0
-    if not (unit := known_unit("capacity", stated)):
+    unit = known_unit("capacity", stated)
+    if unit is None:
         table.refuse_unit("vehicles", "give a number of vehicles, or a rate in veh/h or veh/min")
     notes.append(
-        f"{table.title('vehicles')} is a rate in {unit[0]}, over the time of the departures"
+        f"{table.title('vehicles')} is a rate in {unit.name}, over the time of the departures"
     )
-    return unit[1] * minutes
+    return unit.factor * minutes
 
 
 def _rows_from(table: Table, origins: Sequence[NodeId], notes: list[str]) -> Table:
-    names, own = list(dict.fromkeys(table.ids("origin"))), set[str]()
+    """Keep the rows from some origins, and warn of others that are spelled nearly alike."""
+    names = list(dict.fromkeys(table.ids("origin")))
+    chosen: set[str] = set()
     for origin in map(str, origins):
-        if not (found := {name for name in names if spelling(name) == spelling(origin)}):
+        spellings = {name for name in names if spelling(name) == spelling(origin)}
+        if not spellings:
             raise InputError(
                 f"{table.path} has no rows from origin {origin}, only from {listing(names)}"
             )
-        own |= found
-    alike = {likeness(name): name for name in own}
+        chosen |= spellings
+    alike = {likeness(name): name for name in chosen}
     for name in names:
-        if name not in own and (other := alike.get(likeness(name))):
-            notes.append(f"warning: the rows from {name!r} are not taken for those from {other!r}")
-    keep = np.array([name in own for name in table.cells["origin"]])
+        twin = alike.get(likeness(name))
+        if twin and name not in chosen:
+            notes.append(Caution(f"the rows from {name!r} are not taken for those from {twin!r}"))
+    keep = np.array([name in chosen for name in table.cells["origin"]])
     if not keep.all():
         notes.append(f"left out {int((~keep).sum()):,} rows from other origins")
     return table.rows(keep)

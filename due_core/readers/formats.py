@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from due_core.errors import InputError
+from due_core.readers.registry import NETWORK_READERS
 
 SNIFFED_BYTES = 65_536  # enough to get past the long comment with which SUMO starts a file
 
@@ -14,7 +15,7 @@ class Format(NamedTuple):
     """What a file is, what to do with it, and which of our readers takes it, if any does."""
 
     name: str
-    advice: str
+    advice: str = ""  # not needed for a format that a network reader takes
     reader: str | None = None
 
     def refusal(self, path: Path) -> InputError:
@@ -36,7 +37,7 @@ _UNPACK = "unpack it first, or pack it with gzip or zip"
 _SHAPEFILE = Format("a shapefile", _GIS)
 _WORKBOOK = Format("a workbook", "give it the ending .xlsx, and read it as a table", "workbook")
 _OPEN_DOCUMENT = Format("a workbook", "give it the ending .ods, and read it as a table", "workbook")
-_OSM = Format("an OpenStreetMap file", "use network=osm", "osm")
+_OSM = Format("an OpenStreetMap file")
 _TNTP = Format("a TNTP file", "use network=tntp or demand=trips", "tntp")
 _KML = Format("a KML file", _GIS)
 
@@ -152,21 +153,31 @@ def format_by_content(start: bytes) -> Format | None:
     """The format of a file that starts with these bytes. None if it may be a plain table."""
     for signature, known in _BINARY.items():
         if re.match(signature, start, re.DOTALL):
-            return known
+            return _with_reader(known)
     # The marks of text formats are ASCII, which UTF-16 and UTF-32 only pad with zeros.
     text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip().replace("\r", "")
     for pattern, known in _TEXT.items():
         if re.match(pattern, text, re.DOTALL):
-            return known
-    return _xml_format(text)
+            return _with_reader(known)
+    return _with_reader(_xml_format(text))
 
 
 def format_by_members(names: Sequence[str]) -> Format | None:
     """The format of an archive or a folder that holds files of these names."""
     for pattern, known in _BY_MEMBER.items():
         if any(re.fullmatch(pattern, name, re.IGNORECASE) for name in names):
-            return known
+            return _with_reader(known)
     return None
+
+
+def _with_reader(known: Format | None) -> Format | None:
+    """Point to the network reader that takes a format, if one is registered."""
+    if known is None:
+        return None
+    for name, reader in NETWORK_READERS.items():
+        if known.name in reader.takes:
+            return Format(known.name, advice=f"use network={name}", reader=name)
+    return known
 
 
 def _xml_format(text: str) -> Format | None:

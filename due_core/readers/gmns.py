@@ -54,46 +54,46 @@ def read(
             f"{path}: no such folder; GMNS needs the folder or zip that holds link.csv"
         )
     reader = TableReader(notes, "network", encoding, decimal, captions=("name",))
+    # Most columns of the further tables are of no use here, and not worth a note.
     quiet = TableReader([], "network", encoding, decimal)
     nodes = reader.read(needed_table(path, "node"), {"node": NODE_COLUMNS["node"]}, _NODE_OPTIONAL)
     links = reader.read(needed_table(path, "link"), _LINK, _LINK_OPTIONAL)
-    known = dict.fromkeys(nodes.ids("node"))
-    links = with_twins_joined(links, notes, known)
+    node_ids = dict.fromkeys(nodes.ids("node"))
+    links = with_twins_joined(links, notes, node_ids)
     for end in ENDS:
         for row, name in enumerate(links.ids(end)):
-            if name not in known:
+            if name not in node_ids:
                 raise InputError(f"{links.where(row)}: node {name!r} is not in {nodes.path.name}")
     folder = links.path.parent
-    links = _with_room(for_cars(links, notes, _meanings(folder, quiet)), notes)
+    links = for_cars(links, notes, _meanings_of_uses(folder, quiet))
+    links = _with_capacity_and_lanes(links, notes)
     config = _config(folder, quiet)
     units = {
         "length": links.units.get("length") or config.get("long_length"),
         "free_speed": links.units.get("free_speed") or config.get("speed"),
     }
-    links = replace(
-        links, units=links.units | units, cells=links.cells | _geometry(folder, links, quiet)
-    )
+    links = replace(links, units=links.units | units)
+    links = _with_geometry(folder, links, quiet)
 
-    def placed(network: Network) -> Network:
+    def add_nodes(network: Network) -> Network:
         network = replace(network, crs=crs_name(config.get("crs", "")))
         network = with_coordinates(network, nodes, notes)
         return _with_zones(network, nodes, _nodes_on_roads(links), through_zones, notes)
 
     options = LinkOptions(
-        capacity_unit,
-        capacity_per_lane,
-        default_capacity,
-        None,
-        length_unit,
-        speed_unit,
-        default_speed,
+        capacity_unit=capacity_unit,
+        capacity_per_lane=capacity_per_lane,
+        default_capacity=default_capacity,
+        length_unit=length_unit,
+        speed_unit=speed_unit,
+        default_speed=default_speed,
     )
-    return build_network(
-        one_row_per_direction(links, notes), notes, origin, options, placed, per_lane=True
-    )
+    directed_links = one_row_per_direction(links, notes)
+    return build_network(directed_links, notes, origin, options, add_nodes, per_lane=True)
 
 
-def _with_room(links: Table, notes: list[str]) -> Table:
+def _with_capacity_and_lanes(links: Table, notes: list[str]) -> Table:
+    """Leave out the links with capacity 0 or no lanes, which is how GMNS files list paths."""
     keep = (links.numbers("capacity") != 0) & (links.numbers("lanes") != 0)
     if not keep.any():
         raise InputError(f"{links.path} has no links for vehicles")
@@ -102,40 +102,53 @@ def _with_room(links: Table, notes: list[str]) -> Table:
     return links.rows(keep)
 
 
-def _further(folder: Path, name: str, reader: TableReader, *columns: str) -> list[dict[str, str]]:
+def _optional_rows(
+    folder: Path, name: str, reader: TableReader, *columns: str
+) -> list[dict[str, str]]:
     """The rows of a table that need not be there, or need not have any of these columns."""
-    text = reader.text(path) if (path := find_table(folder, name)) else ""
+    path = find_table(folder, name)
+    if path is None:
+        return []
+    text = reader.text(path)
     present = {column: "" for column in columns if has_columns(text, {column: ""})}
-    if not (path and present and text.strip().count("\n")):
+    has_rows = "\n" in text.strip()
+    if not (present and has_rows):
         return []
     cells = reader.read(path, present, text=text).cells
     return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
 def _config(folder: Path, reader: TableReader) -> dict[str, str]:
-    return next(iter(_further(folder, "config", reader, *_CONFIG)), {})
+    """The units and the coordinate system that config.csv states."""
+    rows = _optional_rows(folder, "config", reader, *_CONFIG)
+    if not rows:
+        return {}
+    return rows[0]
 
 
-def _meanings(folder: Path, reader: TableReader) -> dict[str, set[str]]:
+def _meanings_of_uses(folder: Path, reader: TableReader) -> dict[str, set[str]]:
     """What the letters of modes, and the groups of uses, stand for."""
-    meanings = {
-        row["mode_id"].casefold(): {row["use"].casefold()}
-        for row in _further(folder, "use_definition", reader, "use", "mode_id")
-        if row.get("mode_id") and row.get("use")
-    }
-    for row in _further(folder, "use_group", reader, "use_group", "uses"):
-        uses = re.findall(r"\w+", row.get("uses", "").casefold())
-        meanings[row.get("use_group", "").casefold()] = {
-            u for use in uses for u in meanings.get(use, {use})
-        }
+    meanings: dict[str, set[str]] = {}
+    for row in _optional_rows(folder, "use_definition", reader, "use", "mode_id"):
+        if row.get("mode_id") and row.get("use"):
+            meanings[row["mode_id"].casefold()] = {row["use"].casefold()}
+    for row in _optional_rows(folder, "use_group", reader, "use_group", "uses"):
+        members: set[str] = set()
+        for use in re.findall(r"\w+", row.get("uses", "").casefold()):
+            members |= meanings.get(use, {use})  # a group may contain an earlier group
+        meanings[row.get("use_group", "").casefold()] = members
     return {name: uses for name, uses in meanings.items() if uses}
 
 
-def _geometry(folder: Path, links: Table, reader: TableReader) -> dict[str, list[str]]:
-    rows = _further(folder, "geometry", reader, "geometry_id", "geometry")
-    shapes = {row.get("geometry_id"): row.get("geometry", "") for row in rows}
+def _with_geometry(folder: Path, links: Table, reader: TableReader) -> Table:
+    """Give the links without a geometry the one that geometry.csv has for them."""
+    rows = _optional_rows(folder, "geometry", reader, "geometry_id", "geometry")
+    if not rows:
+        return links
+    by_id = {row.get("geometry_id"): row.get("geometry", "") for row in rows}
     pairs = zip(links.text("geometry"), links.text("geometry_id"), strict=True)
-    return {"geometry": [own or shapes.get(name, "") for own, name in pairs]} if shapes else {}
+    geometries = [geometry or by_id.get(geometry_id, "") for geometry, geometry_id in pairs]
+    return replace(links, cells=links.cells | {"geometry": geometries})
 
 
 def _nodes_on_roads(links: Table) -> set[str]:
@@ -151,6 +164,7 @@ def _nodes_on_roads(links: Table) -> set[str]:
 def _with_zones(
     network: Network, nodes: Table, on_roads: set[str], through_zones: bool | None, notes: list[str]
 ) -> Network:
+    """Mark the zones' nodes, and those of them that traffic may not pass through."""
     rows = rows_of_nodes(network, nodes, notes)
     zone = np.where(nodes.blank("zone_id"), "", np.array(nodes.text("zone_id"), dtype=object))[rows]
     centroid = np.array([kind.casefold() == "centroid" for kind in nodes.text("node_type")])[rows]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from due_core.errors import InputError
 from due_core.model.arrays import Floats, positive
 from due_core.model.ids import NodeId, listing
 from due_core.model.network import Network
+from due_core.notes import Caution
 from due_core.readers import evidence
 from due_core.readers.shapes import read_shapes
 from due_core.readers.table import Table
-from due_core.readers.units import PER_LANE, known_unit, unit_factor
+from due_core.readers.units import PER_LANE, InferredUnit, known_unit, unit_factor
 
 LANES = {"lanes": "number_of_lanes num_lanes n_lanes lanes_ab"}
 MEASURES = {"length": "distance len", "free_speed": "free_flow_speed speed speed_ab"}
@@ -25,6 +27,18 @@ DETAILS = {
 }
 
 _LONGEST_TYPICAL = 20.0  # miles; a longer typical link is rather in metres or feet
+
+# A stated unit of length is doubted only if it is this far off, as miles are from metres.
+_GROSS_FACTOR = 100
+
+
+class _FreeFlowTimes(NamedTuple):
+    """Links' free-flow times, and what is known of the units that they rest on."""
+
+    minutes: Floats
+    km_per_length: float  # NaN if the unit of length cannot be told
+    unit_key: str  # the key to check if the times are implausible
+    is_assumed: bool  # whether nothing but the default speaks for the unit of time
 
 
 @dataclass(frozen=True)
@@ -45,52 +59,60 @@ def build_network(
     notes: list[str],
     origin: NodeId | None,
     options: LinkOptions,
-    placed: Callable[[Network], Network],
+    add_nodes: Callable[[Network], Network],
     per_lane: bool = False,
 ) -> Network:
     """Read times, capacities and details, and test each assumed unit against the rest.
 
-    `placed` adds the coordinates. `per_lane` is what the format says of capacities.
+    `add_nodes` adds what the format knows of the nodes, such as coordinates and zones.
+    `per_lane` is whether the format gives capacities per lane.
     """
-    network = placed(
-        Network.from_arrays(links.ids("from"), links.ids("to"), 0.0, 0.0, origin=origin)
-    )
-    written = links.known_numbers("length")
+    # The nodes come first, because their coordinates may show the unit of length.
+    network = Network.from_arrays(links.ids("from"), links.ids("to"), 0.0, 0.0, origin=origin)
+    network = add_nodes(network)
+    written_lengths = links.known_numbers("length")
     if "free_flow_time" in links.cells:
-        time, is_assumed = _given_times(links, notes, options.time_unit, written)
-        km, key = (
-            _known_length_factor(links, network, options.length_unit, written, time),
-            "time_unit",
-        )
+        times = _times_as_given(links, notes, options, network, written_lengths)
     else:
-        (time, km), key, is_assumed = (
-            _driven_times(links, notes, options, network),
-            "length_unit",
-            False,
-        )
-    lanes, unnamed = links.known_numbers("lanes"), links.blank("name")
-    names = None if unnamed.all() else np.where(unnamed, "", np.array(links.text("name"), object))
+        times = _times_from_speed(links, notes, options, network)
+    capacity = _capacities(links, notes, options, per_lane)
+    is_closed = links.flags("closed", default=False)
     network = replace(
         network,
-        free_flow_time=time,
-        capacity=_capacities(links, notes, options, per_lane)
-        * ~links.flags("closed", default=False),
-        link_names=names,
-        lengths=km * written if np.isfinite(km * written).any() else None,
-        lanes=lanes if np.isfinite(lanes).any() else None,
+        free_flow_time=times.minutes,
+        capacity=np.where(is_closed, 0.0, capacity),
+        link_names=_names(links),
+        lengths=_unless_unknown(times.km_per_length * written_lengths),
+        lanes=_unless_unknown(links.known_numbers("lanes")),
         shapes=read_shapes(links.text("geometry"), network, notes),
     )
-    if closed := int((~network.is_open).sum()):
-        notes.append(f"closed {closed:,} links that have no capacity or an infinite time")
-    if loops := int((network.tail == network.head).sum()):
-        notes.append(f"{loops:,} links end where they start, and carry no traffic")
-    if not any(f"check network.{key}" in note for note in notes):
-        notes += evidence.doubts_of_time(network, written, key, is_assumed)
+    n_closed = int((~network.is_open).sum())
+    if n_closed:
+        notes.append(f"closed {n_closed:,} links that have no capacity or an infinite time")
+    n_loops = int((network.tail == network.head).sum())
+    if n_loops:
+        notes.append(f"{n_loops:,} links end where they start, and carry no traffic")
+    is_doubted_already = any(f"check network.{times.unit_key}" in note for note in notes)
+    if not is_doubted_already:
+        notes += evidence.doubts_of_time(network, written_lengths, times.unit_key, times.is_assumed)
     return network
 
 
+def _names(links: Table) -> np.ndarray | None:
+    is_unnamed = links.blank("name")
+    if is_unnamed.all():
+        return None
+    return np.where(is_unnamed, "", np.array(links.text("name"), object))
+
+
+def _unless_unknown(values: Floats) -> Floats | None:
+    if np.isfinite(values).any():
+        return values
+    return None
+
+
 def link_times(
-    links: Table, notes: list[str], unit: str | None, shown: tuple[str, str] | None = None
+    links: Table, notes: list[str], unit: str | None, inferred: InferredUnit | None = None
 ) -> Floats:
     """The column free_flow_time. An infinite time closes a link."""
     name = "free_flow_time"
@@ -98,7 +120,7 @@ def link_times(
         notes.append(f"times read as {links.units.get(name) or 'hh:mm or hh:mm:ss'}")
         return links.clock(name)
     factor = unit_factor(
-        "time", notes, chosen=unit, stated=links.units.get(name), shown=shown, default="min"
+        "time", notes, chosen=unit, stated=links.units.get(name), inferred=inferred, default="min"
     )
     return links.amounts(name, allow_inf=True) * factor
 
@@ -110,124 +132,179 @@ def capacity_factor(links: Table, notes: list[str], unit: str | None) -> tuple[f
     return factor, bool(per_lane)
 
 
-def _given_times(
-    links: Table, notes: list[str], unit: str | None, length: Floats
-) -> tuple[Floats, bool]:
-    """The times, and whether their unit is a mere assumption."""
-    is_open = not (unit or links.units.get("free_flow_time") or links.is_clock("free_flow_time"))
-    shown = None
-    if is_open:
-        if "free_speed" in links.cells:
-            time, speed = links.known_numbers("free_flow_time"), links.known_numbers("free_speed")
-            shown = evidence.time_unit_shown(time, length, speed)
-        if (
-            not shown
-            and "osm" in links.cells
-            and links.title("free_flow_time").startswith("travel_tim")
-        ):
-            shown = "s", "as OSMnx writes it"
-    return link_times(links, notes, unit, shown), is_open and not shown
+def _times_as_given(
+    links: Table, notes: list[str], options: LinkOptions, network: Network, length: Floats
+) -> _FreeFlowTimes:
+    """The times of a table that has a column of them."""
+    is_stated = (
+        options.time_unit or links.units.get("free_flow_time") or links.is_clock("free_flow_time")
+    )
+    inferred = None
+    if not is_stated:
+        inferred = _infer_time_unit(links, length)
+    return _FreeFlowTimes(
+        minutes=link_times(links, notes, options.time_unit, inferred),
+        km_per_length=_km_per_length(links, network, options.length_unit, length),
+        unit_key="time_unit",
+        is_assumed=not (is_stated or inferred),
+    )
 
 
-def _length_unit_shown(links: Table, network: Network, length: Floats) -> tuple[str, str] | None:
-    marked = ("m", "as tools write OpenStreetMap") if "osm" in links.cells else None
-    return evidence.length_unit_shown(length, network) or marked
+def _infer_time_unit(links: Table, length: Floats) -> InferredUnit | None:
+    if "free_speed" in links.cells:
+        time = links.known_numbers("free_flow_time")
+        speed = links.known_numbers("free_speed")
+        inferred = evidence.infer_time_unit(time, length, speed)
+        if inferred:
+            return inferred
+    # A shapefile cuts the header travel_time to ten letters.
+    if "osm" in links.cells and links.title("free_flow_time").startswith("travel_tim"):
+        return InferredUnit("s", "as OSMnx writes it")
+    return None
 
 
-def _known_length_factor(
-    links: Table, network: Network, unit: str | None, length: Floats, time: Floats
-) -> float:
-    """The km per unit of lengths that only describe; NaN if that cannot be told."""
-    shown = _length_unit_shown(links, network, length)
-    if "length" in links.cells and (unit or links.units.get("length") or shown):
+def _infer_length_unit(links: Table, network: Network, length: Floats) -> InferredUnit | None:
+    inferred = evidence.infer_length_unit(length, network)
+    if inferred is None and "osm" in links.cells:
+        return InferredUnit("m", "as tools write OpenStreetMap")
+    return inferred
+
+
+def _km_per_length(links: Table, network: Network, chosen: str | None, length: Floats) -> float:
+    """The factor for lengths that no time rests on. Their unit is never assumed: it is NaN then."""
+    inferred = _infer_length_unit(links, network, length)
+    stated = links.units.get("length")
+    if "length" in links.cells and (chosen or stated or inferred):
         return unit_factor(
-            "length", [], chosen=unit, stated=links.units.get("length"), shown=shown, default=""
+            "length", [], chosen=chosen, stated=stated, inferred=inferred, default=""
         )
     return np.nan
 
 
-def _driven_times(
+def _times_from_speed(
     links: Table, notes: list[str], options: LinkOptions, network: Network
-) -> tuple[Floats, float]:
-    """Length over speed, and the km per unit of length."""
+) -> _FreeFlowTimes:
+    """The times as length over speed."""
     if options.time_unit:
         raise InputError(f"network.time_unit is set, but {links.path} has no column of times")
-    length, stated = links.amounts("length"), links.units.get("length")
-    shown = _length_unit_shown(links, network, length)
-    km = unit_factor(
-        "length", notes, chosen=options.length_unit, stated=stated, shown=shown, default="mile"
+    length = links.amounts("length")
+    stated = links.units.get("length")
+    inferred = _infer_length_unit(links, network, length)
+    km_per_length = unit_factor(
+        "length",
+        notes,
+        chosen=options.length_unit,
+        stated=stated,
+        inferred=inferred,
+        default="mile",
     )
-    other = known_unit("length", shown[0]) if shown else None
-    is_assumed = not (options.length_unit or stated or shown)
-    if not options.length_unit and other and not 0.01 < other[1] / km < 100:
-        notes.append(f"warning: lengths seem to be in {other[0]}; check network.length_unit")
-    elif is_assumed and evidence.typical(length) > _LONGEST_TYPICAL:
-        notes.append(
-            f"warning: the typical link is {evidence.typical(length):.3g} miles long, which is "
-            "implausible; check network.length_unit"
-        )
-    usual = "km/h" if km in (1.0, 1e-3) else "mph"
-    unit = links.units.get("free_speed")
-    km_a_minute = unit_factor("speed", notes, chosen=options.speed_unit, stated=unit, default=usual)
-    default = _default(
-        links, notes, "free_speed", options.default_speed, "speed", "in the file's unit"
+    if not options.length_unit:
+        if inferred:
+            notes += _doubts_of_stated_length(inferred, km_per_length)
+        elif not stated and evidence.typical(length) > _LONGEST_TYPICAL:
+            notes.append(
+                Caution(
+                    f"the typical link is {evidence.typical(length):.3g} miles long, which "
+                    "is implausible; check network.length_unit"
+                )
+            )
+    is_metric = km_per_length in (1.0, 1e-3)
+    km_per_minute = unit_factor(
+        "speed",
+        notes,
+        chosen=options.speed_unit,
+        stated=links.units.get("free_speed"),
+        default="km/h" if is_metric else "mph",
     )
-    if not (speed := links.amounts("free_speed", default=default)).all():
+    default_speed = _value_for_blanks(
+        links, notes, "free_speed", options.default_speed, what="speed", unit="in the file's unit"
+    )
+    speed = links.amounts("free_speed", default=default_speed)
+    if not speed.all():
         raise InputError(f"{links.where(int(speed.argmin()))}: {links.title('free_speed')} is 0")
-    return length / speed * (km / km_a_minute), km
+    return _FreeFlowTimes(
+        minutes=length / speed * (km_per_length / km_per_minute),
+        km_per_length=km_per_length,
+        unit_key="length_unit",
+        is_assumed=False,
+    )
 
 
-def _capacities(links: Table, notes: list[str], options: LinkOptions, per_lane: bool) -> Floats:
-    """The column capacity, for all lanes together."""
-    factor, is_stated = capacity_factor(links, notes, options.capacity_unit)
-    chosen = options.capacity_per_lane
-    if per_lane and chosen is None and "lanes" not in links.cells:
-        notes.append("no column lanes, so capacities are totals (network.capacity_per_lane)")
-    per_lane = is_stated or (per_lane and "lanes" in links.cells) if chosen is None else chosen
-    unit = f"in {options.capacity_unit or links.units.get('capacity') or 'veh/h'}"
-    unit += " per lane" * (per_lane and not is_stated)
-    default = _default(links, notes, "capacity", options.default_capacity, "capacity", unit)
-    capacity, lanes = (
-        links.amounts("capacity", default=default) * factor,
-        links.known_numbers("lanes"),
+def _doubts_of_stated_length(inferred: InferredUnit, km_per_length: float) -> list[str]:
+    """Warn if the rest of the file shows a very different unit from the one that it states."""
+    unit = known_unit("length", inferred.name)
+    if unit is None or 1 / _GROSS_FACTOR < unit.factor / km_per_length < _GROSS_FACTOR:
+        return []
+    return [Caution(f"lengths seem to be in {unit.name}; check network.length_unit")]
+
+
+def _capacities(
+    links: Table, notes: list[str], options: LinkOptions, format_is_per_lane: bool
+) -> Floats:
+    """The column capacity, in veh/min for all lanes together."""
+    factor, header_is_per_lane = capacity_factor(links, notes, options.capacity_unit)
+    has_lanes = "lanes" in links.cells
+    if options.capacity_per_lane is None:
+        per_lane = header_is_per_lane or (format_is_per_lane and has_lanes)
+        if format_is_per_lane and not has_lanes:
+            notes.append("no column lanes, so capacities are totals (network.capacity_per_lane)")
+    else:
+        per_lane = options.capacity_per_lane
+
+    stated_unit = options.capacity_unit or links.units.get("capacity")
+    unit = f"in {stated_unit or 'veh/h'}"
+    if per_lane and not header_is_per_lane:
+        unit += " per lane"
+    default = _value_for_blanks(
+        links, notes, "capacity", options.default_capacity, what="capacity", unit=unit
     )
-    written = np.where(links.blank("capacity"), np.nan, 60 * capacity)
-    notes += evidence.doubts_of_capacity_unit(
-        written, not (options.capacity_unit or links.units.get("capacity"))
-    )
+    capacity = links.amounts("capacity", default=default) * factor
+
+    # Only the file's own values are evidence, and not the user's default.
+    hourly = np.where(links.blank("capacity"), np.nan, 60 * capacity)
+    notes += evidence.doubts_of_capacity_unit(hourly, is_assumed=not stated_unit)
     if not any("set network.capacity_per_lane" in note for note in notes):
-        notes += evidence.doubts_of_capacity(
-            written, lanes, per_lane, chosen is None and not is_stated
-        )
-    if not per_lane:
-        return capacity
+        is_assumed = options.capacity_per_lane is None and not header_is_per_lane
+        lanes = links.known_numbers("lanes")
+        notes += evidence.doubts_of_capacity(hourly, lanes, per_lane, is_assumed)
+    if per_lane:
+        return capacity * _lane_counts(links, notes)
+    return capacity
+
+
+def _lane_counts(links: Table, notes: list[str]) -> Floats:
+    """The lanes by which to multiply a capacity per lane."""
+    key = "network.capacity_per_lane"
     if "lanes" not in links.cells:
-        raise InputError(
-            f"{links.path}: a capacity per lane needs a column lanes (network.capacity_per_lane)"
-        )
-    notes.append("capacities multiplied by lanes (network.capacity_per_lane)")
-    if blank := int(links.blank("lanes").sum()):
-        notes.append(
-            f"took {blank:,} links with no lane count to have one lane (network.capacity_per_lane)"
-        )
-    return capacity * links.amounts("lanes", default=1.0)
+        raise InputError(f"{links.path}: a capacity per lane needs a column lanes ({key})")
+    notes.append(f"capacities multiplied by lanes ({key})")
+    n_blank = int(links.blank("lanes").sum())
+    if n_blank:
+        notes.append(f"took {n_blank:,} links with no lane count to have one lane ({key})")
+    return links.amounts("lanes", default=1.0)
 
 
-def _default(
-    links: Table, notes: list[str], column: str, value: float | None, what: str, unit: str
+def _value_for_blanks(
+    links: Table, notes: list[str], column: str, value: float | None, *, what: str, unit: str
 ) -> float:
     """The value for a column's blanks, which the key network.default_`what` must give."""
-    key, blank = f"network.default_{what}", np.flatnonzero(links.blank(column)).tolist()
-    if not blank:
+    key = f"network.default_{what}"
+    blank_rows = np.flatnonzero(links.blank(column)).tolist()
+    if not blank_rows:
         return np.nan
-    if value is None:
-        ids, start, end = (links.text(name) for name in ("link_id", "from", "to"))
-        names = [ids[row] or f"{start[row]} -> {end[row]}" for row in blank]
-        where = links.where(blank[0]) if column in links.cells else links.path
-        dial = ", or network.capacity=dial" * (what == "capacity")
-        raise InputError(
-            f"{where}: {links.title(column)} is missing on links {listing(names)}; "
-            f"set {key}, {unit}{dial}"
-        )
-    notes.append(f"gave {len(blank):,} links the {what} {value:g} ({key})")
-    return positive(value, key)
+    if value is not None:
+        notes.append(f"gave {len(blank_rows):,} links the {what} {value:g} ({key})")
+        return positive(value, key)
+    ids = links.text("link_id")
+    tails = links.text("from")
+    heads = links.text("to")
+    names = [ids[row] or f"{tails[row]} -> {heads[row]}" for row in blank_rows]
+    where = str(links.path)
+    if column in links.cells:
+        where = links.where(blank_rows[0])
+    advice = f"set {key}, {unit}"
+    if what == "capacity":
+        advice += ", or network.capacity=dial"
+    raise InputError(
+        f"{where}: {links.title(column)} is missing on links {listing(names)}; {advice}"
+    )

@@ -12,12 +12,16 @@ from due_core.errors import InputError
 from due_core.model.arrays import Floats, Ints, non_negative
 from due_core.model.ids import as_text, listing, spelling
 from due_core.model.limits import MAX_FILE_BYTES
+from due_core.notes import Caution
 from due_core.readers.containers import TITLE_LINES, read_bytes, refuse_other_format
 from due_core.readers.delimited import TableReader, first_rows
 from due_core.readers.matrix_labels import ORIGIN, end_in_rows, read_labels
 from due_core.readers.table import Table
 
 _TOTALS = {"total", "totals", "sum", "all", "grand total", "σ"}
+
+# Cells and totals are rounded separately, so they may differ by this share, and by one trip.
+_TOTAL_TOLERANCE = 1e-3
 
 
 class Trips(NamedTuple):
@@ -32,34 +36,38 @@ class Trips(NamedTuple):
 def from_matrix(origins: Sequence[str], destinations: Sequence[str], values: Floats) -> Trips:
     """Pick the cells that hold trips."""
     zones = list(dict.fromkeys(map(spelling, (*origins, *destinations))))
-    place = {zone: k for k, zone in enumerate(zones)}
-    rows, columns = (
-        np.array([place[spelling(z)] for z in each]) for each in (origins, destinations)
-    )
+    position = {zone: index for index, zone in enumerate(zones)}
+    rows = np.array([position[spelling(zone)] for zone in origins])
+    columns = np.array([position[spelling(zone)] for zone in destinations])
     row, column = np.nonzero(values)
     return Trips(zones, rows[row], columns[column], values[row, column])
 
 
 def matrix_header(text: str) -> tuple[int, str] | None:
     """The line and the delimiter of a matrix's header: one whose zones also begin the rows."""
-    rows = [(top, mark, cells) for top, mark, cells in first_rows(text) if len(cells) > 1]
-    for top, mark, header in rows:
-        zones = {spelling(cell) for cell in header[1:]} - {""}
-        below = [spelling(cells[0]) for line, other, cells in rows if line > top and other == mark]
-        below = [name for name in below if name and name.casefold() not in _TOTALS]
-        is_cornered = not header[0].strip() or "\\" in header[0] or "/" in header[0]
-        if (
-            zones
-            and below
-            and (2 * len(zones & set(below)) > len(below) or (is_cornered and len(zones) > 1))
-        ):
-            return top, mark
+    lines = [line for line in first_rows(text) if len(line.cells) > 1]
+    for header in lines:
+        column_zones = {spelling(cell) for cell in header.cells[1:]} - {""}
+        first_cells = [
+            spelling(line.cells[0])
+            for line in lines
+            if line.top > header.top and line.delimiter == header.delimiter
+        ]
+        row_zones = [name for name in first_cells if name and name.casefold() not in _TOTALS]
+        if not (column_zones and row_zones):
+            continue
+        share_most_zones = 2 * len(column_zones & set(row_zones)) > len(row_zones)
+        # Origins and destinations may all differ. Then a corner such as from\to must show it.
+        corner = header.cells[0]
+        has_corner = not corner.strip() or "\\" in corner or "/" in corner
+        if share_most_zones or (has_corner and len(column_zones) > 1):
+            return header.top, header.delimiter
     return None
 
 
 def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableReader) -> Trips:
     """Read a table with an origin in each row, or in each column if its labels say so."""
-    lines = [cells for _, mark, cells in first_rows(text) if mark == delimiter]
+    lines = [line.cells for line in first_rows(text) if line.delimiter == delimiter]
     if delimiter == " ":  # lines with a comma are not among them
         lines = [line.split() for line in text.split("\n", TITLE_LINES)[:TITLE_LINES]]
     labels = read_labels(lines, top)
@@ -98,19 +106,20 @@ def read_matrix(path: Path, text: str, top: int, delimiter: str, reader: TableRe
         reading = "with an origin in each column, as its labels say"
     if not is_certain:
         reader.notes.append(
-            f"warning: the labels of {path.name} leave open whether its rows are origins; write "
-            "from\\to in its corner if they are, and to\\from if they are destinations"
+            Caution(
+                f"the labels of {path.name} leave open whether its rows are origins; write "
+                "from\\to in its corner if they are, and to\\from if they are destinations"
+            )
         )
-    is_row, is_column = (
-        np.array([z.casefold() not in _TOTALS for z in e]) for e in (origins, destinations)
-    )
+    # The rows and columns that are zones, and not totals.
+    is_row = np.array([zone.casefold() not in _TOTALS for zone in origins])
+    is_column = np.array([zone.casefold() not in _TOTALS for zone in destinations])
     body = values[is_row][:, is_column]
-    for stated, sums in (
-        (values[is_row][:, ~is_column].T, body.sum(1)),
-        (values[~is_row][:, is_column], body.sum(0)),
-    ):
-        if len(stated) and not np.allclose(stated[0], sums, rtol=1e-3, atol=1):
-            reader.notes.append(f"warning: the totals in {path.name} are not the sums of its cells")
+    row_totals = values[is_row][:, ~is_column].T
+    column_totals = values[~is_row][:, is_column]
+    for stated, sums in ((row_totals, body.sum(axis=1)), (column_totals, body.sum(axis=0))):
+        if len(stated) and not np.allclose(stated[0], sums, rtol=_TOTAL_TOLERANCE, atol=1):
+            reader.notes.append(Caution(f"the totals in {path.name} are not the sums of its cells"))
     reader.notes.append(f"{path.name}: read as a matrix, {reading}")
     return from_matrix(
         np.array(origins)[is_row].tolist(), np.array(destinations)[is_column].tolist(), body
@@ -145,10 +154,12 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str
 
     refuse_other_format(path, but=("omx",))
     try:
-        with h5py.File(
-            io.BytesIO(read_bytes(path)) if path.suffix != ".omx" or not path.is_file() else path
-        ) as file:
-            data = file["data"][matrix := chosen(list(file["data"]), matrix, "matrix")]
+        source: Path | io.BytesIO = path
+        if path.suffix != ".omx" or not path.is_file():  # it is packed, or in an archive
+            source = io.BytesIO(read_bytes(path))
+        with h5py.File(source) as file:
+            matrix = chosen(list(file["data"]), matrix, "matrix")
+            data = file["data"][matrix]
             if data.ndim != 2 or 8 * data.size > MAX_FILE_BYTES:
                 raise InputError(
                     f"{path}: {matrix} has the shape {data.shape}; "
@@ -168,13 +179,20 @@ def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str
         raise InputError(f"{path} is no OMX file, or is damaged or cut ({error})") from None
     if values.shape != (len(zones), len(zones)):
         raise InputError(f"{path}: {matrix} has the shape {values.shape}, for {len(zones):,} zones")
-    names = [z.decode(errors="replace") if isinstance(z, bytes) else as_text(z) for z in zones]
+    names = [_zone_name(zone) for zone in zones]
 
-    def cell(k: int) -> str:
-        return f"{path}, from {names[k // len(names)]} to {names[k % len(names)]}"
+    def cell(index: int) -> str:
+        row, column = divmod(index, len(names))
+        return f"{path}, from {names[row]} to {names[column]}"
 
     non_negative(values.ravel(), str(matrix), values.size, cell)
     return from_matrix(names, names, values)
+
+
+def _zone_name(zone: Any) -> str:
+    if isinstance(zone, bytes):
+        return zone.decode(errors="replace")
+    return as_text(zone)
 
 
 def _clear_missing(path: Path, data: Any, values: Floats, notes: list[str]) -> None:

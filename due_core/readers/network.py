@@ -1,5 +1,6 @@
 """Reading a network in any format."""
 
+import importlib
 import inspect
 import os
 from collections.abc import Callable
@@ -11,17 +12,10 @@ from due_core import plugins
 from due_core.errors import InputError
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
-from due_core.readers import csv, gmns, osm, tntp
 from due_core.readers.containers import find_table, format_of, is_archive, refuse_other_format
 from due_core.readers.notes import logged
 from due_core.readers.osm_file import starts_like_a_map
-
-_FORMATS: dict[str, Callable[..., Network]] = {
-    "csv": csv.read,
-    "gmns": gmns.read,
-    "osm": osm.read,
-    "tntp": tntp.read,
-}
+from due_core.readers.registry import NETWORK_READERS
 
 
 def read_network(
@@ -58,43 +52,56 @@ def read_network(
     """
     path = Path(path)
     format = format or _format_of(path)
-    if format not in _FORMATS:
-        read = plugins.load("reader", format, tuple(_FORMATS))
-        return read_with(read, format, {"path": path, "origin": origin, **options})
-    plugins.check_options(_FORMATS[format], options, f"the {format} reader")
+    if format not in NETWORK_READERS:
+        plugin = plugins.load("reader", format, tuple(NETWORK_READERS))
+        return read_with(plugin, format, {"path": path, "origin": origin, **options})
+    read = importlib.import_module(NETWORK_READERS[format].module).read
+    plugins.check_options(read, options, f"the {format} reader")
     notes: list[str] = []
     try:
-        network = _FORMATS[format](path, notes, origin=origin, **options)
+        network: Network = read(path, notes, origin=origin, **options)
     except InputError:
         # If the file is in another format, that is the cause, whatever the reader stumbled over.
-        if format in ("gmns", "osm"):
+        # The readers of a single table have checked that before they began.
+        if format not in ("csv", "tntp"):
             refuse_other_format(path, but=(format,))
         raise
     return replace(network, notes=logged(path, notes))
 
 
 def _format_of(path: Path) -> str:
+    """Choose the reader for a file or a folder."""
     name = path.name.lower().removesuffix(".gz").removesuffix(".bz2").removesuffix(".zip")
-    if name.endswith((".osm", ".pbf", ".o5m", ".opl", ".osm.xml")) or starts_like_a_map(path):
+    # Some of OpenStreetMap's encodings could pass for a table, so it is asked first.
+    if name.endswith(NETWORK_READERS["osm"].endings) or starts_like_a_map(path):
         return "osm"
     content = format_of(path)
-    if content and content.reader in ("osm", "tntp"):
+    if content and content.reader in NETWORK_READERS:
         return content.reader
-    is_folder = path.is_dir() or (is_archive(path) and find_table(path, "node"))
-    return "gmns" if is_folder else "tntp" if name.endswith(".tntp") else "csv"
+    if path.is_dir() or (is_archive(path) and find_table(path, "node")):
+        return "gmns"
+    for format, reader in NETWORK_READERS.items():
+        if name.endswith(reader.endings):
+            return format
+    return "csv"
 
 
 def read_with(read: Callable[..., Any], name: str, options: dict[str, Any]) -> Network:
-    """Call someone's own reader. It gets a list of `notes` and the `origin` if it asks for them."""
+    """Call a user's own reader. It gets a list of `notes` and the `origin` if it asks for them."""
     notes: list[str] = []
-    asks, origin = inspect.signature(read).parameters, options.get("origin")
-    options = {key: value for key, value in options.items() if key != "origin"}
-    options |= {"notes": notes} if "notes" in asks else {}
-    options |= {"origin": origin} if "origin" in asks and origin is not None else {}
-    plugins.check_options(read, options, f"the reader {name}")
+    parameters = inspect.signature(read).parameters
+    arguments = dict(options)
+    origin = arguments.pop("origin", None)
+    if "notes" in parameters:
+        arguments["notes"] = notes
+    if "origin" in parameters and origin is not None:
+        arguments["origin"] = origin
+    plugins.check_options(read, arguments, f"the reader {name}")
     with plugins.blaming(f"the reader {name} failed"):
-        network = read(**options)
+        network = read(**arguments)
     if not isinstance(network, Network):
         raise InputError(f"the reader {name} must return a Network, not {type(network).__name__}")
-    network = network if origin is None else network.with_origin(origin)
-    return replace(network, notes=logged(Path(options.get("path", name)), [*network.notes, *notes]))
+    if origin is not None:
+        network = network.with_origin(origin)
+    path = Path(arguments.get("path", name))
+    return replace(network, notes=logged(path, [*network.notes, *notes]))

@@ -7,6 +7,7 @@ import numpy as np
 from due_core.errors import InputError
 from due_core.model.arrays import Ints
 from due_core.model.network import Network
+from due_core.notes import Caution
 from due_core.readers.table import Table
 from due_core.readers.twins import likeness
 
@@ -15,17 +16,22 @@ def rows_of_nodes(network: Network, nodes: Table, notes: list[str]) -> Ints:
     """Find each node's row in the table; -1 where it has none."""
     row_of: dict[str, int] = {}
     for row, name in enumerate(nodes.ids("node")):
-        if row_of.setdefault(name, row) != row:
+        if name in row_of:
             raise InputError(f"{nodes.where(row)}: node {name!r} is listed twice")
-    names = list(map(str, network.node_ids.tolist()))
+        row_of[name] = row
+    names = [str(node) for node in network.node_ids.tolist()]
     rows = np.array([row_of.get(name, -1) for name in names])
-    if len(lacking := np.flatnonzero(rows < 0)):
-        spare = {likeness(name): row_of[name] for name in row_of.keys() - set(names)}
-        rows[lacking] = [spare.get(likeness(names[node]), -1) for node in lacking]
-        if found := int((rows[lacking] >= 0).sum()):
-            notes.append(f"{found:,} ids are spelled a little otherwise in {nodes.path.name}")
-    if unused := len(nodes) - len(set(rows.tolist()) - {-1}):
-        notes.append(f"left out {unused:,} nodes of {nodes.path.name} that no link touches")
+    unmatched = np.flatnonzero(rows < 0)
+    if len(unmatched):
+        # A row that no node has claimed may be the same id in another case or spacing.
+        unclaimed = {likeness(name): row_of[name] for name in row_of.keys() - set(names)}
+        rows[unmatched] = [unclaimed.get(likeness(names[node]), -1) for node in unmatched]
+        n_respelled = int((rows[unmatched] >= 0).sum())
+        if n_respelled:
+            notes.append(f"{n_respelled:,} ids are spelled a little otherwise in {nodes.path.name}")
+    n_unused = len(nodes) - len(set(rows.tolist()) - {-1})
+    if n_unused:
+        notes.append(f"left out {n_unused:,} nodes of {nodes.path.name} that no link touches")
     return rows
 
 
@@ -36,6 +42,11 @@ def with_coordinates(network: Network, nodes: Table, notes: list[str]) -> Networ
     unplaced = (rows < 0) | ~np.isfinite(points).all(axis=1)
     points[unplaced] = np.nan
     if unplaced.any():
-        doubt = "warning: " if unplaced.all() and "x" in nodes.cells else ""
-        notes.append(f"{doubt}{int(unplaced.sum()):,} nodes have no coordinates")
-    return network if unplaced.all() else replace(network, coordinates=points)
+        note = f"{int(unplaced.sum()):,} nodes have no coordinates"
+        if unplaced.all() and "x" in nodes.cells:
+            # The table has coordinates, so it is probably another network's.
+            note = Caution(note)
+        notes.append(note)
+    if unplaced.all():
+        return network
+    return replace(network, coordinates=points)

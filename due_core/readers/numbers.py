@@ -4,8 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# With thousands set apart, as 1,234,567.8. The groups are the separator and the decimal mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+# Without, as 1234,5 or .5e3. One of the two groups is the decimal mark.
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+([.,])?\d*|([.,])\d+)(?:e[+-]?\d+)?|inf(?:inity)?)")
+# 1,234 and 1.234, which may have decimals or thousands.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?")
 
@@ -18,6 +21,7 @@ _OTHER_CLOCKS = (
 )
 
 MARKS = {"point": ".", "comma": ","}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 class AmbiguousNumberError(ValueError):
@@ -34,9 +38,13 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     for cell in map(_clean, cells):
         if _EITHER.fullmatch(cell):
             continue
-        if grouped := _GROUPED.fullmatch(cell):
-            marks.add(grouped[2] or {".": ",", ",": "."}.get(grouped[1]))
-        elif plain := _PLAIN.fullmatch(cell):
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped:
+            separator, decimal_mark = grouped.groups()
+            marks.add(decimal_mark or _OTHER_MARK.get(separator))
+            continue
+        plain = _PLAIN.fullmatch(cell)
+        if plain:
             marks.add(plain[1] or plain[2])
     return {mark for mark in marks if mark}
 
@@ -47,7 +55,7 @@ def parse_number(text: str, mark: str | None) -> float:
     if _EITHER.fullmatch(cell):
         if mark is None:
             raise AmbiguousNumberError(text)
-        cell = cell.replace("," if mark == "." else ".", "")
+        cell = cell.replace(_OTHER_MARK[mark], "")
     elif grouped := _GROUPED.fullmatch(cell):
         cell = cell.replace(grouped[1], "")
     elif not _PLAIN.fullmatch(cell):
@@ -64,6 +72,11 @@ def parse_clock(text: str) -> float:
     if not clock:
         raise ValueError(text)
     hours = int(clock[1])
-    if clock[4]:
-        hours = hours % 12 + (12 if clock[4] == "p" else 0)
-    return 60 * hours + int(clock[2]) + float((clock[3] or "0").replace(",", ".")) / 60
+    minutes = int(clock[2])
+    seconds = float((clock[3] or "0").replace(",", "."))
+    half_of_day = clock[4]
+    if half_of_day:
+        hours %= 12
+    if half_of_day == "p":
+        hours += 12
+    return 60 * hours + minutes + seconds / 60

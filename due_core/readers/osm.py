@@ -153,12 +153,13 @@ def _notes(roads: Roads, ways: list[Carriageway]) -> list[str]:
         notes.append(
             f"cut ways at {len(roads.clipped):,} nodes, beyond which the extract lacks them"
         )
-    speeds, counts = np.sum([way.guessed for way in ways], axis=0).tolist()
+    speeds = sum(way.is_speed_assumed for way in ways)
+    counts = sum(way.are_lanes_assumed for way in ways)
     notes.append(
         f"of {len(ways):,} links, {speeds:,} have the speed of their road class and {counts:,} "
         "its lanes; all have its capacity per lane (network.classes_path)"
     )
-    single_tracks = sum(way.lanes < 1 and not way.guessed[1] for way in ways)
+    single_tracks = sum(way.lanes < 1 and not way.are_lanes_assumed for way in ways)
     if single_tracks:
         notes.append(
             f"{single_tracks:,} links share one lane with the opposite direction, and have half "
@@ -249,7 +250,8 @@ def _without_overlaps(pieces: list[Stretch]) -> Iterator[Stretch]:
 def _cut_at_junctions(stretches: list[Stretch], kept: set[int]) -> Iterator[Stretch]:
     uses = Counter(node for stretch in stretches for node in stretch.nodes)
     for stretch in stretches:
-        nodes, start = stretch.nodes, 0
+        nodes = stretch.nodes
+        start = 0
         for k in range(1, len(nodes)):
             if k == len(nodes) - 1 or uses[nodes[k]] > 1 or nodes[k] in kept:
                 yield stretch._replace(nodes=nodes[start : k + 1])
@@ -258,29 +260,37 @@ def _cut_at_junctions(stretches: list[Stretch], kept: set[int]) -> Iterator[Stre
 
 def _merged(stretches: list[Stretch], kept: set[int]) -> Iterator[Stretch]:
     """Join the stretches that meet where nothing else does, if they are alike."""
-    at: dict[int, list[int]] = defaultdict(list)
-    for k, stretch in enumerate(stretches):
-        at[stretch.nodes[0]].append(k)
-        at[stretch.nodes[-1]].append(k)
+    ending_at: dict[int, list[int]] = defaultdict(list)
+    for index, stretch in enumerate(stretches):
+        ending_at[stretch.nodes[0]].append(index)
+        ending_at[stretch.nodes[-1]].append(index)
     used = set()
-    for k, stretch in enumerate(stretches):
-        if k in used:
+
+    def extend(stretch: Stretch) -> None:
+        """Add to a stretch's last node, up to a junction or a change in the road."""
+        while True:
+            end = stretch.nodes[-1]
+            if len(ending_at[end]) != 2 or end in kept:
+                return
+            unused = [index for index in ending_at[end] if index not in used]
+            if not unused:  # the road has closed into a ring
+                return
+            onward = stretches[unused[0]]
+            if onward.nodes[0] != end:
+                onward = onward.turned()
+            if onward.forward != stretch.forward or onward.backward != stretch.backward:
+                return
+            used.add(unused[0])
+            stretch.nodes.extend(onward.nodes[1:])
+
+    for index, stretch in enumerate(stretches):
+        if index in used:
             continue
-        used.add(k)
-        for _ in range(2):  # onwards from each end
-            while len(at[end := stretch.nodes[-1]]) == 2 and end not in kept:
-                other = next((each for each in at[end] if each not in used), k)
-                onward = (
-                    stretches[other]
-                    if stretches[other].nodes[0] == end
-                    else stretches[other].turned()
-                )
-                if other == k or onward[1:] != stretch[1:]:
-                    break
-                used.add(other)
-                stretch.nodes.extend(onward.nodes[1:])
-            stretch = stretch.turned()
-        yield stretch
+        used.add(index)
+        extend(stretch)
+        from_other_end = stretch.turned()
+        extend(from_other_end)
+        yield from_other_end.turned()
 
 
 def _edge_nodes(network: Network, ways: list[Carriageway], roads: Roads) -> Ids:

@@ -13,6 +13,7 @@ from xml.parsers import expat
 
 from due_core.errors import InputError
 from due_core.model.ids import listing
+from due_core.notes import Caution
 from due_core.readers.containers import first_bytes, read_blocks, unpacked_bytes
 from due_core.readers.osm_tags import DEAD_END_KEYS, is_dead_end, is_ferry
 
@@ -267,8 +268,10 @@ def _extract(path: Path, file: _OsmiumFile | _JsonFile, notes: list[str]) -> Ext
         raise InputError(f"{path}: the server's answer was cut short: {remarks}")
     if remarks:
         notes.append(
-            f"warning: the server's answer may be cut short, and roads may be missing, as it says "
-            f"{remarks!r}; download the map again"
+            Caution(
+                f"the server's answer may be cut short, and roads may be missing, as it says "
+                f"{remarks!r}; download the map again"
+            )
         )
     if ways and not extract.places:
         raise InputError(
@@ -310,8 +313,10 @@ def _current_ways(listed: Iterable[Way], notes: list[str]) -> tuple[list[Way], b
         notes.append(f"left out {outdated:,} ways that are deleted, or are no roads any more")
     if conflicts:
         notes.append(
-            f"warning: the ways {listing(conflicts)} are listed with different nodes or tags, and "
-            "no version tells which is newer; took the fullest of each"
+            Caution(
+                f"the ways {listing(conflicts)} are listed with different nodes or tags, and "
+                "no version tells which is newer; took the fullest of each"
+            )
         )
     return ways, bool(repeated or outdated)
 

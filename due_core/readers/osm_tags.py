@@ -50,13 +50,14 @@ _WORDS = {"walk": 6.0, "living_street": 10.0, "urban": 50.0}
 
 
 class Carriageway(NamedTuple):
-    """One direction of a way. `guessed` says which of speed and lanes are its class's."""
+    """One direction of a way. A speed or lanes that its tags lack are assumed from its class."""
 
     name: str
     kind: str
     speed: float
     lanes: float
-    guessed: tuple[bool, bool]
+    is_speed_assumed: bool
+    are_lanes_assumed: bool
 
 
 def read_road_classes(path: Path, reader: TableReader) -> dict[str, RoadClass]:
@@ -66,11 +67,14 @@ def read_road_classes(path: Path, reader: TableReader) -> dict[str, RoadClass]:
     to_km_h = 60 * unit_factor(
         "speed", [], chosen=None, stated=table.units["free_speed"], default="km/h"
     )
-    speed, lanes = table.amounts("free_speed") * to_km_h, table.amounts("lanes", default=1.0)
-    capacity = table.amounts("capacity") * 60 * capacity_factor(table, [], None)[0]
+    speed = table.amounts("free_speed") * to_km_h
+    lanes = table.amounts("lanes", default=1.0)
+    capacity = table.amounts("capacity") * 60
+    to_veh_min, _ = capacity_factor(table, [], None)
+    capacity *= to_veh_min
     classes = {}
     for row, name in enumerate(map(str.casefold, table.ids("kind"))):
-        if name in classes or not speed[row] * lanes[row]:
+        if name in classes or speed[row] == 0 or lanes[row] == 0:
             raise InputError(
                 f"{table.where(row)}: {name} must be listed once, with a speed and lanes above 0"
             )
@@ -100,7 +104,8 @@ def carriageways(
             kind=tags["highway"],
             speed=speed or usual.speed,
             lanes=count or usual.lanes,
-            guessed=(not speed, not count),
+            is_speed_assumed=not speed,
+            are_lanes_assumed=not count,
         )
     return by_side.get("forward"), by_side.get("backward")
 
@@ -129,8 +134,11 @@ def is_dead_end(tags: Mapping[str, str]) -> bool:
 def _directions(tags: Mapping[str, str]) -> tuple[str, ...]:
     """The directions that a way's one-way rule allows."""
     is_implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
-    keys = ("oneway:motorcar", "oneway:motor_vehicle", "oneway")
-    oneway = next((tags[key] for key in keys if key in tags), "yes" if is_implied else "no")
+    oneway = "yes" if is_implied else "no"
+    for key in ("oneway:motorcar", "oneway:motor_vehicle", "oneway"):  # the most specific first
+        if key in tags:
+            oneway = tags[key]
+            break
     if oneway in ("yes", "true", "1"):
         return ("forward",)
     if oneway in ("-1", "reverse"):
@@ -141,20 +149,25 @@ def _directions(tags: Mapping[str, str]) -> tuple[str, ...]:
 
 
 def _is_allowed(tags: Mapping[str, str], side: str) -> bool:
-    for key in (name for general in ACCESS_KEYS for name in (f"{general}:{side}", general)):
-        if key in tags:
-            return admits_cars(tags[key])
+    """Whether cars may drive in one direction, by the most specific access tag."""
+    for general in ACCESS_KEYS:
+        for key in (f"{general}:{side}", general):
+            if key in tags:
+                return admits_cars(tags[key])
     return True
 
 
 def _speed(text: str | None) -> float:
     """In km/h: the lowest of several, and 0 if there is none that can be read."""
+    if not text:
+        return 0.0
     speeds = []
-    for part in re.split(r"\s*[;|]\s*", text.strip()) if text else ():
-        if found := _SPEED.fullmatch(part):
-            speeds.append(
-                float(found[1].replace(",", ".")) * _KM_H.get((found[2] or "").lower(), 1.0)
-            )
-        elif (word := part.rpartition(":")[2]) in _WORDS:
+    for part in re.split(r"\s*[;|]\s*", text.strip()):
+        limit = _SPEED.fullmatch(part)
+        word = part.rpartition(":")[2]  # as in DE:urban
+        if limit:
+            number, unit = limit.groups(default="")
+            speeds.append(float(number.replace(",", ".")) * _KM_H.get(unit.lower(), 1.0))
+        elif word in _WORDS:
             speeds.append(_WORDS[word])
     return min(speeds, default=0.0)

@@ -66,21 +66,25 @@ class Table:
 
     def minutes(self, name: str, *, allow_inf: bool = False) -> Floats:
         """A column of times that are no clock times, in the header's unit or else in minutes."""
-        if not (unit := known_unit("time", self.units.get(name) or "min")):
+        unit = known_unit("time", self.units.get(name) or "min")
+        if unit is None:
             self.refuse_unit(name, "give times in min, s or h, or as hh:mm")
-        return self.amounts(name, allow_inf=allow_inf) * unit[1]
+        return self.amounts(name, allow_inf=allow_inf) * unit.factor
 
     def rows(self, keep: Flags | Ints) -> "Table":
-        """The table with only some rows."""
-        if keep.dtype == bool and keep.all():
+        """The table with only some rows, given as flags or as row numbers."""
+        if keep.dtype != bool:
+            kept = keep.tolist()
+        elif keep.all():
             return self
-        kept = (np.flatnonzero(keep) if keep.dtype == bool else keep).tolist()
+        else:
+            kept = np.flatnonzero(keep).tolist()
         cells = {name: [column[row] for row in kept] for name, column in self.cells.items()}
         # The rows left out may be the ones that show the decimal mark.
-        marks = {mark: name for name, mark in MARKS.items()}
-        decimal = (
-            marks[str(self._mark)] if self._has_commas and self._mark_is_known else self.decimal
-        )
+        decimal = self.decimal
+        if self._has_commas and self._mark_is_known:
+            name_of_mark = {mark: name for name, mark in MARKS.items()}
+            decimal = name_of_mark[str(self._mark)]
         return replace(self, cells=cells, lines=[self.lines[row] for row in kept], decimal=decimal)
 
     def text(self, name: str) -> list[str]:
@@ -92,11 +96,9 @@ class Table:
         if name not in self.cells:
             return np.ones(len(self), bool)
         blanks = {cell for cell in set(self.cells[name]) if cell.casefold() in _BLANK}
-        return (
-            np.array([cell in blanks for cell in self.cells[name]])
-            if blanks
-            else np.zeros(len(self), bool)
-        )
+        if not blanks:
+            return np.zeros(len(self), bool)
+        return np.array([cell in blanks for cell in self.cells[name]])
 
     def ids(self, name: str) -> Ids:
         """A column of ids, as written."""
@@ -142,7 +144,11 @@ class Table:
         try:
             values = self.numbers(name)
         except InputError:
-            cells = [c if self.is_number(c) and "," not in c else "" for c in self.text(name)]
+            # Keep only the cells that are numbers beyond doubt.
+            cells = list(self.text(name))
+            for row, cell in enumerate(cells):
+                if "," in cell or not self.is_number(cell):
+                    cells[row] = ""
             values = replace(self, cells={name: cells}, decimal="point").numbers(name)
         return np.where((values > 0) & np.isfinite(values), values, np.nan)
 
@@ -152,7 +158,8 @@ class Table:
 
     def clock_format(self, name: str) -> str:
         """The format that the header of a column of clock times states, such as h:m or m:s."""
-        form = re.sub(r"(.)\1", r"\1", (self.units.get(name) or "h:m").casefold().replace(" ", ""))
+        stated = (self.units.get(name) or "h:m").casefold().replace(" ", "")
+        form = re.sub(r"(.)\1", r"\1", stated)  # hh:mm is h:m
         if form not in ("h:m", "h:m:s", "m:s", "h:min", "min:s", "min:sec", "clock", "24h", "h"):
             self.refuse_unit(name, "its times have a colon, so write (hh:mm) or (mm:ss)")
         return form
@@ -169,13 +176,16 @@ class Table:
                     f"{self.where(row)}: {self.title(name)} is {cell!r}; write all times as hh:mm, "
                     "or all as minutes"
                 ) from None
-        return values / 60 if form.startswith("m") else values
+        if form.startswith("m"):
+            return values / 60
+        return values
 
     def numbers(self, name: str) -> Floats:
         """A column of numbers, with NaN for blanks."""
         if name not in self.cells:
             return np.full(len(self), np.nan)
         cells = self.cells[name]
+        # NumPy reads plain numbers much faster, but would also take 1_000 for one.
         if self._mark == "." and "_" not in "".join(cells):
             try:
                 return np.array(cells, dtype=np.float64)
@@ -183,10 +193,15 @@ class Table:
                 pass
         values = {}
         for cell in dict.fromkeys(cells):
+            if self.is_blank(cell):
+                values[cell] = np.nan
+                continue
             # A point in a comma-separated file is a decimal point even without other evidence.
-            mark = self._mark if "," not in cell or self._mark_is_known else None
+            mark = self._mark
+            if "," in cell and not self._mark_is_known:
+                mark = None
             try:
-                values[cell] = np.nan if cell.casefold() in _BLANK else parse_number(cell, mark)
+                values[cell] = parse_number(cell, mark)
             except AmbiguousNumberError:
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {self.title(name)} {cell!r} could have "
@@ -205,15 +220,21 @@ class Table:
 
     @cached_property
     def _has_commas(self) -> bool:
-        return self.delimiter == ";" or any("," in "".join(c) for c in self._numeric_columns)
+        """Whether decimal commas are possible. Files that have them are delimited by semicolons."""
+        if self.delimiter == ";":
+            return True
+        return any("," in "".join(column) for column in self._numeric_columns)
 
     @cached_property
     def _mark(self) -> str | None:
+        """The decimal mark; None if it could be either."""
         if self.decimal is None and not self._has_commas:
             return "."
         if self._mark_is_known:
             return next(iter(self._marks_shown))
-        return "." if self.delimiter == "," and not self._marks_shown else None
+        if self.delimiter == "," and not self._marks_shown:
+            return "."
+        return None
 
     @cached_property
     def _marks_shown(self) -> set[str]:

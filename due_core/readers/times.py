@@ -9,6 +9,7 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Floats
+from due_core.notes import Caution
 from due_core.readers.dates import DAY, Moment, parse_moment, readings
 from due_core.readers.table import Table
 
@@ -137,21 +138,25 @@ def _with_dates(table: Table, notes: list[str]) -> Table:
             usable[name] = dates
         else:
             notes.append(
-                f"warning: {table.path.name}: did not read {table.title(name)}; a date such as "
-                "2026-06-05 is read only with a start or an end in hh:mm"
+                Caution(
+                    f"{table.path.name}: did not read {table.title(name)}; a date such as "
+                    "2026-06-05 is read only with a start or an end in hh:mm"
+                )
             )
     blanks = [""] * len(table)
     cells = dict(table.cells)
     units = dict(table.units)
     headers = dict(table.headers)
     for name in _ENDS:
-        own = usable.get(f"{name}_date", blanks)
+        dates = usable.get(f"{name}_date", blanks)
         shared = usable.get("date", usable.get("start_date", blanks))
         cells[name] = []
         for row, time in enumerate(_filled(table, name)):
             # An end goes with its start's date, or with the next if it is past midnight.
             follows_start = name == "end" and cells["start"][row]
-            date = own[row] or (shared[row] if time and not follows_start else "")
+            date = dates[row]
+            if not date and time and not follows_start:
+                date = shared[row]
             cells[name].append(_joined(date, time))
         for column in usable.keys() & {"date", f"{name}_date"}:
             headers.setdefault(name, table.title(column))
@@ -185,7 +190,11 @@ def _moments(table: Table, notes: list[str]) -> tuple[list[Moment | None], list[
                     f"{table.where(cells.index(cell))}: {table.title(name)} is {cell!r}; write all "
                     "times as hh:mm, or all as 2026-06-05 19:00, or all as minutes"
                 )
-    options = [read for first in _orders(table) if (read := _read_all(meanings, first))]
+    options = []
+    for day_first in _orders(table):
+        option = _read_all(meanings, day_first)
+        if option:
+            options.append(option)
     if not options:
         raise InputError(
             f"{table.path}: the dates do not all have the day and the month in the same order, "
@@ -201,8 +210,10 @@ def _moments(table: Table, notes: list[str]) -> tuple[list[Moment | None], list[
                 "as 2026-06-05, or add (dd/mm/yyyy) or (mm/dd/yyyy) to the header"
             )
         notes.append(
-            f"warning: {table.path.name}: read only the times of day, since {doubtful!r} could "
-            "have the day or the month first; add (dd/mm/yyyy) or (mm/dd/yyyy) to the header"
+            Caution(
+                f"{table.path.name}: read only the times of day, since {doubtful!r} could "
+                "have the day or the month first; add (dd/mm/yyyy) or (mm/dd/yyyy) to the header"
+            )
         )
         moments = {cell: Moment(None, moment.minutes) for cell, moment in moments.items()}
     starts = [moments.get(cell) for cell in columns["start"]]
@@ -260,8 +271,11 @@ def _dated(
         # A workbook gives midnight as a bare date too, so a start's time speaks for midnight.
         is_midnight = first and first.minutes is not None and end[row] > start[row]
         if last.minutes is None:
-            end[row] += 0.0 if is_midnight else DAY
-            meaning = "the midnight that begins it" if is_midnight else "the end of that day"
+            if is_midnight:
+                meaning = "the midnight that begins it"
+            else:
+                meaning = "the end of that day"
+                end[row] += DAY
             notes.append(f"{table.path.name}: took an end that is only a date for {meaning}")
     return Times(start, end, Notation.DATES, utc_offset)
 
@@ -279,8 +293,10 @@ def _check_overnight(table: Table, row: int, start: float, end: float, notes: li
     is_settled = end == 0 or _HALF_OF_THE_DAY.search(table.cells["end"][row])
     if is_doubtful and not is_settled and not any("past midnight for" in note for note in notes):
         notes.append(
-            f"warning: {table.where(row)}: took the times to run past midnight for "
-            f"{length / 60:.3g} h; write AM or PM, or give dates"
+            Caution(
+                f"{table.where(row)}: took the times to run past midnight for "
+                f"{length / 60:.3g} h; write AM or PM, or give dates"
+            )
         )
 
 
@@ -299,6 +315,6 @@ def _warn_of_missing_pm(
             and (last.minutes - first.minutes > DAY / 2)
         ):
             notes.append(
-                f"warning: {table.where(row)}: took {start} for the morning; write AM or PM"
+                Caution(f"{table.where(row)}: took {start} for the morning; write AM or PM")
             )
             return

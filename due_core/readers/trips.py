@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from due_core.errors import InputError
-from due_core.model.arrays import positive
+from due_core.model.arrays import Ints, positive
 from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN
 from due_core.model.demand import Demand
 from due_core.model.ids import NodeId, listing, spelling
 from due_core.model.network import Network
+from due_core.notes import Caution
 from due_core.paper.demand import DURATION
 from due_core.readers import tntp
 from due_core.readers.containers import find_table, is_archive, needed_table
@@ -78,18 +79,21 @@ def read_trips(
     -------
     Demand
     """
-    path, notes = Path(path), list[str]()
+    path = Path(path)
+    notes: list[str] = []
     if path.is_dir() or (is_archive(path) and find_table(path, "demand")):
         path = needed_table(path, "demand")
     end = start + positive(duration, "demand.duration")
     reader = TableReader(notes, "demand", encoding, decimal, sheet)
     trips = _read(path, reader, duration, period, matrix, lookup)
-    is_own = origins is None and network.origin is not None
-    chosen = [network.origin] if network.origin is not None and is_own else origins
-    sources, nodes, vehicles = between_nodes(path, trips, network, chosen, notes)
     ids = network.node_ids
-    origin = None if is_own else ids[sources]
-    demand = Demand.from_arrays(ids[nodes], start, end, vehicles, shape=shape, origin=origin)
+    if origins is None and network.origin is not None:
+        _, targets, vehicles = between_nodes(path, trips, network, [network.origin], notes)
+        origin = None  # a demand that names no origin leaves from the network's
+    else:
+        sources, targets, vehicles = between_nodes(path, trips, network, origins, notes)
+        origin = ids[sources]
+    demand = Demand.from_arrays(ids[targets], start, end, vehicles, shape=shape, origin=origin)
     return replace(demand, notes=logged(path, notes))
 
 
@@ -101,48 +105,67 @@ def _read(
     matrix: str | None,
     lookup: str | None,
 ) -> Trips:
-    is_omx, notes = ".omx" in path.name.lower(), reader.notes
-    text = (
-        ""
-        if is_omx
-        else reader.text(path, lambda t: has_columns(t, _COLUMNS) or bool(matrix_header(t)))
-    )
-    is_tntp = tntp.is_trips(text)
-    header = None if is_omx or is_tntp or has_columns(text, _COLUMNS) else matrix_header(text)
-    unused = {"period": period} if is_omx or is_tntp or header else {}
-    unused |= {"sheet": reader.sheet} if is_omx else {"matrix": matrix, "lookup": lookup}
-    for key in (key for key, value in unused.items() if value is not None):
-        raise InputError(f"demand.{key} is set, but {path} has no {key} to choose")
-    if is_omx:
+    """Tell which kind of trip table a file is, and read it."""
+    notes = reader.notes
+    if ".omx" in path.name.lower():
+        _refuse_keys(path, period=period, sheet=reader.sheet)
         return read_omx(path, matrix, lookup, notes)
-    if header:
-        return read_matrix(path, text, *header, reader)
-    if is_tntp:
-        table = tntp.trip_table(path, text, notes)
-    else:
-        table = reader.read(path, _COLUMNS, _PERIOD, text, judges_unread=False)
-        advice = "all its trips leave in the one window that demand.start and demand.duration set"
-        note_unread(path, table.unread, notes, [times_are_lost(advice)])
-        table = _in_period(table, period, notes)
-    if blank := int(table.blank("vehicles").sum()):
-        notes.append(f"took {blank:,} blank cells of {table.title('vehicles')} for no trips")
+    text = reader.text(path, fits=_is_trip_table)
+    if tntp.is_trips(text):
+        _refuse_keys(path, period=period, matrix=matrix, lookup=lookup)
+        return _from_list(tntp.trip_table(path, text, notes), duration, period, notes)
+    if not has_columns(text, _COLUMNS):
+        header = matrix_header(text)
+        if header:
+            _refuse_keys(path, period=period, matrix=matrix, lookup=lookup)
+            return read_matrix(path, text, *header, reader)
+    _refuse_keys(path, matrix=matrix, lookup=lookup)
+    table = reader.read(path, _COLUMNS, _PERIOD, text, judges_unread=False)
+    advice = "all its trips leave in the one window that demand.start and demand.duration set"
+    note_unread(path, table.unread, notes, [times_are_lost(advice)])
+    return _from_list(_in_period(table, period, notes), duration, period, notes)
+
+
+def _is_trip_table(text: str) -> bool:
+    return has_columns(text, _COLUMNS) or matrix_header(text) is not None
+
+
+def _refuse_keys(path: Path, **keys: str | None) -> None:
+    """Refuse any of these keys that is set, since they mean nothing for this kind of file."""
+    for key, value in keys.items():
+        if value is not None:
+            raise InputError(f"demand.{key} is set, but {path} has no {key} to choose")
+
+
+def _from_list(table: Table, duration: float, period: str | None, notes: list[str]) -> Trips:
+    """The trips of a table with a row for each pair of zones."""
+    n_blank = int(table.blank("vehicles").sum())
+    if n_blank:
+        notes.append(f"took {n_blank:,} blank cells of {table.title('vehicles')} for no trips")
     vehicles = table.amounts("vehicles", default=0.0) * per_count(table, duration, notes)
-    spelled = {
-        name: spelling(name) for end in ("origin", "destination") for name in set(table.ids(end))
-    }
-    place = {zone: k for k, zone in enumerate(sorted(set(spelled.values())))}
-    origin, destination = (
-        np.array([place[spelled[name]] for name in table.cells[end]], np.int64)[vehicles > 0]
-        for end in ("origin", "destination")
-    )
-    if period != "all" and (
-        again := len(origin) - len(np.unique(origin * len(place) + destination))
-    ):
-        notes.append(
-            f"warning: {path.name} has {again:,} further rows for pairs of zones that it already "
-            "lists; they are added up, as demand.period=all does without this warning"
-        )
-    return Trips(list(place), origin, destination, vehicles[vehicles > 0])
+    names = {*table.ids("origin"), *table.ids("destination")}
+    zone_of = {name: spelling(name) for name in names}
+    zones = sorted(set(zone_of.values()))
+    position = {zone: index for index, zone in enumerate(zones)}
+    has_trips = vehicles > 0
+
+    def positions(column: str) -> Ints:
+        every_row = [position[zone_of[name]] for name in table.cells[column]]
+        return np.array(every_row, np.int64)[has_trips]
+
+    origin = positions("origin")
+    destination = positions("destination")
+    if period != "all":
+        n_repeats = len(origin) - len(np.unique(origin * len(zones) + destination))
+        if n_repeats:
+            notes.append(
+                Caution(
+                    f"{table.path.name} has {n_repeats:,} further rows for pairs of zones "
+                    "that it already lists; they are added up, as demand.period=all does without "
+                    "this warning"
+                )
+            )
+    return Trips(zones, origin, destination, vehicles[has_trips])
 
 
 def _in_period(table: Table, period: str | None, notes: list[str]) -> Table:
@@ -151,12 +174,9 @@ def _in_period(table: Table, period: str | None, notes: list[str]) -> Table:
         return table
     if "period" not in table.cells:
         raise InputError(f"demand.period is set, but {table.path} has no column of periods")
-    keep = np.array(
-        [
-            period is not None and likeness(name) == likeness(period)
-            for name in table.cells["period"]
-        ]
-    )
+    keep = np.zeros(len(table), bool)
+    if period is not None:
+        keep = np.array([likeness(name) == likeness(period) for name in table.cells["period"]])
     if not keep.any():
         raise InputError(
             f"{table.path} has the periods {listing(periods, 12)} in its column "

@@ -5,42 +5,54 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from due_core.model.ids import plain_numbers, spelling
+from due_core.notes import Caution
 from due_core.readers.table import Table
 
 
 def with_twins_joined(links: Table, notes: list[str], known: Iterable[str] = ()) -> Table:
     """Give a node one spelling at all links' ends, and warn of ids that may be one node.
 
-    `known` ids are distinct nodes, whose spellings win.
+    `known` ids are distinct nodes, whose spellings win. Otherwise the first spelling wins.
     """
     ends = links.cells["from"] + links.cells["to"]
     if plain_numbers(ends) is not None:
         return links
-    used, known = dict.fromkeys(ends), dict.fromkeys(known)
-    first = {spelling(name): name for name in reversed(known)}
-    chosen = {name: first.setdefault(spelling(name), name) for name in used if name not in known}
-    joined = {name: other for name, other in chosen.items() if other != name}
-    if joined:
-        name, other = next(iter(joined.items()))
+    known_ids = dict.fromkeys(known)
+    first_spelling = {spelling(name): name for name in reversed(known_ids)}
+    respelled: dict[str, str] = {}
+    distinct = []
+    for name in dict.fromkeys(ends):
+        if name in known_ids:
+            continue
+        first = first_spelling.setdefault(spelling(name), name)
+        if first == name:
+            distinct.append(name)
+        else:
+            respelled[name] = first
+    if respelled:
+        name, first = next(iter(respelled.items()))
         notes.append(
-            f"took {len(joined):,} ids for others that they look like: {name!r} as {other!r}"
+            f"took {len(respelled):,} ids for others that they look like: {name!r} as {first!r}"
         )
-        cells = {
-            end: [joined.get(name, name) for name in links.cells[end]] for end in ("from", "to")
-        }
-        links = replace(links, cells=links.cells | cells)
-    warn_of_twins(links, (name for name in chosen if name not in joined), "nodes", notes)
+        cells = dict(links.cells)
+        for end in ("from", "to"):
+            cells[end] = [respelled.get(name, name) for name in cells[end]]
+        links = replace(links, cells=cells)
+    warn_of_twins(links, distinct, "nodes", notes)
     return links
 
 
 def warn_of_twins(table: Table, names: Iterable[str], what: str, notes: list[str]) -> None:
     """Warn of the first two of some distinct names that may be meant as one."""
-    alike: dict[str, str] = {}
+    first_alike: dict[str, str] = {}
     for name in names:
-        if (other := alike.setdefault(likeness(name).rstrip("."), name)) != name:
+        other = first_alike.setdefault(likeness(name).rstrip("."), name)
+        if other != name:
             notes.append(
-                f"warning: {table.path.name}: {other!r} and {name!r} are taken as two {what}; "
-                "if they are one, spell them alike"
+                Caution(
+                    f"{table.path.name}: {other!r} and {name!r} are taken as two {what}; "
+                    "if they are one, spell them alike"
+                )
             )
             return
 

@@ -1,10 +1,11 @@
 """Units, and their factors to minutes, vehicles per minute and kilometres."""
 
 import re
+from typing import NamedTuple
 
 from due_core.errors import InputError
 
-_MILE = 1.609344
+_MILE = 1.609344  # km
 
 # The first spelling of each unit is the one shown to users.
 _UNITS = {
@@ -28,16 +29,31 @@ _UNITS = {
     "speed": {"mph mi/h": _MILE / 60, "km/h kph kmh kmph km/hr": 1 / 60, "m/s mps": 0.06},
 }
 
-
+# The end of a capacity's unit, as in veh/h/lane, "pcu/h per lane" and vphpl.
 PER_LANE = re.compile(r"[ ,_]*(?:/|per)?[ _]*(?<![a-z])(?:lane|ln)$|(?<=vph)pl$", re.IGNORECASE)
+_PER = re.compile(r"[ _]*(?:/|(?<![a-z])per(?![a-z]))[ _]*|_")
 
 
-def known_unit(kind: str, unit: str) -> tuple[str, float] | None:
-    """A unit's usual spelling and its factor; None if it is no unit of that kind."""
-    spelled = re.sub(r"[ _]*(?:/|(?<![a-z])per(?![a-z]))[ _]*|_", "/", unit.strip().casefold())
+class Unit(NamedTuple):
+    """A unit's usual spelling, and its factor to min, veh/min, km or km/min."""
+
+    name: str
+    factor: float
+
+
+class InferredUnit(NamedTuple):
+    """A unit that a file does not state, and the reason to believe that it is meant."""
+
+    name: str
+    reason: str
+
+
+def known_unit(kind: str, unit: str) -> Unit | None:
+    """Look up a unit as a user wrote it; None if it is no unit of that kind."""
+    spelled = _PER.sub("/", unit.strip().casefold()).removeprefix("in ").rstrip(".")
     for spellings, factor in _UNITS[kind].items():
-        if spelled.removeprefix("in ").rstrip(".") in spellings.split():
-            return spellings.split()[0], factor
+        if spelled in spellings.split():
+            return Unit(name=spellings.split()[0], factor=factor)
     return None
 
 
@@ -47,26 +63,30 @@ def unit_factor(
     *,
     chosen: str | None,
     stated: str | None = None,
-    shown: tuple[str, str] | None = None,
+    inferred: InferredUnit | None = None,
     default: str,
 ) -> float:
-    """Return and note the factor of the unit that the user chose, or else the file states.
+    """Return a unit's factor, and note where the unit came from.
 
-    Failing both, it is the one `shown` by the rest of the file, which comes with its reason.
+    The unit that the user has `chosen` comes first, then the one `stated` in the file, then the
+    one `inferred` from the rest of the file, and last the `default`.
     """
     key = f"network.{kind}_unit"
-    unit = chosen or stated or (shown[0] if shown else default)
-    if found := known_unit(kind, unit):
-        source = (
-            "as set"
-            if chosen
-            else "as the file says"
-            if stated
-            else shown[1]
-            if shown
-            else "assumed"
-        )
-        notes.append(f"{kind} in {found[0]}, {source} ({key})")
-        return found[1]
-    known = ", ".join(spellings.split()[0] for spellings in _UNITS[kind])
-    raise InputError(f"unknown {kind} unit {unit!r}; set {key} to one of {known}")
+    if chosen:
+        name = chosen
+        reason = "as set"
+    elif stated:
+        name = stated
+        reason = "as the file says"
+    elif inferred:
+        name = inferred.name
+        reason = inferred.reason
+    else:
+        name = default
+        reason = "assumed"
+    unit = known_unit(kind, name)
+    if unit is None:
+        choices = ", ".join(spellings.split()[0] for spellings in _UNITS[kind])
+        raise InputError(f"unknown {kind} unit {name!r}; set {key} to one of {choices}")
+    notes.append(f"{kind} in {unit.name}, {reason} ({key})")
+    return unit.factor

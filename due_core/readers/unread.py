@@ -6,6 +6,7 @@ from pathlib import Path
 
 from due_core.model.columns import split_header
 from due_core.model.ids import listing, spelling
+from due_core.notes import Caution
 from due_core.readers.dates import readings
 from due_core.readers.table import Table
 from due_core.readers.ways import CARS, NOT_CARS
@@ -61,7 +62,7 @@ def note_unread(
         else:
             harmless.append(header)
     for doubt, headers in doubts.items():
-        notes.append(f"warning: {path.name}: did not read {listing(headers)}, {doubt}")
+        notes.append(Caution(f"{path.name}: did not read {listing(headers)}, {doubt}"))
     if harmless:
         notes.append(f"{path.name}: did not read the columns {listing(harmless, 30)}")
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from due_core.errors import InputError
 from due_core.model.ids import listing
+from due_core.notes import Caution
 from due_core.readers.cell_errors import error_text
 from due_core.readers.containers import check_archive, read_bytes
 from due_core.readers.sheet_layout import (
@@ -98,8 +99,10 @@ def _warn_of_blanks(path: Path, rows: Rows) -> list[str]:
     if not any("" in row for row in rows):
         return []
     return [
-        f"warning: errors and merged cells in {path.name} cannot be told from its blank cells; "
-        "save it as .xlsx"
+        Caution(
+            f"errors and merged cells in {path.name} cannot be told from its blank cells; "
+            "save it as .xlsx"
+        )
     ]
 
 
@@ -203,7 +206,11 @@ def _address(row: int, column: int) -> str:
 
 
 def _as_text(rows: list[list[Any]]) -> str:
-    text, width = io.StringIO(), len(rows[0]) if rows else 0
+    """Write a sheet as CSV, from its first column that holds anything."""
+    if not rows:
+        return ""
+    text = io.StringIO()
+    width = len(rows[0])
     left = next((k for k in range(width) if any(row[k] != "" for row in rows)), 0)
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row[left:]) for row in rows)
     return text.getvalue()
@@ -213,7 +220,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         text = f"{value:.15g}" if abs(value) < 1e15 else f"{value:.0f}"
         # 1.234 in text could be a thousand, but this cell is known to hold a number.
-        return f"{text}0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", text) else text
+        if re.fullmatch(r"-?\d{1,3}\.\d{3}", text):
+            text += "0"
+        return text
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
