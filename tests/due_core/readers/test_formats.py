@@ -158,7 +158,8 @@ def test_gmns_zones_are_no_short_cuts(write, column, through_zones, minutes):
     network = dc.read_network(links.parent, origin="home", through_zones=through_zones)
     solution = dc.solve(network, dc.Demand.from_arrays(["work"], 0, 1, 1), ds=1, horizon=2)
     assert solution.pi[0, network.node_ids.tolist().index("work")] == pytest.approx(minutes)
-    assert noted(network, "network.through_zones")
+    # Once the key lets traffic through, nothing is barred and no advice is needed.
+    assert noted(network, "network.through_zones") == (through_zones is not True)
 
 
 def garbled(text, seed):
