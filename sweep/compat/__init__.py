@@ -19,6 +19,8 @@ ever changed: corrections are made as it is read.
     Finds the stored runs whose input files an earlier release read wrongly.
 `rereadings`
     Records which runs those are, so that they count as not yet solved.
+`reuse`
+    Tells a launch which stored runs are corrected as they are read, and which cannot be.
 `remembered`
     Caches the corrections, so that an old store is read in full only once.
 """

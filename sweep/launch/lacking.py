@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.notes import Caution
-from sweep.compat.arrival_shares import COUNTS_EVERYONE, has_unknown_shares
 from sweep.compat.misread import check_earlier_readings
 from sweep.compat.rereadings import Rereadings
+from sweep.compat.reuse import are_of_release_0_1, lack_arrival_shares
 from sweep.config.columns import Array, Column
 from sweep.console import runs
-from sweep.errors import DamagedError
 from sweep.launch.doubts import doubtful_reuse
 from sweep.planning.plan import Plan
 from sweep.storage.metrics import read_metrics
@@ -60,7 +59,7 @@ def find_lacking(plan: Plan) -> Lacking:
     # Each of these has a flag for each run.
     is_whole = (source >= 0) & ~store_index.flags("cause", source)
     has_tensors = tensor_source >= 0
-    lacks_shares = _lack_shares(store_index, source, position)
+    lacks_shares = lack_arrival_shares(store_index, source, position)
     if settings.force:
         is_solved = np.zeros(len(ids), bool)
     elif settings.keeps_tensors:
@@ -96,7 +95,7 @@ def find_lacking(plan: Plan) -> Lacking:
     without_tensors = count(is_whole & ~has_tensors & ~is_done & ~lacks_shares)
     if without_tensors:
         notes.append(f"{runs(without_tensors)} kept only figures, and are solved again")
-    to_correct = count(is_solved & _are_of_first_release(store_index, source))
+    to_correct = count(is_solved & are_of_release_0_1(store_index, source))
     if to_correct:
         notes.append(
             Caution(
@@ -136,28 +135,6 @@ def _have_all_metrics(plan: Plan, store_index: StoreIndex) -> Array:
     for readings in read_metrics(plan.folder, digests, ids, store_index.misread_ids).values():
         is_measured &= readings.known
     return is_measured
-
-
-def _are_of_first_release(store_index: StoreIndex, source: Array) -> Array:
-    """For each run, whether release 0.1 wrote its store."""
-    by_store = ["figures_version" not in store.attributes for store in store_index.stores]
-    by_store.append(False)  # for the index -1, of runs without a store
-    return np.array(by_store)[source]
-
-
-def _lack_shares(store_index: StoreIndex, source: Array, position: Array) -> Array:
-    """For each run, whether it has arrival times that cannot be corrected without solving it."""
-    lacks = np.zeros(len(source), bool)
-    for index, stored in enumerate(store_index.stores):
-        if stored.cause or stored.has_tensors:
-            continue
-        if stored.attributes["figures_version"] < COUNTS_EVERYONE:
-            rows = np.flatnonzero(source == index)
-            try:
-                lacks[rows] = has_unknown_shares(stored.figures())[position[rows]]
-            except DamagedError:
-                lacks[rows] = True
-    return lacks
 
 
 def _is_ours(damaged: Stored) -> bool:
