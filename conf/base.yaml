@@ -1,5 +1,5 @@
 # A primary config of your own may start with `defaults: [base, _self_]`.
-# Types and defaults of all keys are in sweep/config/schema.py.
+# All keys are declared in sweep/config/schema.
 defaults:
   - config_schema
   - _self_

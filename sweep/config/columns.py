@@ -12,12 +12,24 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-ABSENT: Any = type("Absent", (), {"__repr__": lambda _: "ABSENT"})()  # the key does not apply
+# Group numbers are kept below this, so that they fit 64 bits with room to spare.
+_MOST_GROUPS = 2**62
+
+
+class _Absent:
+    def __repr__(self) -> str:
+        return "ABSENT"
+
+
+ABSENT: Any = _Absent()  # the value of a key that does not apply to a run
 
 
 @dataclass(frozen=True)
 class Column:
-    """Distinct values, and for each row the position of its own; -1 where it has none."""
+    """One key's values in many runs, as in a categorical array.
+
+    `values` are distinct. `codes` has for each row the position of its value, or -1 for none.
+    """
 
     values: list[Any]
     codes: Array
@@ -25,23 +37,22 @@ class Column:
     @classmethod
     def constant(cls, value: Any, size: int) -> "Column":
         """One value throughout, which takes no memory."""
-        values = [] if value is ABSENT else [value]
-        return cls(values, np.broadcast_to(np.int32(len(values) - 1), size))
+        if value is ABSENT:
+            return cls([], np.broadcast_to(np.int32(-1), size))
+        return cls([value], np.broadcast_to(np.int32(0), size))
 
     @classmethod
     def of(cls, items: Iterable[Any]) -> "Column":
-        """Find the distinct values among some."""
+        """Make a column from one value per row."""
         items = list(items)
-        plain = set(map(type, items)) <= {float, int, str, type(None)}
-        keys = (
-            items if plain else [repr(x) if isinstance(x, list | dict | bool) else x for x in items]
-        )
-        place = {ABSENT: -1}
-        codes = np.array([place.setdefault(key, len(place) - 1) for key in keys], np.int32)
-        if plain:
-            return cls(list(place)[1:], codes)
-        found, first = np.unique(codes, return_index=True)
-        return cls([items[row] for row in first[found >= 0]], codes)
+        are_plain = set(map(type, items)) <= {float, int, str, type(None)}
+        keys = items if are_plain else [_as_dict_key(item) for item in items]
+        code_of = {ABSENT: -1}
+        codes = np.array([code_of.setdefault(key, len(code_of) - 1) for key in keys], np.int32)
+        if are_plain:
+            return cls(list(code_of)[1:], codes)
+        used, first_rows = np.unique(codes, return_index=True)
+        return cls([items[row] for row in first_rows[used >= 0]], codes)
 
     @property
     def is_constant(self) -> bool:
@@ -49,21 +60,28 @@ class Column:
         return self.codes.strides == (0,) or len(self.codes) < 2
 
     def __getitem__(self, row: int) -> Any:
-        return self.values[code] if (code := self.codes[row]) >= 0 else ABSENT
+        code = self.codes[row]
+        if code < 0:
+            return ABSENT
+        return self.values[code]
 
     def take(self, rows: Array) -> "Column":
         """Some of the rows, by position, with only the values that they use."""
+        if not len(rows):
+            return Column.constant(ABSENT, 0)
         if self.is_constant:
-            return Column.constant(self[0] if len(rows) else ABSENT, len(rows))
+            return Column.constant(self[0], len(rows))
         codes = self.codes[rows]
-        if len(rows) and (codes == codes[0]).all():
+        if (codes == codes[0]).all():
             return Column.constant(self[rows[0]], len(rows))
         used, codes = np.unique(codes, return_inverse=True)
-        lacking = int(len(used) and used[0] < 0)
+        if used[0] < 0:  # rows without a value must keep the code -1
+            used = used[1:]
+            codes -= 1
         values = self.values
-        if len(used) - lacking < len(values):
-            values = [values[code] for code in used[lacking:].tolist()]
-        return Column(values, (codes - lacking).astype(np.int32))
+        if len(used) < len(values):
+            values = [values[code] for code in used.tolist()]
+        return Column(values, codes.astype(np.int32))
 
     def map(self, function: Callable[[Any], Any]) -> "Column":
         """Apply a function to each distinct value."""
@@ -84,29 +102,47 @@ class Column:
         return np.array([*map(test, self.values), absent], bool)[self.codes]
 
 
+def _as_dict_key(value: Any) -> Any:
+    """Lists and dicts have no hash, and True would be taken for 1."""
+    if isinstance(value, list | dict | bool):
+        return repr(value)
+    return value
+
+
 def joined(columns: Sequence[Column]) -> Column:
     """Put columns end to end."""
-    every = Column.of(itertools.chain(*(column.values for column in columns)))
-    if len(every.values) < 2 and all(c.is_constant and c[0] is not ABSENT for c in columns):
-        return Column.constant(every[0], sum(len(column.codes) for column in columns))
-    starts = np.cumsum([0, *(len(column.values) for column in columns)])
-    rows = [np.where(c.codes < 0, -1, c.codes + s) for c, s in zip(columns, starts, strict=False)]
-    return every.spread(np.concatenate(rows))
+    all_values = Column.of(itertools.chain(*(column.values for column in columns)))
+    are_constant = all(column.is_constant and column[0] is not ABSENT for column in columns)
+    if len(all_values.values) < 2 and are_constant:
+        return Column.constant(all_values[0], sum(len(column.codes) for column in columns))
+    rows = []
+    offset = np.int64(0)
+    for column in columns:
+        rows.append(np.where(column.codes < 0, -1, column.codes + offset))
+        offset += len(column.values)
+    return all_values.spread(np.concatenate(rows))
 
 
 def groups(codes: Iterable[Array], size: int) -> tuple[Array, Array]:
     """Find the rows that are alike in all codes: the first of each group, and each row's group."""
-    combined, count = np.zeros(size, np.int64), 1
-    for each in codes:
-        if each.strides != (0,) and size:
-            if count * (width := int(each.max()) + 2) >= 2**62:
-                combined, count = np.unique(combined, return_inverse=True)[1], size
-            combined, count = combined * width + each + 1, count * width
-    if count == 1:
+    # A row's codes are the digits of one number, each in the base of its own column.
+    combined = np.zeros(size, np.int64)
+    possible = 1
+    for digits in codes:
+        if digits.strides == (0,) or not size:
+            continue
+        base = int(digits.max()) + 2
+        if possible * base >= _MOST_GROUPS:
+            _, combined = np.unique(combined, return_inverse=True)
+            possible = size
+        combined = combined * base + digits + 1
+        possible *= base
+    if possible == 1:
         return np.zeros(min(size, 1), np.int64), combined
-    _, first, group = np.unique(combined, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    return first[order], np.argsort(order)[group]
+    _, first_rows, group = np.unique(combined, return_index=True, return_inverse=True)
+    # Groups are numbered in the order in which they first appear.
+    order = np.argsort(first_rows)
+    return first_rows[order], np.argsort(order)[group]
 
 
 def members(group: Array, count: int) -> list[Array]:
@@ -120,8 +156,8 @@ def find(known: Array, wanted: Array) -> Array:
     if not len(known):
         return np.full(len(wanted), -1)
     order = np.argsort(known, kind="stable")
-    found = order[np.searchsorted(known[order], wanted, "right") - 1]
-    return np.where(known[found] == wanted, found, -1)
+    nearest = order[np.searchsorted(known[order], wanted, "right") - 1]
+    return np.where(known[nearest] == wanted, nearest, -1)
 
 
 def ids_from(text: str) -> Array:
@@ -172,9 +208,12 @@ class RunList:
 
     def take(self, rows: Array) -> "RunList":
         """Some of the runs, by position."""
-        parts = ({name: column.take(rows) for name, column in p.items()} for p in self.parts)
-        kept = ({name: column for name, column in p.items() if column.values} for p in parts)
-        return RunList(self.ids[rows], *kept)
+
+        def taken(columns: dict[str, Column]) -> dict[str, Column]:
+            chosen = {name: column.take(rows) for name, column in columns.items()}
+            return {name: column for name, column in chosen.items() if column.values}
+
+        return RunList(self.ids[rows], taken(self.keys), taken(self.inputs), taken(self.extra))
 
     def alike(self, test: Callable[[str], bool]) -> tuple[Array, Array]:
         """Group the runs by the keys and inputs that pass a test, as `groups` does."""
@@ -184,46 +223,71 @@ class RunList:
     @classmethod
     def concat(cls, lists: Sequence["RunList"]) -> "RunList":
         """Put lists end to end."""
-        if len(lists := [runs for runs in lists if len(runs)]) < 2:
-            return lists[0] if lists else cls(np.zeros(0, np.uint64), {})
-
-        def part(k: int) -> dict[str, Column]:
-            names = dict.fromkeys(name for runs in lists for name in runs.parts[k])
-            return {
-                name: joined(
-                    [r.parts[k].get(name) or Column.constant(ABSENT, len(r)) for r in lists]
-                )
-                for name in names
-            }
-
-        return cls(np.concatenate([runs.ids for runs in lists]), part(0), part(1), part(2))
+        lists = [runs for runs in lists if len(runs)]
+        if not lists:
+            return cls(np.zeros(0, np.uint64), {})
+        if len(lists) == 1:
+            return lists[0]
+        sizes = [len(runs) for runs in lists]
+        return cls(
+            ids=np.concatenate([runs.ids for runs in lists]),
+            keys=_joined_by_name([runs.keys for runs in lists], sizes),
+            inputs=_joined_by_name([runs.inputs for runs in lists], sizes),
+            extra=_joined_by_name([runs.extra for runs in lists], sizes),
+        )
 
     def to_json(self) -> dict[str, Any]:
         """The list as plain data."""
-        keys, inputs, extra = (
-            {
-                name: {"values": [c[0]]}
-                if c.is_constant
-                else {"values": c.values, "codes": encode(c.codes)}
-                for name, c in part.items()
-                if c.values and not (c.is_constant and c[0] is ABSENT)
-            }
-            for part in self.parts
-        )
-        return {"ids": ids_as_text(self.ids), "keys": keys, "inputs": inputs, "extra": extra}
+        return {
+            "ids": ids_as_text(self.ids),
+            "keys": _columns_to_json(self.keys),
+            "inputs": _columns_to_json(self.inputs),
+            "extra": _columns_to_json(self.extra),
+        }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "RunList":
         """Undo `to_json`."""
         ids = ids_from(data["ids"])
+        return cls(
+            ids=ids,
+            keys=_columns_from_json(data["keys"], len(ids)),
+            inputs=_columns_from_json(data["inputs"], len(ids)),
+            extra=_columns_from_json(data["extra"], len(ids)),
+        )
 
-        def column(values: list[Any], codes: str | None = None) -> Column:
-            if codes is None:
-                return Column.constant(values[0], len(ids))
-            return Column(values, decode(codes, "<i4"))
 
-        parts = (data[part] for part in ("keys", "inputs", "extra"))
-        return cls(ids, *({name: column(**c) for name, c in part.items()} for part in parts))
+def _joined_by_name(tables: list[dict[str, Column]], sizes: list[int]) -> dict[str, Column]:
+    """Put tables end to end. A column is absent in the rows of a table that lacks it."""
+    columns = {}
+    for name in dict.fromkeys(itertools.chain(*tables)):
+        pieces = [
+            table.get(name) or Column.constant(ABSENT, size)
+            for table, size in zip(tables, sizes, strict=True)
+        ]
+        columns[name] = joined(pieces)
+    return columns
+
+
+def _columns_to_json(columns: Mapping[str, Column]) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for name, column in columns.items():
+        if not column.values:
+            continue
+        if not column.is_constant:
+            data[name] = {"values": column.values, "codes": encode(column.codes)}
+        elif column[0] is not ABSENT:
+            data[name] = {"values": [column[0]]}
+    return data
+
+
+def _columns_from_json(data: Mapping[str, Any], size: int) -> dict[str, Column]:
+    def column(values: list[Any], codes: str | None = None) -> Column:
+        if codes is None:
+            return Column.constant(values[0], size)
+        return Column(values, decode(codes, "<i4"))
+
+    return {name: column(**entry) for name, entry in data.items()}
 
 
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
@@ -234,15 +298,26 @@ def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
 
 def row_of(columns: Mapping[str, Column], row: int) -> dict[str, Any]:
     """One row as a mapping."""
-    return {name: value for name, c in columns.items() if (value := c[row]) is not ABSENT}
+    values = {}
+    for name, column in columns.items():
+        value = column[row]
+        if value is not ABSENT:
+            values[name] = value
+    return values
 
 
 def rows_of(columns: Mapping[str, Column], size: int) -> Iterator[dict[str, Any]]:
     """All rows, with the work for constant columns done once."""
-    varying = {name: c for name, c in columns.items() if not c.is_constant}
+    if not size:
+        return
+    varying = {name: column for name, column in columns.items() if not column.is_constant}
     if any(column.codes.min() < 0 for column in varying.values()):
         yield from (row_of(columns, row) for row in range(size))
-    elif size:
-        first, cells = row_of(columns, 0), [column.array().tolist() for column in varying.values()]
-        for values in zip(*cells, strict=True) if cells else itertools.repeat((), size):
-            yield first | dict(zip(varying, values, strict=True))
+        return
+    first_row = row_of(columns, 0)
+    if not varying:
+        yield from (dict(first_row) for _ in range(size))
+        return
+    cells = [column.array().tolist() for column in varying.values()]
+    for values in zip(*cells, strict=True):
+        yield first_row | dict(zip(varying, values, strict=True))

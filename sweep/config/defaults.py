@@ -12,18 +12,19 @@ from typing import Any
 import numpy as np
 
 from sweep.config.columns import ABSENT, Column, RunList, groups, joined, members
-from sweep.config.identity import UNSET, labelled
-from sweep.config.keys import CHANGES_PATH, CLOSURE, GROUPS
-from sweep.config.schema import MISSING, defaults_of, schema_for, schema_of
+from sweep.config.identity import NAMING, UNSET, labelled
+from sweep.config.schema import KEYS, RUN_GROUPS, keys_of
+from sweep.config.schema.declaration import MISSING
 
 
 def with_defaults(runs: RunList) -> RunList:
     """Give the runs of several launches a value for every key that could have changed them."""
     keys = dict(runs.keys)
     for key, column in runs.keys.items():
-        # The table of changes only names a run. The changes that it chose from it identify it.
-        if key == CHANGES_PATH or column.codes.min(initial=0) >= 0:
+        # A label, such as the table of changes, only names a run, and so has no default.
+        if key in NAMING or column.codes.min(initial=0) >= 0:
             continue
+        # The defaults go after the runs' own values, and a run without a value takes its row there.
         defaults = _defaults(runs, key)
         rows = np.arange(len(runs))
         rows[column.codes < 0] += len(runs)
@@ -42,17 +43,17 @@ def _without_unused_values(column: Column) -> Column:
 
 def _defaults(runs: RunList, key: str) -> Column:
     """For each run, its value of a key if it gives none. It is absent where it does not apply."""
-    section, _, name = key.partition(".")
-    if key == CLOSURE:
-        return Column.constant("none", len(runs))
-    if section not in GROUPS or not name:
-        return Column.constant(defaults_of(schema_of(section)).get(name, ABSENT), len(runs))
+    group = key.partition(".")[0]
+    if group not in RUN_GROUPS:
+        default = KEYS[key].default if key in KEYS else ABSENT
+        return Column.constant(default, len(runs))
 
-    option = runs.key(f"{section}.name")
-    version = runs.inputs.get(section, option)
-    first, kind = groups([option.codes, version.codes], len(runs))
+    # Two versions of a plug-in may have different keys.
+    option = runs.key(f"{group}.name")
+    version = runs.inputs.get(group, option)
+    first_rows, kind = groups([option.codes, version.codes], len(runs))
     values = []
-    for row, rows in zip(first, members(kind, len(first)), strict=True):
+    for row, rows in zip(first_rows, members(kind, len(first_rows)), strict=True):
         is_ever_given = bool((runs.keys[key].codes[rows] >= 0).any())
         values.append(_default(key, option[row], is_ever_given))
     return Column.of(values).spread(kind)
@@ -60,11 +61,10 @@ def _defaults(runs: RunList, key: str) -> Column:
 
 def _default(key: str, option: Any, is_ever_given: bool) -> Any:
     """A key's default for one kind of network, demand or solver."""
-    section, _, name = key.partition(".")
-    schema = schema_of(section, option) or schema_for(section, {})
-    known = defaults_of(schema)
-    if name in known and known[name] != MISSING:
-        return known[name]
+    group, _, name = key.partition(".")
+    declared = keys_of(group, option).get(name)
+    if declared and declared.default != MISSING:
+        return declared.default
     if is_ever_given:  # such as one of a plug-in's **options
         return UNSET.get(key)
     return ABSENT

@@ -90,10 +90,12 @@ class _Walk:
             self._positions.setdefault(id(thing), len(self._seen))
             self._seen.append(thing)
             is_library_class = isinstance(thing, type) and not is_users_module(thing.__module__)
-            self._library_depth += int(is_library_class)
+            if is_library_class:
+                self._library_depth += 1
             for inner in self._contents(thing, top):
                 yield from self.parts(inner, top and inner is type(thing))
-            self._library_depth -= int(is_library_class)
+            if is_library_class:
+                self._library_depth -= 1
 
     def _contents(self, thing: Any, top: bool) -> Iterable[Any]:
         """What determines an object that is no plain value."""
@@ -167,7 +169,8 @@ class _Walk:
         imported = imported_within(function)
         self.outside.see_files(imported, None)
         yield from _with_content(imported)
-        if attributes := _attributes(function):
+        attributes = _attributes(function)
+        if attributes:
             yield attributes
 
     def _is_alias(self, name: str, value: Any) -> bool:
@@ -187,10 +190,14 @@ class _Walk:
             if self._library_depth:
                 return contents
             if isinstance(reduced, str):  # it is pickled by its name
-                is_news = callable(thing) and reduced not in self._implied_names
-                return [*contents, reduced] if is_news else contents
+                if callable(thing) and reduced not in self._implied_names:
+                    contents.append(reduced)
+                return contents
+            # The pickle protocol gives the items of a list and of a dict in these two places.
             items = [list(iterator or ()) for iterator in reduced[3:5]]
-            return [*contents, items] if any(items) else contents
+            if any(items):
+                contents.append(items)
+            return contents
         if self._library_depth or isinstance(thing, _LOCKS):
             return [type(thing)]
         if isinstance(thing, MappingView) and isinstance(thing, Iterable):
@@ -205,7 +212,9 @@ class _Walk:
         """Hash those items that are of the user's own classes, whose repr may not say all."""
         items = list(items)
         kinds = {kind for kind in set(map(type, items)) if is_users_module(kind.__module__)}
-        for item in items if kinds else ():
+        if not kinds:  # as for a large array of strings, which is then not gone through again
+            return
+        for item in items:
             if type(item) in kinds and not isinstance(item, enum.Enum | tuple):
                 examined = examine(item)
                 self.doubts += examined.doubts
@@ -229,7 +238,8 @@ def _beside_items(container: Any) -> list[Any]:
         contents.append(container.default_factory)
     if not is_users_module(type(container).__module__):
         return contents
-    if attributes := _attributes(container):
+    attributes = _attributes(container)
+    if attributes:
         contents.append(attributes)
     for kind in type(container).__mro__:
         if is_users_module(kind.__module__):

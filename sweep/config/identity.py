@@ -5,63 +5,71 @@ import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from due_core.model.levels import level_factor
 from sweep.config.columns import Array, Column, RunList, columns_of
-from sweep.config.keys import (
-    BACKGROUND,
-    CHANGES,
-    CHANGES_PATH,
-    CLOSURE,
-    DESIGN,
-    SAMPLE,
-    TIMING,
-    exits_of,
-)
+from sweep.config.schema import KEYS
+from sweep.config.schema.declaration import Role
 
-# These label a run and are not hashed. The chosen changes are, whatever table they are from.
-NAMING = ("network", "demand", "solver", CHANGES_PATH, SAMPLE, DESIGN)
+# The keys that name a run, and are not hashed.
+NAMING = tuple(name for name, key in KEYS.items() if key.role is Role.LABEL)
 
-# The defaults of later keys that are not null. They are left out of the hash as null is.
+# The defaults that are left out of the hash, as null is.
 UNSET = {
-    "network.changes_shift": 0,
-    "network.jam_density": 150,
-    "demand.unreachable": "error",
-    "demand.background_level": 1,
-    "demand.background_start": 0,
-    "demand.background_duration": 60,
-    CLOSURE: "none",
-    "solver.gap": 1e-4,
-    "solver.max_sweeps": 2000,
+    name: key.default
+    for name, key in KEYS.items()
+    if key.role is Role.HASHED_IF_SET and key.default is not None
 }
 
-_AT_ONCE = 100_000
+# Runs are hashed in batches of this many, which bounds the memory that their texts take.
+_BATCH = 100_000
+_ID_BYTES = 8
+_SEPARATOR = ", "
 
 
 def labelled(runs: RunList) -> RunList:
     """The runs with only the keys that label them: none on how to run, and none without effect."""
-    keys = {key: column for key, column in runs.keys.items() if not key.startswith("run.")}
-    dial = runs.key("network.capacity").where(lambda value: value == "dial")
-    unchanged = runs.key(CHANGES).where(lambda value: value == "none", absent=True)
-    idle = {"network.capacity_per_lane": dial, "network.capacity_unit": dial & unchanged}
-    for key in (key for key in keys if key in TIMING or key.startswith(f"{BACKGROUND}_")):
-        if is_set(runs, key):
-            idle[key] = unchanged if key in TIMING else ~runs.key(BACKGROUND).where(bool)
-    if CLOSURE in keys:
-        is_baseline = keys[CLOSURE].where(lambda value: value == "none")
-        idle |= {key: is_baseline for key in keys if key.startswith("scan.") and key != CLOSURE}
-    for key, rows in idle.items():
-        if key in keys and rows.any():
-            keys[key] = Column(keys[key].values, np.where(rows, -1, keys[key].codes))
+    keys = {}
+    for name, column in runs.keys.items():
+        if name.startswith("run."):
+            continue
+        is_idle = _where_idle(runs, name)
+        if is_idle is not None and is_idle.any():
+            column = Column(column.values, np.where(is_idle, -1, column.codes))
+        keys[name] = column
     return replace(runs, keys=keys)
 
 
-def is_set(runs: RunList, key: str) -> bool:
-    """Whether any run has another value than the default for a key that came after release 0.1."""
-    return any(value != UNSET.get(key) for value in runs.key(key).values)
+def _where_idle(runs: RunList, name: str) -> Array | None:
+    """For each run, whether other keys leave this one without effect. None stands for no run."""
+    key = KEYS.get(name)
+    if key is None:
+        return None
+    if key.idle_if:
+        conditions = [_has_value(runs, other, value) for other, value in key.idle_if.items()]
+        return np.logical_and.reduce(conditions)
+    if key.needs and is_set(runs, name):
+        return _has_value(runs, key.needs, KEYS[key.needs].default)
+    return None
+
+
+def _has_value(runs: RunList, name: str, wanted: Any) -> Array:
+    """For each run, whether a key has a value. A run without the key has its default."""
+    return runs.key(name).where(lambda value: value == wanted, absent=KEYS[name].default == wanted)
+
+
+def is_set(runs: RunList, name: str) -> bool:
+    """Whether any run has another value than the default for a declared key."""
+    return any(value != KEYS[name].default for value in runs.key(name).values)
+
+
+class _Entries(NamedTuple):
+    """The texts that a key can add to a run's JSON object, and for each run which one it adds."""
+
+    texts: Array
+    codes: Array
 
 
 def run_ids(runs: RunList) -> Array:
@@ -69,32 +77,20 @@ def run_ids(runs: RunList) -> Array:
 
     Unset keys are left out, so that a release can add keys without changing any id.
     """
-    hashed = {key: column for key, column in runs.keys.items() if key not in NAMING}
-    hashed["demand.level"] = runs.keys["demand.level"].map(level_factor)
-    if exits := hashed.get("demand.exits"):
-        hashed["demand.exits"] = exits.map(exits_of)
-    for key in UNSET.keys() & hashed.keys():
-        hashed[key] = Column(
-            [None if v == UNSET[key] else v for v in hashed[key].values], hashed[key].codes
-        )
-    parts: list[str | tuple[Array, Array]] = []
-    for key in sorted({*hashed, *runs.inputs}):
-        texts, codes = _entries(key, hashed.get(key), runs.inputs.get(key))
-        if codes.strides != (0,):
-            parts.append((texts, codes))
-        elif parts and isinstance(parts[-1], str):
-            parts[-1] += texts[codes[0]]
-        else:
-            parts.append(texts[codes[0]])
+    pieces = _pieces(runs)
     ids = np.empty(len(runs), np.uint64)
-    for start in range(0, len(runs), _AT_ONCE):
-        rows, size = slice(start, start + _AT_ONCE), min(len(runs) - start, _AT_ONCE)
-        cells: list[Iterable[str]] = [
-            itertools.repeat(p, size) if isinstance(p, str) else p[0][p[1][rows]] for p in parts
-        ]
-        objects = (f"{{{''.join(row)[2:]}}}".encode() for row in zip(*cells, strict=True))
-        digests = b"".join([hashlib.sha256(text).digest()[:8] for text in objects])
-        ids[rows] = np.frombuffer(digests, ">u8")
+    for start in range(0, len(runs), _BATCH):
+        rows = slice(start, start + _BATCH)
+        size = min(len(runs) - start, _BATCH)
+        cells: list[Iterable[str]] = []
+        for piece in pieces:
+            if isinstance(piece, str):
+                cells.append(itertools.repeat(piece, size))
+            else:
+                cells.append(piece.texts[piece.codes[rows]])
+        bodies = ("".join(row).removeprefix(_SEPARATOR) for row in zip(*cells, strict=True))
+        digests = [hashlib.sha256(f"{{{body}}}".encode()).digest()[:_ID_BYTES] for body in bodies]
+        ids[rows] = np.frombuffer(b"".join(digests), ">u8")
     return ids
 
 
@@ -104,17 +100,53 @@ def run_id(keys: Mapping[str, Any], inputs: Mapping[str, str]) -> str:
     return f"{run_ids(runs)[0]:016x}"
 
 
-def _entries(key: str, *columns: Column | None) -> tuple[Array, Array]:
-    """A key's possible entries in the object, and each row's. A later column wins."""
-    name, texts = json.dumps(key), list[str]()
+def _pieces(runs: RunList) -> list[str | _Entries]:
+    """The JSON object in order. Neighbouring keys that are the same in all runs make one text."""
+    hashed = {
+        name: _as_hashed(name, column) for name, column in runs.keys.items() if name not in NAMING
+    }
+    pieces: list[str | _Entries] = []
+    for name in sorted({*hashed, *runs.inputs}):
+        entries = _entries(name, hashed.get(name), runs.inputs.get(name))
+        is_constant = entries.codes.strides == (0,)
+        if not is_constant:
+            pieces.append(entries)
+        elif pieces and isinstance(pieces[-1], str):
+            pieces[-1] += entries.texts[entries.codes[0]]
+        else:
+            pieces.append(entries.texts[entries.codes[0]])
+    return pieces
+
+
+def _as_hashed(name: str, column: Column) -> Column:
+    """A key's values as they enter the id, with null for those that are left out."""
+    key = KEYS.get(name)
+    if name in UNSET:
+        values = [None if value == UNSET[name] else value for value in column.values]
+        column = Column(values, column.codes)
+    if key and key.hashed_as:
+        column = column.map(key.hashed_as)
+    return column
+
+
+def _entries(name: str, values: Column | None, digests: Column | None) -> _Entries:
+    """A key's entries in the object. Where a run has the hash of a file, that replaces its path."""
+    start = f"{_SEPARATOR}{json.dumps(name)}: "
+    texts: list[str] = []
     codes: Any = None
-    for column in filter(None, columns):
-        own = column.codes
-        codes = own if codes is None else np.where(own >= 0, own + len(texts), codes)
-        texts += [
-            ""
-            if value is None
-            else f", {name}: {value if type(value) is float else json.dumps(value)}"
-            for value in column.values
-        ]
-    return np.array([*texts, ""], dtype=object), codes
+    for column in (values, digests):
+        if column is None:
+            continue
+        if codes is None:
+            codes = column.codes
+        else:
+            codes = np.where(column.codes >= 0, column.codes + len(texts), codes)
+        for value in column.values:
+            if value is None:
+                texts.append("")
+            elif type(value) is float:  # the same text as json.dumps gives, and much quicker
+                texts.append(f"{start}{value}")
+            else:
+                texts.append(start + json.dumps(value))
+    texts.append("")  # for the code -1 of a run without the key
+    return _Entries(np.array(texts, dtype=object), codes)

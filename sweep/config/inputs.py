@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from due_core.errors import InputError
+from due_core.notes import Caution
 from due_core.readers.containers import (
     GMNS_FURTHER,
     GMNS_TABLES,
@@ -28,8 +29,13 @@ if TYPE_CHECKING:
     from due_core.readers.changes import ChangeSets
 
 _FORMATS = ("csv", "gmns", "osm", "tntp", "trips")
+# The keys of the network that say how the table of changes is read, in the order of `read_sets`.
 _FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal", "changes_sheet")
 READING_CHANGES = tuple(f"network.{key}" for key in _FOR_CHANGES)
+
+# Release 0.1 knew only the first four fields of a change, and hashed no more.
+_FIELDS_OF_0_1 = 4
+_MOST_SETS_OFFERED = 30
 
 
 class UnreadableError(InputError):
@@ -39,54 +45,75 @@ class UnreadableError(InputError):
 def input_hashes(keys: Mapping[str, Any], alone: bool = False) -> dict[str, str]:
     """The SHA-256 of what each of the dotted keys that name an input refers to."""
     named = [key for key in keys if keys[key] and names_a_file(key)]
-    named += ["network.changes"] * bool(Changes.of(keys).chosen())
+    if Changes.of(keys).chosen():
+        named.append(CHANGES)
     return {key: digest(key, keys, alone) for key in named}
 
 
 def digest(key: str, keys: Mapping[str, Any], alone: bool = False) -> str:
     """Hash one input. `alone` leaves out the files beside it that release 0.1 did not hash."""
-    if key == "network.changes":  # the chosen rows count, and not the rest of their table
-        changes = Changes.of(keys)
-        rows = [dataclasses.astuple(item) for item in changes.chosen()]
-        # Release 0.1 had the first four fields only.
-        rows = [row[:4] if row[4:] == (None,) * 3 else row for row in rows]
-        return hash_json([*rows, *changes.notation()])
+    if key == CHANGES:
+        return _hash_changes(Changes.of(keys))
     files = files_of(key, keys, alone)
     try:
         hashes = [_hash_file(*stamp(on_disk(file))) for file in files]
     except OSError as error:
         raise UnreadableError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
     # Which file of an archive is meant counts too.
-    inner = [file.relative_to(on_disk(file)).as_posix() for file in files if not file.exists()]
-    return hashes[0] if files == [Path(keys[key])] and not inner else hash_json(hashes + inner)
+    in_archive = [file.relative_to(on_disk(file)).as_posix() for file in files if not file.exists()]
+    if files == [Path(keys[key])] and not in_archive:
+        return hashes[0]
+    return hash_json(hashes + in_archive)
+
+
+def _hash_changes(changes: "Changes") -> str:
+    """The chosen rows count, and not the rest of their table."""
+    rows = []
+    for change in changes.chosen():
+        row = dataclasses.astuple(change)
+        if all(value is None for value in row[_FIELDS_OF_0_1:]):
+            row = row[:_FIELDS_OF_0_1]
+        rows.append(row)
+    return hash_json([*rows, *changes.notation()])
 
 
 def files_of(key: str, keys: Mapping[str, Any], alone: bool = False) -> list[Path]:
     """Every file that is read for a key. None is read here, and all are within the size limit."""
-    path, kind = Path(keys[key]), keys.get(f"{key.partition('.')[0]}.name", "csv")
-    kind = "trips" if key == BACKGROUND else kind
+    group = key.partition(".")[0]
+    option = "trips" if key == BACKGROUND else keys.get(f"{group}.name", "csv")
+    is_map = option == "osm" and key == "network.path"
     try:
-        files, is_folder = [path], path.is_dir() or is_archive(on_disk(path))
-        if path.is_dir() and kind not in _FORMATS:  # a plug-in's
-            files = sorted(file for file in path.rglob("*") if file.is_file())
-        elif is_folder and key == "network.path" and kind == "gmns":
-            names = GMNS_TABLES if alone else GMNS_TABLES + GMNS_FURTHER
-            files = list(filter(None, (find_table(path, name) for name in names)))
-        elif is_folder and key.startswith("demand."):
-            files = [
-                needed_table(path, "demand")
-                if path.is_dir()
-                else find_table(path, "demand") or path
-            ]
-        elif key == "network.path" and kind == "tntp" and not alone:
-            beside = None if keys.get("network.nodes_path") else node_file_beside(path)
-            files += [beside] if beside else []
-        is_table = kind in _FORMATS and (kind, key) != ("osm", "network.path")
+        files = _files_behind(key, option, keys, alone)
         for file in files:
-            _check(file, is_table and ".omx" not in file.name.lower(), stamp(on_disk(file)))
+            is_table = option in _FORMATS and not is_map and ".omx" not in file.name.lower()
+            _check(file, is_table, stamp(on_disk(file)))
     except OSError as error:
         raise UnreadableError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
     return files
+
+
+def _files_behind(key: str, option: str, keys: Mapping[str, Any], alone: bool) -> list[Path]:
+    """The files that a reader takes from a folder or an archive, or from beside the named file."""
+    path = Path(keys[key])
+    if path.is_dir() and option not in _FORMATS:  # a plug-in may read any of them
+        return sorted(file for file in path.rglob("*") if file.is_file())
+
+    is_container = path.is_dir() or is_archive(on_disk(path))
+    if is_container and key == "network.path" and option == "gmns":
+        names = GMNS_TABLES if alone else GMNS_TABLES + GMNS_FURTHER
+        tables = [find_table(path, name) for name in names]
+        return [table for table in tables if table]
+    if is_container and key in ("demand.path", BACKGROUND):
+        if path.is_dir():
+            return [needed_table(path, "demand")]
+        return [find_table(path, "demand") or path]
+
+    is_tntp = key == "network.path" and option == "tntp"
+    if is_tntp and not alone and not keys.get("network.nodes_path"):
+        node_file = node_file_beside(path)
+        if node_file:
+            return [path, node_file]
+    return [path]
 
 
 @dataclass(frozen=True)
@@ -99,9 +126,9 @@ class Changes:
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Changes":
-        """Pick out the keys that bear on it."""
+        """The changes that a run's keys choose."""
         options = Keys({key: keys.get(f"network.{key}") for key in _FOR_CHANGES})
-        return cls(keys.get(CHANGES, "none"), keys.get(CHANGES_PATH), options)
+        return cls(name=keys.get(CHANGES, "none"), path=keys.get(CHANGES_PATH), options=options)
 
     def sets(self) -> "dict[str, list[LinkChange]]":
         """All sets in the table."""
@@ -109,7 +136,9 @@ class Changes:
 
     def notes(self) -> tuple[str, ...]:
         """What was assumed or set aside in reading the table, if it is used."""
-        return () if self.name == "none" else self._read().notes
+        if self.name == "none":
+            return ()
+        return self._read().notes
 
     def by_clock(self) -> bool:
         """Whether the chosen changes have times of day or dates."""
@@ -145,8 +174,9 @@ class Changes:
         """The changes of this name."""
         if self.name == "none":
             return []
-        if self.name not in (sets := self.sets()):
-            offered = ", ".join(["none", *list(sets)[:30]])
+        sets = self.sets()
+        if self.name not in sets:
+            offered = ", ".join(["none", *list(sets)[:_MOST_SETS_OFFERED]])
             raise InputError(f"{self.path} has no changes named {self.name!r}; it has {offered}")
         return sets[self.name]
 
@@ -164,7 +194,10 @@ def hash_json(value: Any) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _check(path: Path, is_table: bool, _version: object) -> None:
-    (check_table if is_table else check_size)(path)
+    if is_table:
+        check_table(path)
+    else:
+        check_size(path)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -177,6 +210,7 @@ def _hash_file(path: Path, *_version: int) -> str:
 def _change_sets(path: Path, _version: object, *options: Any) -> "ChangeSets":
     from due_core.readers.changes import read_sets
 
-    found = read_sets(path, *options)
-    notes = tuple(note for note in found.notes if note.startswith(("warning", path.name)))
-    return found._replace(notes=notes)
+    table = read_sets(path, *options)
+    # Notes on units and the like would be mistaken for notes on the network.
+    notes = [note for note in table.notes if isinstance(note, Caution) or note.startswith(path.name)]
+    return table._replace(notes=tuple(notes))

@@ -1,20 +1,38 @@
 """Dotted keys and their values: how they are spelled, compared and frozen."""
 
-import functools
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from due_core.model.levels import LEVELS
+from sweep.config.schema import KEYS, RUN_GROUPS
+from sweep.config.schema.declaration import Holds, Role
 
-GROUPS = ("network", "demand", "solver", "cluster")
-CHANGES, CHANGES_PATH = "network.changes", "network.changes_path"
-BACKGROUND, CLOSURE = "demand.background", "scan.closure"
+CHANGES = "network.changes"
+CHANGES_PATH = "network.changes_path"
 TIMING = ("network.changes_shift", "network.changes_duration")
+BACKGROUND = "demand.background"
+CLOSURE = "scan.closure"
 
 # Labels of sampled runs: the number of the sample, and the name of its design.
-SAMPLE, DESIGN = "sample", "design"
+SAMPLE = "sample"
+DESIGN = "design"
 # Counts a sample's runs, where its design lists values of a key that another design samples.
 LISTED = "listed"
+
+# Keys that nobody declared, such as a plug-in's and Hydra's, are judged by how their names end.
+# Released plug-ins' ids depend on these lists, so they do not grow with our own keys.
+_LIKE_A_PATH = re.compile(r"(^|[._])(path|out|dir|table|background|queue|account|walltime)$")
+_LIKE_TEXT = re.compile(
+    r"(^|[._])(origins?|changes|destinations|links|clock_zero|sheet|period|matrix|lookup|crs|exits)$"
+)
+# Within a group's YAML file, a key stands without its group.
+_SHORT_TEXT_KEYS = {
+    name.rpartition(".")[2] for name, key in KEYS.items() if key.holds is not Holds.VALUE
+}
+
+# Two roundings of a double, relative to its value.
+_ROUNDING_NOISE = 5e-16
 
 
 class Keys(Mapping[str, Any]):
@@ -29,6 +47,9 @@ class Keys(Mapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         return self._values[key]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._values
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
 
@@ -36,11 +57,14 @@ class Keys(Mapping[str, Any]):
         return len(self._values)
 
     def __hash__(self) -> int:
-        self._hash = self._hash or hash(repr(self._values))
+        if self._hash is None:
+            self._hash = hash(repr(self._values))  # lists among the values have no hash
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return self._values == (other._values if isinstance(other, Keys) else other)
+        if isinstance(other, Keys):
+            return self._values == other._values
+        return self._values == other
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Keys, (self._values,)  # a hash holds in one process only
@@ -65,40 +89,72 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
     config: dict[str, Any] = {}
     for key, value in keys.items():
         *parents, name = key.split(".")
-        functools.reduce(lambda node, part: node.setdefault(part, {}), parents, config)[name] = (
-            value
-        )
+        section = config
+        for parent in parents:
+            section = section.setdefault(parent, {})
+        section[name] = value
     return config
 
 
+def is_input_path(key: str) -> bool:
+    """Whether a key is the path of a file that runs read."""
+    if key in KEYS:
+        return KEYS[key].holds is Holds.INPUT_FILE
+    return key.startswith(RUN_GROUPS) and key.endswith((".path", "_path"))
+
+
 def names_a_file(key: str) -> bool:
-    """Whether a key is the path of an input whose whole content counts."""
-    is_path = key.endswith((".path", "_path")) and key.startswith(GROUPS[:3])
-    return (is_path and key != CHANGES_PATH) or key == BACKGROUND
+    """Whether a key is the path of an input whose whole content is part of a run's id."""
+    is_label = key in KEYS and KEYS[key].role is Role.LABEL
+    return is_input_path(key) and not is_label
 
 
-def exits_of(value: Any) -> tuple[str, ...] | str | None:
-    """The key demand.exits as ids, whether they were given as numbers or as text."""
-    if value is None or value == "edge":
-        return value
-    return tuple(map(str, value if isinstance(value, list) else [value]))
+def is_path(key: str) -> bool:
+    """Whether a key's values are paths, or names in a batch system."""
+    if key in KEYS:
+        return KEYS[key].holds in (Holds.PATH, Holds.INPUT_FILE)
+    return bool(_LIKE_A_PATH.search(key))
+
+
+def is_text(key: str) -> bool:
+    """Whether a key's values are ids, names or paths, which are taken as typed."""
+    key = key.lstrip("+~")
+    if key in KEYS:
+        return KEYS[key].holds is not Holds.VALUE
+    return key in _SHORT_TEXT_KEYS or is_path(key) or bool(_LIKE_TEXT.search(key))
+
+
+def only_scales(key: str) -> bool:
+    """Whether a key only scales or shifts what has been read."""
+    return key in KEYS and KEYS[key].scales
+
+
+def bears_on_reading(key: str) -> bool:
+    """Whether a key can change what is read from the files of the network or the demand."""
+    return key.partition(".")[0] in ("network", "demand") and not only_scales(key)
 
 
 def show(value: Any) -> str:
-    """Spell a label. Rounding noise shows, so that twins can be told apart."""
-    return f"{value:.12g}" if isinstance(value, float) and tidy(value) == value else str(value)
+    """Spell a label. Rounding noise shows, so that two close values can be told apart."""
+    if isinstance(value, float) and tidy(value) == value:
+        return f"{value:.12g}"
+    return str(value)
 
 
 def tidy(value: float) -> float:
     """The short decimal that a number is within a few roundings of, or else the number."""
     short = float(f"{value:.12g}")
-    return short if abs(short - value) <= 5e-16 * abs(value) else value
+    if abs(short - value) <= _ROUNDING_NOISE * abs(value):
+        return short
+    return value
 
 
 def number(key: str, value: Any) -> float | None:
     """A key's value as a number, if it is one. Demand levels stand for their factors."""
     try:
-        return float(LEVELS.get(value, value) if key == "demand.level" else value)
+        if key == "demand.level":
+            value = LEVELS.get(value, value)
+        return float(value)
     except (TypeError, ValueError):
         return None
 
@@ -109,12 +165,16 @@ def same_value(key: str, one: Any, other: Any) -> bool:
         return str(one).lower() == str(other).lower()
     if show(as_label(one)) == show(as_label(other)):
         return True
-    left, right = number(key, one), number(key, other)
-    return key != "network.origin" and left is not None and left == right
+    if key == "network.origin":
+        return False
+    amount = number(key, one)
+    return amount is not None and amount == number(key, other)
 
 
 def as_label(value: Any) -> Any:
     """A value as it labels a dimension."""
     if isinstance(value, list):
         return f"[{','.join(map(str, value))}]"
-    return "default" if value is None else value
+    if value is None:
+        return "default"
+    return value

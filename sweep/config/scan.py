@@ -67,21 +67,29 @@ class Closure:
         """Check a run's keys of ``scan``, if it has any."""
         if CLOSURE not in keys:
             return None
-        factor, start, end = (keys.get(f"scan.{k}") for k in ("capacity_factor", "start", "end"))
-        if not 0 <= (factor or 0) < 1:
+        factor = keys.get("scan.capacity_factor") or 0.0
+        if not 0 <= factor < 1:
             raise InputError(f"scan.capacity_factor must be from 0 to below 1, not {factor}")
-        if (start or 0) < 0 or (end is not None and end <= (start or 0)):
+        start = keys.get("scan.start")
+        end = keys.get("scan.end")
+        first_minute = start or 0
+        if first_minute < 0 or (end is not None and end <= first_minute):
             raise InputError("scan.start must be 0 or more, and scan.end must be after it")
-        return cls(keys[CLOSURE], factor or 0.0, start, end)
+        return cls(label=keys[CLOSURE], capacity_factor=factor, start=start, end=end)
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether this is the run that closes no link."""
+        return self.label == "none"
 
     @property
     def is_timed(self) -> bool:
         """Whether closures have a start or an end."""
         return self.start is not None or self.end is not None
 
-    def changes(self, network: Network) -> list[LinkChange]:
-        """What to do to a network. Ids may have the arrow in them."""
-        if self.label == "none":
-            return []
-        link = _link_called(self.label, network)
-        return [due_core.LinkChange(*link, None, None, self.capacity_factor, self.start, self.end)]
+    def change(self, network: Network) -> LinkChange:
+        """The closure as a change to a network. The baseline has none."""
+        from_node, to_node = _link_called(self.label, network)
+        return due_core.LinkChange(
+            from_node, to_node, capacity_factor=self.capacity_factor, start=self.start, end=self.end
+        )

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from due_core.errors import InputError
+from sweep.config.keys import flatten
+from sweep.config.schema import CONTROLS, KEYS, check_value
 from sweep.config.spec import size_in_bytes
 from sweep.config.supplied import Supplied
 
@@ -79,31 +81,35 @@ class Settings:
         cls, config: Mapping[str, Any], metrics: tuple[Supplied, ...], packs: bool
     ) -> "Settings":
         """Check a resolved config. `packs` is whether runs are packed if nothing is said."""
-        layout, keep = config["store"]["layout"], config["store"]["keep"]
-        if layout not in (None, "runs", "packed"):
-            raise InputError(f"store.layout must be runs or packed, not {layout!r}")
-        if keep not in ("tensors", "figures"):
-            raise InputError(f"store.keep must be tensors or figures, not {keep!r}")
-        packed = layout == "packed" if layout else packs or keep == "figures"
-        report, run = config["report"], config["run"]
-        if any(not isinstance(ends, list) or len(ends) != 2 for ends in report["links"]):
-            raise InputError("report.links must be pairs of nodes, as in [[13,12]]")
-        shown = Report(
-            enabled=report["enabled"],
-            runs=tuple(report["runs"]),
-            links=tuple(map(tuple, report["links"])),
-            rank_by=report["rank_by"],
-        )
-        flags = run["dry"], run["force"], run["fail_fast"]
+        for name, value in flatten({name: config[name] for name in CONTROLS}).items():
+            if name in KEYS:
+                check_value(name, KEYS[name], value)
+        keeps_tensors = config["store"]["keep"] == "tensors"
+        layout = config["store"]["layout"]
+        if layout is None:
+            layout = "packed" if packs or not keeps_tensors else "runs"
         return cls(
-            config["out"],
-            _cluster(**config["cluster"]),
-            shown,
-            metrics,
-            *flags,
-            packed,
-            keep == "tensors",
+            out=config["out"],
+            report=_report(config["report"]),
+            cluster=_cluster(**config["cluster"]),
+            metrics=metrics,
+            dry=config["run"]["dry"],
+            force=config["run"]["force"],
+            fail_fast=config["run"]["fail_fast"],
+            packed=layout == "packed",
+            keeps_tensors=keeps_tensors,
         )
+
+
+def _report(keys: Mapping[str, Any]) -> Report:
+    if any(not isinstance(ends, list) or len(ends) != 2 for ends in keys["links"]):
+        raise InputError("report.links must be pairs of nodes, as in [[13,12]]")
+    return Report(
+        enabled=keys["enabled"],
+        runs=tuple(keys["runs"]),
+        links=tuple(map(tuple, keys["links"])),
+        rank_by=keys["rank_by"],
+    )
 
 
 def _cluster(name: str, **keys: Any) -> Cluster:
@@ -111,10 +117,11 @@ def _cluster(name: str, **keys: Any) -> Cluster:
     if name == "local":
         if keys["workers"] is not None and keys["workers"] < 1:
             raise InputError(f"cluster.workers must be 1 or more, not {keys['workers']}")
-        return LocalCluster(keys["workers"], memory)
+        return LocalCluster(workers=keys["workers"], memory=memory)
     if name == "existing":
         return ExistingCluster(**keys)
     if name not in ("slurm", "pbs"):
         raise InputError(f"unknown kind of cluster {name!r}")
-    keys |= {key: tuple(keys[key]) for key in ("prologue", "directives")}
+    keys["prologue"] = tuple(keys["prologue"])
+    keys["directives"] = tuple(keys["directives"])
     return BatchCluster(name, **keys)

@@ -21,35 +21,44 @@ def is_importable(thing: Any) -> bool:
     module = sys.modules.get(getattr(thing, "__module__", None) or "__main__")
     if module is None or module.__name__ == "__main__" or not getattr(module, "__file__", None):
         return False
-    found: Any = module
+    member: Any = module
     for part in getattr(thing, "__qualname__", "<instance>").split("."):
-        found = getattr(found, part, None)
-    return found is thing
+        member = getattr(member, part, None)
+    return member is thing
 
 
-def source_files(module: str, found: dict[str, Path], *, top: bool) -> dict[str, Path]:
-    """Add the files of a module's package, and of the user's own modules that those import.
+def source_files(module: str, known: dict[str, Path], *, top: bool) -> dict[str, Path]:
+    """Add to `known` the files of a module's package, and of the user's modules that those import.
 
     An installed package counts only if it is the plug-in's own, at the `top`.
     """
-    name = module.partition(".")[0]
-    spec = None
-    with contextlib.suppress(ImportError, ValueError):
-        spec = None if name in (*OUR_PACKAGES, "__main__") else importlib.util.find_spec(name)
+    package = module.partition(".")[0]
+    if package in (*OUR_PACKAGES, "__main__"):
+        return known
+    try:
+        spec = importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        return known
     if spec is None:
-        return found
+        return known
+
     folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
-    files = {name: Path(spec.origin)} if spec.has_location and spec.origin and not folders else {}
+    files = {}
+    if spec.has_location and spec.origin and not folders:  # a module of one file
+        files[package] = Path(spec.origin)
     if not top and any(map(is_in_library, [*folders, *files.values()])):
-        return found
+        return known
     for folder in folders:
-        paths = (path for path in folder.rglob("*") if path.suffix in _CODE_ENDINGS)
-        files |= {path.relative_to(folder.parent).as_posix(): path for path in paths}
-    new = {key: path for key, path in files.items() if key not in found}
-    found |= new
-    for imported in sorted({each for path in new.values() for each in _imports(path)} - {name}):
-        source_files(imported, found, top=False)
-    return found
+        for path in folder.rglob("*"):
+            if path.suffix in _CODE_ENDINGS:
+                files[path.relative_to(folder.parent).as_posix()] = path
+
+    new_files = {name: path for name, path in files.items() if name not in known}
+    known |= new_files
+    imported = {name for path in new_files.values() for name in _imports(path)}
+    for other in sorted(imported - {package}):
+        source_files(other, known, top=False)
+    return known
 
 
 def is_in_library(path: Path) -> bool:
@@ -58,8 +67,11 @@ def is_in_library(path: Path) -> bool:
 
 
 def _imports(path: Path) -> Iterator[str]:
+    """The packages that a source file imports by their absolute names."""
+    if path.suffix != ".py":
+        return
     with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(path.read_bytes())) if path.suffix == ".py" else ():
+        for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import):
                 yield from (alias.name.partition(".")[0] for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:

@@ -1,4 +1,4 @@
-"""A run as a frozen and typed object."""
+"""A run as a frozen object, from which its network, its demand and its solver are made."""
 
 import contextlib
 import functools
@@ -6,33 +6,37 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from due_core.errors import InputError
-from due_core.model.arrays import positive
-from due_core.model.queues import JAM_DENSITY
 from sweep.config.inputs import Changes
 from sweep.config.keys import (
     BACKGROUND,
-    CHANGES_PATH,
     DESIGN,
-    GROUPS,
     SAMPLE,
     Keys,
-    exits_of,
+    is_input_path,
     names_a_file,
     nested,
 )
 from sweep.config.scan import Closure
-from sweep.config.schema import MISSING, defaults_of, schema_of
+from sweep.config.schema import GROUPS, KEYS, RUN_GROUPS, TOP_RUN_KEYS, check_value, keys_of
+from sweep.config.schema.declaration import MISSING, Key
 from sweep.config.supplied import Supplied
 
 _ONLY_LABELS = {*GROUPS, SAMPLE, DESIGN}
 
+# A smaller size in bytes was surely meant to have a unit.
+_SMALLEST_SIZE = 1e6
+
 
 @dataclass(frozen=True)
 class Source:
-    """Who makes something, and with which arguments. `versions` hash the files read."""
+    """A reader, a generator or a solver by its name, with its arguments as `options`.
+
+    `versions` has the hashes of its group's files, so that what it made can be kept until they
+    change.
+    """
 
     name: str
     options: Keys
@@ -42,33 +46,28 @@ class Source:
 
 @dataclass(frozen=True)
 class NetworkSpec:
-    """A network as it is read or made, and what is then done to it, in this order."""
+    """Where a network comes from, and its what-if changes."""
 
     source: Source
-    dial: bool
     changes: Changes
-    shift: float
-    duration: float | None
-    capacity_scale: float
-    jam_density: float
 
 
 @dataclass(frozen=True)
 class DemandSpec:
-    """Demand as it is read or made, and what is then done to it."""
+    """Where the demand comes from, and its background traffic."""
 
     source: Source
-    level: str | float
-    strands: bool
-    exits: tuple[str, ...] | str | None
-    clock_zero: str | None
     background: Source | None
-    background_level: float
 
 
 @dataclass(frozen=True)
 class RunSpec:
-    """All that determines a run's result."""
+    """All that determines a run's result.
+
+    Any declared key is read by its dotted name, as ``spec["network.capacity_scale"]``. A path is
+    absolute, and `inputs` has the hash of its file under the same name. A key that the run's option
+    lacks has its default.
+    """
 
     network: NetworkSpec
     demand: DemandSpec
@@ -76,67 +75,118 @@ class RunSpec:
     ds: float
     horizon: float
     closure: Closure | None
+    values: Keys
+    inputs: Keys
+
+    def __getitem__(self, key: str) -> Any:
+        if key in self.values:
+            return self.values[key]
+        return KEYS[key].default
 
     @classmethod
     def of(
         cls, keys: Mapping[str, Any], inputs: Mapping[str, str], supplied: Mapping[str, Supplied]
     ) -> "RunSpec":
-        """Make the run that `located` keys describe. `supplied` is by name."""
-        network, demand, solver = (_section(keys, g) for g in ("network", "demand", "solver"))
+        """Check the keys that `Context.located` gives, and make their run."""
+        options = tuple(keys[f"{group}.name"] for group in RUN_GROUPS)
+        layout = _layout(tuple(keys), options)
+        values = {**keys, **layout.left_out}
+        for name, key in layout.checked.items():
+            check_value(name, key, values[name])
+        _refuse_rival_keys(values)
 
-        def source(group: str, options: dict[str, Any]) -> Source:
-            name = options.pop("name")
-            read = {k: v for k, v in inputs.items() if k.startswith(group) and names_a_file(k)}
-            return Source(name, Keys(options), supplied.get(name), Keys(read))
+        sources = {}
+        for group, option in zip(RUN_GROUPS, options, strict=True):
+            arguments = _arguments(layout.arguments[group], values)
+            if group == "network" and values.get("network.capacity") == "dial":
+                _spare_the_file_its_capacities(arguments)
+            versions = {
+                key: digest
+                for key, digest in inputs.items()
+                if key.startswith(group) and names_a_file(key)
+            }
+            sources[group] = Source(option, Keys(arguments), supplied.get(option), Keys(versions))
 
-        capacity, scale = network.pop("capacity", "file"), network.pop("capacity_scale", 1.0)
-        if capacity not in ("file", "dial"):
-            raise InputError(f"network.capacity must be file or dial, not {capacity!r}")
-        timing = network.get("changes_shift", 0.0), network.get("changes_duration")
-        density = positive(network.pop("jam_density", JAM_DENSITY), "network.jam_density")
-        network = {key: value for key, value in network.items() if not key.startswith("changes")}
-        exits, zero = exits_of(demand.pop("exits", None)), demand.pop("clock_zero", None)
-        others = {
-            k.partition("_")[2]: demand.pop(k) for k in [*demand] if k.startswith("background_")
-        }
-        factor, background = others.pop("level", 1.0), None
-        if path := demand.pop("background", None):
-            versions = Keys({BACKGROUND: inputs.get(BACKGROUND)})
-            background = Source("trips", Keys({"path": path, **others}), None, versions)
-        if demand.get("origins") is not None and (
-            network.get("origin") or network.get("origin_at")
-        ):
-            raise InputError("give either demand.origins, or network.origin or network.origin_at")
-        if exits is not None and demand.get("destinations") is not None:
-            raise InputError("give either demand.exits or demand.destinations")
-        level, unreachable = demand.pop("level"), demand.pop("unreachable", "error")
-        if unreachable not in ("error", "strand"):
-            raise InputError(f"demand.unreachable must be error or strand, not {unreachable!r}")
-        if capacity == "dial" and network.get("default_capacity", 0) is None:
-            network["default_capacity"] = 1.0  # it is replaced, so the file need not have one
         return cls(
-            NetworkSpec(
-                source("network", network),
-                capacity == "dial",
-                Changes.of(keys),
-                *timing,
-                scale,
-                density,
-            ),
-            DemandSpec(
-                source("demand", demand),
-                level,
-                unreachable == "strand",
-                exits,
-                zero,
-                background,
-                factor,
-            ),
-            source("solver", solver),
-            keys["ds"],
-            keys["horizon"],
-            Closure.of(keys),
+            network=NetworkSpec(sources["network"], Changes.of(keys)),
+            demand=DemandSpec(sources["demand"], _background(values, inputs)),
+            solver=sources["solver"],
+            ds=keys["ds"],
+            horizon=keys["horizon"],
+            closure=Closure.of(keys),
+            values=Keys(values),
+            inputs=Keys(inputs),
         )
+
+
+class _Layout(NamedTuple):
+    """What is the same for all runs that have the same keys and options."""
+
+    left_out: dict[str, Any]  # the defaults of the keys that a user's file leaves out
+    checked: dict[str, Key]
+    arguments: dict[str, dict[str, str]]  # for each group, the key of each argument
+
+
+@functools.lru_cache(maxsize=64)
+def _layout(given: tuple[str, ...], options: tuple[str, ...]) -> _Layout:
+    declared = {name: KEYS[name] for name in TOP_RUN_KEYS}
+    for group, option in zip(RUN_GROUPS, options, strict=True):
+        declared |= {f"{group}.{name}": key for name, key in keys_of(group, option).items()}
+
+    arguments: dict[str, dict[str, str]] = {group: {} for group in RUN_GROUPS}
+    for dotted in dict.fromkeys([*declared, *given]):
+        group, _, name = dotted.partition(".")
+        # A key that is not declared is one of a plug-in's own parameters.
+        is_argument = dotted not in declared or declared[dotted].is_argument
+        if group in RUN_GROUPS and name and is_argument:
+            arguments[group][name] = dotted
+
+    return _Layout(
+        left_out={name: key.default for name, key in declared.items() if name not in given},
+        checked={name: key for name, key in declared.items() if key.choices or key.check},
+        arguments=arguments,
+    )
+
+
+def _arguments(keys_by_name: Mapping[str, str], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword arguments of a reader, a generator or a solver."""
+    arguments = {}
+    is_nested = False
+    for name, key in keys_by_name.items():
+        if values[key] == MISSING:
+            raise InputError(f"{key} must be given, as {key}=...")
+        arguments[name] = values[key]
+        if "." in name:  # an entry of a dict that a plug-in takes
+            is_nested = True
+    if is_nested:
+        return nested(arguments)
+    return arguments
+
+
+def _spare_the_file_its_capacities(arguments: dict[str, Any]) -> None:
+    """Dial's rule replaces every capacity, so any number will do for those that a file lacks."""
+    if "default_capacity" in arguments and arguments["default_capacity"] is None:
+        arguments["default_capacity"] = 1.0
+
+
+def _refuse_rival_keys(values: Mapping[str, Any]) -> None:
+    """Refuse two keys that say the same thing in different ways."""
+    has_one_origin = values["network.origin"] or values["network.origin_at"]
+    if has_one_origin and values["demand.origins"] is not None:
+        raise InputError("give either demand.origins, or network.origin or network.origin_at")
+    if values["demand.exits"] is not None and values.get("demand.destinations") is not None:
+        raise InputError("give either demand.exits or demand.destinations")
+
+
+def _background(values: Mapping[str, Any], inputs: Mapping[str, str]) -> Source | None:
+    """The trip table of the background traffic, if there is one."""
+    if not values[BACKGROUND]:
+        return None
+    arguments = {"path": values[BACKGROUND]}
+    for key, value in values.items():
+        if key.startswith(f"{BACKGROUND}_") and key != "demand.background_level":
+            arguments[key.removeprefix(f"{BACKGROUND}_")] = value
+    return Source("trips", Keys(arguments), None, Keys({BACKGROUND: inputs.get(BACKGROUND)}))
 
 
 @dataclass(frozen=True)
@@ -150,12 +200,14 @@ class Limits:
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> "Limits":
         """Check the keys of ``run``."""
-        timeout, retries = keys["run.timeout"], keys["run.retries"]
+        timeout = keys["run.timeout"]
         if timeout is not None and not 0 < timeout < math.inf:
             raise InputError(f"run.timeout must be a positive number of seconds, not {timeout}")
+        retries = keys["run.retries"]
         if retries < 0:
             raise InputError(f"run.retries must be 0 or more, not {retries}")
-        return cls(timeout, size_in_bytes(keys["run.memory"], "run.memory"), retries)
+        memory = size_in_bytes(keys["run.memory"], "run.memory")
+        return cls(timeout=timeout, memory=memory, retries=retries)
 
 
 @dataclass(frozen=True)
@@ -171,13 +223,13 @@ class Context:
 
     def located(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         """A run's config keys, with absolute paths so that workers find them."""
-        found = {key: value for key, value in keys.items() if key not in _ONLY_LABELS}
-        for key in _path_keys(tuple(found)):
-            if found[key] == "":
+        located = {key: value for key, value in keys.items() if key not in _ONLY_LABELS}
+        for key in _path_keys(tuple(located)):
+            if located[key] == "":
                 raise InputError(f"{key} is empty; name a file")
-            if found[key] is not None:
-                found[key] = _absolute(self.cwd, str(found[key]))
-        return found
+            if located[key] is not None:
+                located[key] = _absolute(self.cwd, str(located[key]))
+        return located
 
     def spec(self, keys: Mapping[str, Any], inputs: Mapping[str, str]) -> RunSpec:
         """A run's typed description."""
@@ -185,12 +237,13 @@ class Context:
 
     def whole_config(self, keys: Mapping[str, Any]) -> dict[str, Any]:
         """A run's nested config, as it is stored with its result."""
-        return nested(self.located(keys) | {k: v for k, v in self.config.items() if k not in keys})
+        shared = {key: value for key, value in self.config.items() if key not in keys}
+        return nested(self.located(keys) | shared)
 
 
 @functools.lru_cache(maxsize=64)
 def _path_keys(keys: tuple[str, ...]) -> list[str]:
-    return [key for key in keys if names_a_file(key) or key == CHANGES_PATH]
+    return [key for key in keys if is_input_path(key)]
 
 
 @functools.lru_cache(maxsize=1024)
@@ -206,24 +259,7 @@ def size_in_bytes(text: str | None, key: str) -> int | None:
     from dask.utils import parse_bytes
 
     with contextlib.suppress(ValueError, OverflowError):
-        if (size := parse_bytes(text)) >= 1e6:
+        size = parse_bytes(text)
+        if size >= _SMALLEST_SIZE:
             return size
     raise InputError(f"{key} must be a size such as 4GB, not {text!r}")
-
-
-def _section(keys: Mapping[str, Any], group: str) -> dict[str, Any]:
-    """A group's own keys. Those that a user's file leaves out get their defaults."""
-    names, is_flat = _names_in(tuple(keys), group)
-    given = {name: keys[key] for key, name in names}
-    given = given if is_flat else nested(given)
-    section = defaults_of(schema_of(group, given["name"])) | given
-    if MISSING in section.values():
-        key = next(key for key, value in section.items() if value == MISSING)
-        raise InputError(f"{group}.{key} must be given, as {group}.{key}=...")
-    return section
-
-
-@functools.lru_cache(maxsize=64)
-def _names_in(keys: tuple[str, ...], group: str) -> tuple[list[tuple[str, str]], bool]:
-    names = [(key, key.partition(".")[2]) for key in keys if key.startswith(f"{group}.")]
-    return names, not any("." in name for _, name in names)

@@ -16,11 +16,14 @@ from typing import Any
 from due_core import plugins
 from due_core.errors import InputError
 from sweep.config.fingerprint import examine, fingerprint
-from sweep.config.schema import MISSING, schema_for, schema_of
+from sweep.config.schema import schema_for, schema_of
+from sweep.config.schema.declaration import MISSING
 from sweep.config.sources import is_importable, is_in_library
 
 KINDS = {"network": "reader", "solver": "solver", "metrics": "metric", "demand": "demand"}
 IN_MEMORY = "memory"
+
+_VARIADIC = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,14 @@ def _imported(supplied: Supplied) -> Any:
 @contextlib.contextmanager
 def searching(folder: str | None) -> Iterator[None]:
     """Let a folder's modules be imported meanwhile, after all others."""
-    added = [folder] if folder and folder not in sys.path else []
-    sys.path += added
+    if not folder or folder in sys.path:
+        yield
+        return
+    sys.path.append(folder)
     try:
         yield
     finally:
-        for entry in added:
-            sys.path.remove(entry)
+        sys.path.remove(folder)
 
 
 class Supplies:
@@ -79,40 +83,46 @@ class Supplies:
 
     def __init__(self) -> None:
         self._objects: dict[tuple[str, str], Any] = {}
-        self._found: dict[tuple[str, str], Supplied] = {}
+        self._described: dict[tuple[str, str], Supplied] = {}
         self._schemas: dict[tuple[str, str], Any] = {}
         self.labels: dict[str, str] = {}
 
     def add(self, group: str, thing: Any, label: str | None = None) -> str:
         """Take in an object from Python, and return its name."""
         if _is_data(thing):
-            name, short = f"{IN_MEMORY}-{fingerprint(thing)[:8]}", None
+            name = f"{IN_MEMORY}-{fingerprint(thing)[:8]}"
+            label = label or name
         else:
-            code = thing if hasattr(thing, "__qualname__") else type(thing)
-            name, short = f"{code.__module__}:{code.__qualname__}", code.__name__
-            if self._objects.get((group, name), thing) is not thing or code is not thing:
+            is_instance = not hasattr(thing, "__qualname__")
+            code = type(thing) if is_instance else thing
+            name = f"{code.__module__}:{code.__qualname__}"
+            label = label or code.__name__
+            # Instances of one class, and lambdas, share a name, so their hashes tell them apart.
+            if is_instance or self._objects.get((group, name), thing) is not thing:
                 name = f"{name}-{fingerprint(thing)[:8]}"
         self._objects[group, name] = thing
-        label = label or short or name
-        taken = label in self.labels.values() and self.labels.get(name) != label
-        self.labels[name] = name.rpartition(":")[2] if taken else label
+        is_label_taken = label in self.labels.values() and self.labels.get(name) != label
+        if is_label_taken:
+            label = name.rpartition(":")[2]
+        self.labels[name] = label
         return name
 
     def offers(self, group: str, name: Any) -> bool:
         """Whether a name is that of an object, of a ``module:attribute`` or of an entry point."""
         if group not in KINDS or not isinstance(name, str) or schema_of(group, name):
             return False
-        known = (group, name) in self._objects
-        return known or (group != "demand" and bool(plugins.target_of(KINDS[group], name)))
+        if (group, name) in self._objects:
+            return True
+        return group != "demand" and bool(plugins.target_of(KINDS[group], name))
 
     def find(self, group: str, name: str) -> Supplied | None:
         """Import and hash what a name stands for; None if it is one of ours."""
         if group != "metrics" and schema_of(group, name):
             return None
-        if (group, name) not in self._found:
+        if (group, name) not in self._described:
             with searching(str(Path.cwd())):
-                self._found[group, name] = _describe(KINDS[group], name, self._thing(group, name))
-        return self._found[group, name]
+                self._described[group, name] = _describe(KINDS[group], name, self._thing(group, name))
+        return self._described[group, name]
 
     def schema(self, group: str, name: Any) -> Any:
         """The dataclass of a section's keys. A plug-in's are the parameters that it takes."""
@@ -121,12 +131,10 @@ class Supplies:
         if (group, name) not in self._schemas:
             with searching(str(Path.cwd())):
                 thing = self._thing(group, name)
-            own = {"duration": None} if group == "demand" else {}
-            for key, parameter in _parameters(thing).items():
-                if key != "notes" and parameter.kind not in _VARIADIC:
-                    default = MISSING if parameter.default is parameter.empty else parameter.default
-                    own[key] = default if _is_plain(default) else None
-            self._schemas[group, name] = schema_for(group, own)
+            defaults = _parameter_defaults(thing)
+            if group == "demand":  # it can be stretched in time, as a table can
+                defaults = {"duration": None} | defaults
+            self._schemas[group, name] = schema_for(group, defaults)
         return self._schemas[group, name]
 
     def takes_any_key(self, group: str, name: Any) -> bool:
@@ -142,17 +150,32 @@ class Supplies:
         return self._objects[group, name]
 
 
-_VARIADIC = (inspect.Parameter.VAR_KEYWORD, inspect.Parameter.VAR_POSITIONAL)
-
-
 def arguments_for(function: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options to call a plug-in with. A default that no config can hold is null there."""
     parameters = _parameters(function)
-    return {
-        key: Path(value) if key == "path" and value else value
-        for key, value in options.items()
-        if value is not None or key not in parameters or _is_plain(parameters[key].default)
-    }
+    arguments = {}
+    for key, value in options.items():
+        if value is None and key in parameters and not _is_plain(parameters[key].default):
+            continue
+        if key == "path" and value:
+            value = Path(value)
+        arguments[key] = value
+    return arguments
+
+
+def _parameter_defaults(thing: Any) -> dict[str, Any]:
+    """A plug-in's parameters as config keys, with their defaults."""
+    defaults = {}
+    for name, parameter in _parameters(thing).items():
+        if name == "notes" or parameter.kind in _VARIADIC:
+            continue
+        if parameter.default is parameter.empty:
+            defaults[name] = MISSING
+        elif _is_plain(parameter.default):
+            defaults[name] = parameter.default
+        else:
+            defaults[name] = None
+    return defaults
 
 
 def _parameters(thing: Any) -> Mapping[str, inspect.Parameter]:
@@ -170,13 +193,22 @@ def _is_data(thing: Any) -> bool:
     return type(thing).__module__.startswith("due_core.model")
 
 
+def _folder_of(thing: Any) -> str | None:
+    """The folder from which a thing's package was imported, unless that package is installed."""
+    package = sys.modules.get(getattr(thing, "__module__", "").partition(".")[0])
+    places = [*getattr(package, "__path__", ()), getattr(package, "__file__", None)]
+    if not places[0]:
+        return None
+    home = Path(places[0]).absolute()
+    if is_in_library(home):
+        return None
+    return str(home.parent)
+
+
 def _describe(kind: str, name: str, thing: Any) -> Supplied:
     if kind in ("reader", "metric") and not (callable(thing) or _is_data(thing)):
         raise InputError(f"the {kind} {name} must be a function, not {type(thing).__name__}")
-    module = sys.modules.get(getattr(thing, "__module__", "").partition(".")[0])
-    places = [*getattr(module, "__path__", ()), getattr(module, "__file__", None)]
-    home = Path(places[0]).absolute() if places[0] else None
-    folder = str(home.parent) if home and not is_in_library(home) else None
+    folder = _folder_of(thing)
     takes_a_path = any(key.endswith("path") for key in _parameters(thing))
     with plugins.blaming(f"the {kind} {name} cannot be hashed"):
         digest, doubts = examine(thing, takes_a_path)

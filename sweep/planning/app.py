@@ -25,6 +25,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from due_core import InputError
+from due_core.notes import Caution
 from sweep.config.schema import register_schemas, schema_of
 from sweep.config.supplied import Supplies
 from sweep.planning.yaml_files import check_file
@@ -40,7 +41,8 @@ class Composer:
     """Composes configs, each once. The user's folders are searched before ours."""
 
     def __init__(self, config_dirs: Sequence[str], config_name: str, supplies: Supplies) -> None:
-        self.supplies, self.lent = supplies, dict[tuple[str, str], str]()
+        self.supplies = supplies
+        self._lent: dict[tuple[str, str], str] = {}  # option names for plug-ins without a file
         self.hydra: Any = GlobalHydra.instance().hydra
         self.loader: Any = GlobalHydra.instance().config_loader()
         self.name = config_name.removesuffix(".yaml")
@@ -50,27 +52,39 @@ class Composer:
 
     def start(self, overrides: Sequence[str]) -> DictConfig:
         """Compose for the first time, which settles the search path and the primary config."""
-        primary = self.loader.repository.load_config(self.name) if self._folders else None
-        places = OmegaConf.select(primary.config, "hydra.searchpath") if primary else None
-        for item in OverridesParser.create().parse_overrides([*overrides]):
-            places = item.value() if item.key_or_group == "hydra.searchpath" else places
-        if not isinstance(places, str | None):
-            self._search([path if "://" in path else f"file://{path}" for path in map(str, places)])
+        self._search(self._search_path(overrides))
+        if not self._folders:
+            return self(overrides)
         try:
             config = self(overrides)
-            if all(key in config for key in ("ds", "run")) or not self._folders:
-                return config
         except ConfigCompositionException as error:
-            if not self._folders:
-                raise
+            # The user's primary config may lack groups that ours has.
             with contextlib.suppress(HydraException):
                 return self._on_base(overrides)
             raise error
+        includes_ours = "ds" in config and "run" in config
+        if includes_ours:
+            return config
         return self._on_base(overrides)
+
+    def _search_path(self, overrides: Sequence[str]) -> list[str]:
+        """The places in ``hydra.searchpath``, from the command line or else the primary config."""
+        places = None
+        if self._folders:
+            primary = self.loader.repository.load_config(self.name)
+            if primary:
+                places = OmegaConf.select(primary.config, "hydra.searchpath")
+        for override in OverridesParser.create().parse_overrides([*overrides]):
+            if override.key_or_group == "hydra.searchpath":
+                places = override.value()
+        if isinstance(places, str | None):  # Hydra itself refuses a string
+            return []
+        return [place if "://" in place else f"file://{place}" for place in map(str, places)]
 
     def __call__(self, overrides: Sequence[str]) -> DictConfig:
         """The config with these overrides, including its node ``hydra``."""
-        if (key := tuple(overrides)) not in self._composed:
+        key = tuple(overrides)
+        if key not in self._composed:
             try:
                 self._check_files(overrides)
                 self._composed[key] = hydra.compose(self.name, [*key], return_hydra_config=True)
@@ -94,14 +108,16 @@ class Composer:
             return "null"
         if name in self.loader.get_group_options(group) or not self.supplies.offers(group, name):
             return str(name)
-        lent = self.lent.setdefault((group, name), f"supplied_{len(self.lent)}")
+        lent = self._lent.setdefault((group, name), f"supplied_{len(self._lent)}")
         ConfigStore.instance().store(lent, self.supplies.schema(group, name)(name=name), group)
         return lent
 
     def label(self, group: str, option: str | None, name: str) -> str:
         """What labels a group's choice: its file's name, unless that is ours and would mislead."""
-        is_theirs = option not in (None, *self.lent.values()) and not schema_of(group, option)
-        return str(option) if is_theirs else self.supplies.labels.get(name, name)
+        is_file = option is not None and option not in self._lent.values()
+        if is_file and not schema_of(group, option):
+            return str(option)
+        return self.supplies.labels.get(name, name)
 
     @property
     def has_users_files(self) -> bool:
@@ -112,40 +128,45 @@ class Composer:
     def notes(self) -> list[str]:
         """A warning for each of the user's folders that had no effect."""
         idle = (folder for folder, used in self._folders.items() if not used)
-        return [f"warning: no config was taken from {folder}" for folder in idle]
+        return [Caution(f"no config was taken from {folder}") for folder in idle]
 
     def _on_base(self, overrides: Sequence[str]) -> DictConfig:
         """Lay a primary config that does not include ours over ours."""
         node = {"defaults": ["base", self.name, "_self_"]}
         ConfigStore.instance().store(name=_LAYERED, node=node)
-        self.name, self._composed = _LAYERED, {}
+        self.name = _LAYERED
+        self._composed = {}
         return self(overrides)
 
     def _search(self, places: Sequence[str]) -> None:
+        """Have Hydra search some places before our configs."""
         search_path = self.loader.get_search_path()
         for place in places:
             if place.startswith("file://"):
                 folder = Path(place.removeprefix("file://")).expanduser()
                 if not folder.is_dir():
                     raise InputError(f"the config folder {folder} does not exist")
-                self._folders[folder.resolve()], place = False, f"file://{folder.resolve()}"
+                self._folders[folder.resolve()] = False
+                place = f"file://{folder.resolve()}"
             search_path.prepend("command-line", place, SearchPathQuery(provider="main"))
         self.loader.repository.initialize_sources(search_path)
 
     def _check_files(self, overrides: Sequence[str]) -> None:
+        """Check those of the user's files that the composition will read."""
         if not self._folders:
             return
-        for used in self.loader.compute_defaults_list(
-            self.name, [*overrides], RunMode.RUN
-        ).defaults:
-            name = used.config_path.removesuffix(".yaml")
+        defaults_list = self.loader.compute_defaults_list(self.name, [*overrides], RunMode.RUN)
+        for entry in defaults_list.defaults:
+            name = entry.config_path.removesuffix(".yaml")
             for folder in self._folders:
-                if (path := folder / f"{name}.yaml").is_file():
+                path = folder / f"{name}.yaml"
+                if path.is_file():
                     self._folders[folder] = True
                     check_file(path)
                     break
-                if (path := folder / f"{name}.yml").is_file():
-                    raise InputError(f"Hydra does not read {path}; its name must end in .yaml")
+                misnamed = folder / f"{name}.yml"
+                if misnamed.is_file():
+                    raise InputError(f"Hydra does not read {misnamed}; its name must end in .yaml")
 
 
 @contextlib.contextmanager
@@ -156,20 +177,28 @@ def initialized(
 
     Whatever Hydra refuses meanwhile becomes an `InputError`.
     """
-    state, config, store = GlobalHydra.instance(), HydraConfig.instance(), ConfigStore.instance()
-    base = hydra.version.VersionBase.instance()
     Plugins.instance()  # which adds Hydra's own configs to the store, once
-    before = state.hydra, config.cfg, base.version_base, store.repo
+    config = HydraConfig.instance()
+    store = ConfigStore.instance()
+    version = hydra.version.VersionBase.instance()
+    outer_hydra = GlobalHydra.instance().hydra
+    outer_config = config.cfg
+    outer_store = store.repo
+    outer_version = version.version_base
+
     store.repo = {key: node for key, node in store.repo.items() if key.startswith(("hydra", "_"))}
     register_schemas()
-    state.clear()
+    GlobalHydra.instance().clear()
     try:
         with hydra.initialize_config_dir(str(CONF), job_name="due-sweep", version_base="1.3"):
             yield Composer(config_dirs, config_name, supplies or Supplies())
     except (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError) as error:
         raise InputError(explain(error)) from None
     finally:
-        GlobalHydra.instance().hydra, config.cfg, base.version_base, store.repo = before
+        GlobalHydra.instance().hydra = outer_hydra
+        config.cfg = outer_config
+        store.repo = outer_store
+        version.version_base = outer_version
 
 
 def explain(error: Exception) -> str:

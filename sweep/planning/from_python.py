@@ -16,6 +16,10 @@ from sweep.planning.literal import literal
 
 _SWEEP = re.compile(r"(range|choice|sort|shuffle|glob|int|float|tag|interval)\(.*\)")
 
+# The keys that take an object of ours from Python, and those that take a function.
+_OBJECT_CLASSES = {"network": "Network", "demand": "Demand", "solver": "Solver"}
+_TAKE_FUNCTIONS = ("network", "solver", "metrics")
+
 
 def settings_of(
     config: Mapping[str, Any], grid: Mapping[str, Any], out: Any, supplies: Supplies
@@ -24,12 +28,14 @@ def settings_of(
     if not (isinstance(config, Mapping) and isinstance(grid, Mapping)):
         raise InputError("config and grid must be dicts, with dotted keys such as network.m")
     fixed = _dotted(config)
-    swept = {k: v for key, values in grid.items() for k, v in _dotted_axis(key, values).items()}
-    if twice := fixed.keys() & swept.keys() | fixed.keys() & (
-        {"out"} if out is not None else set()
-    ):
-        raise InputError(f"{twice.pop()} is given twice")
-    fixed |= {} if out is None else {"out": out}
+    swept: dict[str, Any] = {}
+    for key, values in grid.items():
+        swept |= _dotted_axis(key, values)
+    for key in fixed:
+        if key in swept or (key == "out" and out is not None):
+            raise InputError(f"{key} is given twice")
+    if out is not None:
+        fixed["out"] = out
     return [
         *(_fixed(key, value, supplies) for key, value in fixed.items()),
         *(_swept(key, values, supplies) for key, values in swept.items()),
@@ -44,7 +50,8 @@ def table_of(samples: Any, supplies: Supplies) -> dict[str, list[Any]]:
     for key, values in samples.items():
         if key in table:
             raise InputError(f"samples has the column {key} twice")
-        values = values.tolist() if hasattr(values, "tolist") else values
+        if hasattr(values, "tolist"):
+            values = values.tolist()
         # A table's text is made literal later, all in one place, and a path must not be so twice.
         values = [os.fspath(value) if isinstance(value, os.PathLike) else value for value in values]
         table[str(key)] = [_plain(str(key), value, supplies) for value in values]
@@ -55,17 +62,23 @@ def _dotted(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in config.items():
         name = f"{prefix}{key}"
-        flat |= _dotted(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+        if isinstance(value, Mapping):
+            flat |= _dotted(value, f"{name}.")
+        else:
+            flat[name] = value
     return flat
 
 
 def _dotted_axis(key: str, values: Any) -> dict[str, Any]:
     """A dict under a key holds labelled objects, or else further keys."""
     is_nested = isinstance(values, Mapping) and all(map(_is_list, values.values()))
-    return _dotted(values, f"{key}.") if is_nested and values else {key: values}
+    if is_nested and values:
+        return _dotted(values, f"{key}.")
+    return {key: values}
 
 
 def _fixed(key: str, value: Any, supplies: Supplies) -> str | Setting:
+    """The setting of a key with one value. What only Hydra can read stays an override's text."""
     if key == "metrics":
         value = list(value) if _is_list(value) else [value]
     if isinstance(value, str) and _SWEEP.fullmatch(value):
@@ -88,12 +101,21 @@ def _swept(key: str, values: Any, supplies: Supplies) -> str | Setting:
     elif _is_list(values):
         if isinstance(values, Sized) and len(values) > MAX_RUNS:
             raise InputError(f"grid[{key!r}] makes too many runs; the limit is {MAX_RUNS:,}")
-        values = values.tolist() if isinstance(values, np.ndarray) else values
+        if isinstance(values, np.ndarray):
+            values = values.tolist()
+        # An iterator may never end.
         plain = [_plain(key, value, supplies) for value in itertools.islice(values, MAX_RUNS + 1)]
     else:
         raise InputError(f"grid[{key!r}] must be a list; one value goes into config")
     name = key.lstrip("+")
-    return Setting(name, plain, f"grid[{key!r}]", True, key.removesuffix(name), is_from_python=True)
+    return Setting(
+        key=name,
+        values=plain,
+        line=f"grid[{key!r}]",
+        is_sweep=True,
+        prefix=key.removesuffix(name),
+        is_from_python=True,
+    )
 
 
 def _is_list(value: Any) -> bool:
@@ -101,18 +123,21 @@ def _is_list(value: Any) -> bool:
 
 
 def _plain(key: str, value: Any, supplies: Supplies, label: str | None = None) -> Any:
+    """A value as a config can hold it. An object goes into `supplies`, and its name stands in."""
     if value is None or type(value) in (int, float, str, bool):
         return value
     if isinstance(value, np.generic) or getattr(value, "shape", None) == ():
         return value.item()
     if isinstance(value, os.PathLike):
         return literal(os.fspath(value))
-    kinds = {"network": due_core.Network, "demand": due_core.Demand, "solver": due_core.Solver}
-    if isinstance(value, kinds.get(key, ())) or (
-        callable(value) and key in ("network", "solver", "metrics")
-    ):
+    if callable(value) and key in _TAKE_FUNCTIONS:
         return supplies.add(key, value, label)
-    if _is_list(value) and key not in kinds and getattr(value, "ndim", 1) == 1:
+    refusal = f"{key} cannot be a {type(value).__name__}"
+    if key in _OBJECT_CLASSES:
+        class_name = _OBJECT_CLASSES[key]  # looked up only now, as it imports numba
+        if isinstance(value, getattr(due_core, class_name)):
+            return supplies.add(key, value, label)
+        raise InputError(f"{refusal}; build a due_core.{class_name} from it")
+    if _is_list(value) and getattr(value, "ndim", 1) == 1:
         return [_plain(key, item, supplies) for item in value]
-    hint = f"; build a due_core.{kinds[key].__name__} from it" if key in kinds else ""
-    raise InputError(f"{key} cannot be a {type(value).__name__}{hint}")
+    raise InputError(refusal)

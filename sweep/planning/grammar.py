@@ -1,5 +1,6 @@
 """Overrides in Hydra's grammar, and the values that each one lists."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,33 +11,35 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, IntervalSweep, Override, QuotedString, RangeSweep
 
 from due_core import InputError
-from sweep.config.keys import tidy
+from sweep.config.keys import is_text, tidy
 
 MAX_RUNS = 10_000_000
 
-# Keys whose values are ids, names or paths, to be taken as typed.
-TEXT_KEY = re.compile(
-    r"(^|[._])(origin|path|out|dir|changes|destinations|links|queue|account|walltime|clock_zero|table"
-    r"|sheet|period|matrix|lookup|crs|exits|origins|background)$"
-)
+# A value that starts so is meant in Hydra's grammar, and not as text.
 _GRAMMAR = re.compile(r"['\"]|null$|(range|choice|sort|shuffle|glob|str|int|tag|interval)\(.*\)$")
+# A quoted string, an escaped character, or any other character.
+_TOKEN = re.compile(r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\\.|.""")
 
 
 def as_typed(override: str) -> str:
     """Quote text that Hydra's grammar would reject or turn into a number: ``仙台駅``, ``1.10``."""
-    key, equals, value = override.partition("=")
-    if not (equals and value and TEXT_KEY.search(key)) or _GRAMMAR.match(value):
+    key, _, value = override.partition("=")
+    if not value or not is_text(key) or _GRAMMAR.match(value):
         return override
     if "${" in value or ("[" in value and re.search("['\"]", value)):
         return override
+    one_item = r"[^,\[\]]+" if value.startswith("[") else "[^,]+"
+    return f"{key}={re.sub(one_item, _quoted, value)}"
 
-    def quote(item: re.Match[str]) -> str:
-        text = item.group().strip()
-        # In Hydra's grammar, backslashes are special only just before a quote.
-        escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text)
-        return text if text in ("", "null") else f"'{escaped}'"
 
-    return f"{key}=" + re.sub(r"[^,\[\]]+" if value[0] == "[" else "[^,]+", quote, value)
+def _quoted(item: re.Match[str]) -> str:
+    text = item.group().strip()
+    if text in ("", "null"):
+        return text
+    # In Hydra's grammar, backslashes are special only just before a quote, the closing one too.
+    text = re.sub(r"(\\+)(?='|$)", r"\1\1", text)
+    text = text.replace("'", "\\'")
+    return f"'{text}'"
 
 
 @dataclass(frozen=True)
@@ -66,40 +69,59 @@ class Setting:
 
 def parse(lines: Sequence[str | Setting], loader: ConfigLoader) -> list[Setting]:
     """Parse overrides. A dict stands for one override per entry."""
-    found = []
+    settings = []
     for line in lines:
         if isinstance(line, Setting):
-            found.append(line)
+            settings.append(line)
             continue
-        item = OverridesParser.create(loader).parse_overrides([as_typed(line)])[0]
-        spelled, value = item.get_key_element(), item.value()
-        key, is_sweep = spelled.lstrip("+~"), item.is_sweep_override()
-        if isinstance(value, dict) and value and not (item.is_delete() or item.is_hydra_override()):
-            entries = _entries(line.partition("=")[2].strip()[1:-1])
-            found += parse([f"{spelled}.{k.strip()}={text.strip()}" for k, text in entries], loader)
-        else:
-            prefix = spelled.removesuffix(key)
-            found.append(
-                Setting(key, item if is_sweep else [value], as_typed(line), is_sweep, prefix)
+        override = OverridesParser.create(loader).parse_overrides([as_typed(line)])[0]
+        prefixed_key = override.get_key_element()
+        value = override.value()
+        is_dict = isinstance(value, dict) and bool(value)
+        if is_dict and not (override.is_delete() or override.is_hydra_override()):
+            inside_braces = line.partition("=")[2].strip()[1:-1]
+            entries = [f"{prefixed_key}.{entry}" for entry in _entries(inside_braces)]
+            settings += parse(entries, loader)
+            continue
+        key = prefixed_key.lstrip("+~")
+        is_sweep = override.is_sweep_override()
+        settings.append(
+            Setting(
+                key=key,
+                values=override if is_sweep else [value],
+                line=as_typed(line),
+                is_sweep=is_sweep,
+                prefix=prefixed_key.removesuffix(key),
             )
-    return found
+        )
+    return settings
 
 
-def _entries(text: str) -> list[tuple[str, str]]:
-    """Split the inside of a dict as it was typed, so that the id 010 is not read as 10."""
-    parts, depth = [""], 0
-    for token in re.findall(r"""'(?:\\.|[^'])*'|"(?:\\.|[^"])*"|\\.|.""", text):
-        depth += (token in "[{(") - (token in "]})")
-        if token == "," and not depth:
-            parts.append("")
+def _entries(text: str) -> list[str]:
+    """Split the inside of a dict into KEY=VALUE as typed, so that the id 010 is not read as 10."""
+    entries = [""]
+    depth = 0
+    for token in _TOKEN.findall(text):
+        if token in ("[", "{", "("):
+            depth += 1
+        elif token in ("]", "}", ")"):
+            depth -= 1
+        if token == "," and depth == 0:
+            entries.append("")
         else:
-            parts[-1] += token
-    return [part.partition(":")[::2] for part in parts]
+            entries[-1] += token
+    overrides = []
+    for entry in entries:
+        key, _, value = entry.partition(":")
+        overrides.append(f"{key.strip()}={value.strip()}")
+    return overrides
 
 
 def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob | IntervalSweep:
     """The values that a setting lists. An interval, or a glob over sets, is returned as it is."""
-    key, line, values = setting.key, setting.line, setting.values
+    key = setting.key
+    line = setting.line
+    values = setting.values
     if isinstance(values, Override):
         sweep = values.value()
         if isinstance(sweep, IntervalSweep):
@@ -113,8 +135,9 @@ def values_of(setting: Setting, is_group: bool) -> list[Any] | Glob | IntervalSw
         # Hydra would list a whole range just to shuffle it.
         if isinstance(sweep, RangeSweep) and _is_too_long(sweep):
             raise InputError(f"{line} makes too many runs; the limit is {MAX_RUNS:,}")
-        listed = values.sweep_iterator()
-        values = list(listed if isinstance(sweep, RangeSweep) else map(_plain, listed))
+        values = list(values.sweep_iterator())
+        if not isinstance(sweep, RangeSweep):  # a range has only numbers, and may be long
+            values = [_plain(value) for value in values]
     if not values:
         raise InputError(f"{line} has no values")
     if is_group and any(isinstance(value, list | dict) for value in values):
@@ -128,10 +151,13 @@ def _plain(value: Any) -> Any:
         return list(map(_plain, value))
     if isinstance(value, dict):
         return {_plain(key): _plain(inner) for key, inner in value.items()}
-    return value.text if isinstance(value, QuotedString) else value
+    if isinstance(value, QuotedString):
+        return value.text
+    return value
 
 
 def _is_too_long(sweep: RangeSweep) -> bool:
     if not sweep.step:
         raise InputError("the step of a range must not be 0")
-    return not ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step <= MAX_RUNS
+    length = ((sweep.stop or 0) - (sweep.start or 0)) / sweep.step
+    return math.isnan(length) or length > MAX_RUNS

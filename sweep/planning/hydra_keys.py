@@ -12,7 +12,7 @@ from sweep.config.keys import flatten
 FOLDER_KEYS = ("run.dir", "sweep.dir")
 
 # These take effect, or only serve interpolations.
-_USED: tuple[str, ...] = (
+_USED = (
     *FOLDER_KEYS,
     "mode",
     "searchpath",
@@ -20,12 +20,17 @@ _USED: tuple[str, ...] = (
     "help",
     "hydra_help",
     "overrides",
+    "runtime",
+    "job.name",
+    "job.config",
+    "job.config_name",
+    "job.override_dirname",
 )
-_USED += ("runtime", "job.name", "job.config", "job.config_name", "job.override_dirname")
 
 # Values that ask for what happens anyway.
 _ALREADY_SO = {"job.chdir": False, "output_subdir": None}
-_LOGGING, _QUIET = ("job_logging", "hydra_logging"), ("none", "disabled")
+_LOGGING = ("job_logging", "hydra_logging")
+_QUIET = ("none", "disabled")
 
 _CLUSTER = "runs always go to Dask; choose where with the key cluster"
 _ENVIRONMENT = "set variables in the shell, or for batch jobs in cluster.prologue"
@@ -42,18 +47,25 @@ _INSTEAD = {
 
 def check_hydra_keys(config: DictConfig) -> dict[str, str]:
     """Refuse what cannot apply. Return those of `FOLDER_KEYS` that were set, with their values."""
-    ours, theirs = _flat(hydra.compose("base", return_hydra_config=True)), _flat(config)
-    quiet = [
-        name for name in _LOGGING if config.hydra.runtime.choices.get(f"hydra/{name}") in _QUIET
-    ]
-    changed = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    defaults = _flat(hydra.compose("base", return_hydra_config=True))
+    given = _flat(config)
+    choices = config.hydra.runtime.choices
+    silenced = [name for name in _LOGGING if choices.get(f"hydra/{name}") in _QUIET]
+    changed = [key for key in defaults | given if defaults.get(key) != given.get(key)]
     for key in changed:
-        if _is_under(key, (*_USED, *quiet)) or _ALREADY_SO.get(key, ...) == theirs.get(key):
+        if _is_under(key, (*_USED, *silenced)):
             continue
-        advice = (text for start, text in _INSTEAD.items() if key.startswith(start))
-        reason = next(advice, "Hydra only composes the config, and runs and logs nothing")
-        raise InputError(f"hydra.{key} cannot apply: {reason}")
-    return {key: theirs[key] for key in FOLDER_KEYS if key in changed and key in theirs}
+        if key in _ALREADY_SO and given.get(key) == _ALREADY_SO[key]:
+            continue
+        raise InputError(f"hydra.{key} cannot apply: {_reason(key)}")
+    return {key: given[key] for key in FOLDER_KEYS if key in changed and key in given}
+
+
+def _reason(key: str) -> str:
+    for start, advice in _INSTEAD.items():
+        if key.startswith(start):
+            return advice
+    return "Hydra only composes the config, and runs and logs nothing"
 
 
 def _flat(config: DictConfig) -> dict[str, Any]:

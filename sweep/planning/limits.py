@@ -40,16 +40,27 @@ def check_limits(runs: RunList, context: Context) -> None:
     closures = context.config["scan.links"]
     if isinstance(closures, list):
         check_run_count(len(runs) * (1 + len(set(map(str, closures)))))
-    for row in runs.alike(lambda key: key in _SIZE_KEYS or names_a_file(key))[0]:
-        keys = context.located(row_of(runs.keys, row))
-        links = grid_links(keys.get("network.m", 1)) if keys["network.name"] == "grid" else 1
-        steps = count_steps(keys["ds"], keys["horizon"], links)
-        files = {key: files_of(key, keys) for key in keys if names_a_file(key) and keys[key]}
-        tables = files.get("network.path", [])
-        for path in [path for path in tables if path.name.lower() == "link.csv"] or tables[:1]:
-            tabular = keys["network.name"] in ("csv", "gmns", "tntp")
-            if tabular and has_more_rows(path, most := MAX_STEP_LINKS // steps):
-                raise InputError(
-                    f"{steps:,} steps on the more than {most:,} links of {path} exceed the limit "
-                    f"of {MAX_STEP_LINKS:,} steps x links; raise ds or shorten the horizon"
-                )
+    first_rows, _ = runs.alike(lambda key: key in _SIZE_KEYS or names_a_file(key))
+    for row in first_rows:
+        _check_size(context.located(row_of(runs.keys, row)))
+
+
+def _check_size(keys: Mapping[str, Any]) -> None:
+    """Refuse a run with too many steps x links, or with too large a file."""
+    links = 1
+    if keys["network.name"] == "grid":
+        links = grid_links(keys.get("network.m", 1))
+    steps = count_steps(keys["ds"], keys["horizon"], links)
+    files = {key: files_of(key, keys) for key in keys if names_a_file(key) and keys[key]}
+    if keys["network.name"] not in ("csv", "gmns", "tntp"):
+        return
+
+    tables = files.get("network.path", [])
+    link_tables = [path for path in tables if path.name.lower() == "link.csv"] or tables[:1]
+    most_links = MAX_STEP_LINKS // steps
+    for path in link_tables:
+        if has_more_rows(path, most_links):
+            raise InputError(
+                f"{steps:,} steps on the more than {most_links:,} links of {path} exceed the limit "
+                f"of {MAX_STEP_LINKS:,} steps x links; raise ds or shorten the horizon"
+            )

@@ -7,11 +7,10 @@ from typing import Any
 from omegaconf import OmegaConf
 from omegaconf.errors import GrammarParseError
 
-from sweep.planning.grammar import TEXT_KEY
+from sweep.config.keys import is_path, is_text
 
 _START = re.compile(r"(\\*)\$\{")
 _REFERENCE = re.compile(r"(?<!\\)(\\\\)*\$\{\s*(?P<name>[\w.]*)\s*(?P<is_call>:?)")
-_PATH_KEY = re.compile(r"(^|[._])(path|out|dir|table|background|queue|account|walltime)$")
 
 # OmegaConf has no escape for its mark of a missing value, but a resolver may return it.
 _MISSING_AS_TEXT = "${due_sweep.question_marks:}"
@@ -36,7 +35,7 @@ def literal(value: Any) -> Any:
 
 def literal_if_text(key: str, values: list[Any]) -> list[Any]:
     """The values of a table's column, made literal if its key takes names or paths."""
-    if TEXT_KEY.search(key):
+    if is_text(key):
         return literal(values)
     return values
 
@@ -49,7 +48,7 @@ def literal_unless_reference(key: str, value: Any, top_keys: Collection[str]) ->
     """
     if isinstance(value, list):
         return [literal_unless_reference(key, item, top_keys) for item in value]
-    if not (isinstance(value, str) and TEXT_KEY.search(key)):
+    if not (isinstance(value, str) and is_text(key)):
         return value
     if value == "???":
         return literal(value)
@@ -57,7 +56,7 @@ def literal_unless_reference(key: str, value: Any, top_keys: Collection[str]) ->
     for reference in references:
         name = reference["name"]
         if reference["is_call"]:
-            is_known = bool(_PATH_KEY.search(key)) and OmegaConf.has_resolver(name)
+            is_known = is_path(key) and OmegaConf.has_resolver(name)
         else:
             is_known = name.startswith(".") or name.partition(".")[0] in top_keys
         if not is_known:

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 
 from due_core import InputError
+from due_core.notes import Caution
 from sweep.compat.earlier_ids import FormerIds
 from sweep.config.columns import Array, RunList, columns_of, row_of
 from sweep.config.identity import labelled, run_ids
 from sweep.config.inputs import READING_CHANGES, Changes
-from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, GROUPS, Keys, flatten, names_a_file
+from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, Keys, flatten, names_a_file
+from sweep.config.schema import CONTROLS, GROUPS, RUN_GROUPS, keys_of
+from sweep.config.schema.declaration import Role
 from sweep.config.settings import Settings
 from sweep.config.spec import Context, Limits, RunSpec
 from sweep.config.supplied import Supplied, Supplies
@@ -46,7 +49,8 @@ class Plan:
     @cached_property
     def distinct(self) -> Array:
         """The row of each run's first name."""
-        return np.sort(np.unique(self.runs.ids, return_index=True)[1])
+        _, first_rows = np.unique(self.runs.ids, return_index=True)
+        return np.sort(first_rows)
 
     @cached_property
     def record(self) -> tuple[Path, dict[str, Any]]:
@@ -69,27 +73,45 @@ def make_plan(expansion: Expansion) -> Plan:
     """Apply the exclusions and the limits, and identify each run."""
     runs, config, samples, notes, supplies = expansion
     metrics = _metrics(config["metrics"], supplies)
-    settings = Settings.of(
-        config, metrics, bool(samples) or CLOSURE in runs.keys or len(runs) > _MOST_UNPACKED
-    )
+    packs = samples is not None or CLOSURE in runs.keys or len(runs) > _MOST_UNPACKED
+    settings = Settings.of(config, metrics, packs)
     folder = Folder.at(settings.out)
     folder.check()
     _check_rank_by(settings, folder)
-    if (left_out := excluded(config["plan"]["exclude"], labelled(runs))).any():
-        runs = runs.take(np.flatnonzero(~left_out))
+
+    is_excluded = excluded(config["plan"]["exclude"], labelled(runs))
+    if is_excluded.any():
+        runs = runs.take(np.flatnonzero(~is_excluded))
     if not len(runs):
         raise InputError("plan.exclude leaves no run")
     _check_values(runs)
-    found = (supplies.find(g, name) for g in GROUPS[:3] for name in runs.keys[f"{g}.name"].values)
-    # The cluster's settings are dropped, as they would be stored with each result.
-    shared = {key: config[key] for key in ("out", "metrics", "run", "plan", "store", "report")}
-    shared["scan"] = {key: config["scan"][key] for key in ("name", "links")}
-    shared["cluster"] = {"name": config["cluster"]["name"]}
-    context = Context(Path.cwd(), Keys(flatten(shared)), Keys({s.name: s for s in found if s}))
+    context = _context(runs, config, supplies)
     check_limits(runs, context)
     runs, changes = _identified(runs, context, FormerIds(folder))
-    designs = {samples.name: {"kind": samples.kind, "keys": [*samples.values]}} if samples else {}
+
+    designs = {}
+    if samples:
+        designs[samples.name] = {"kind": samples.kind, "keys": [*samples.values]}
     return Plan(runs, context, settings, folder, designs, [*notes, *_unused_changes(changes)])
+
+
+def _context(runs: RunList, config: dict[str, Any], supplies: Supplies) -> Context:
+    """Gather what the runs share: the keys on how they are run, and their plug-ins."""
+    plug_ins = {}
+    for group in RUN_GROUPS:
+        for name in runs.keys[f"{group}.name"].values:
+            plug_in = supplies.find(group, name)
+            if plug_in:
+                plug_ins[plug_in.name] = plug_in
+    shared = {key: config[key] for key in CONTROLS if key != "cluster"}
+    shared["scan"] = {
+        name: config["scan"].get(name, key.default)
+        for name, key in keys_of("scan").items()
+        if key.role is Role.CONTROL
+    }
+    # The cluster's settings are dropped, as they would be stored with each result.
+    shared["cluster"] = {"name": config["cluster"]["name"]}
+    return Context(cwd=Path.cwd(), config=Keys(flatten(shared)), supplied=Keys(plug_ins))
 
 
 def _check_rank_by(settings: Settings, folder: Folder) -> None:
@@ -109,23 +131,29 @@ def _check_values(runs: RunList) -> None:
         for value in column.values:
             if type(value) is float and not math.isfinite(value):
                 raise InputError(f"{key} must be a finite number, not {value}")
-    for row in runs.alike(lambda key: key.startswith("run."))[0]:
+    first_rows, _ = runs.alike(lambda key: key.startswith("run."))
+    for row in first_rows:
         Limits.of(row_of(runs.keys, row))
 
 
 def _identified(runs: RunList, context: Context, former: FormerIds) -> tuple[RunList, set[Changes]]:
     """Hash the inputs and the runs. Also return the sets of changes that they choose."""
-    first, group = runs.alike(lambda key: names_a_file(key) or key in _READING)
-    hashes, changes = [], set()
-    for row in first:
+    first_rows, alike = runs.alike(lambda key: names_a_file(key) or key in _READING)
+    all_hashes = []
+    changes = set()
+    for row in first_rows:
         keys = context.located(row_of(runs.keys, row))
-        supplied = {g: context.supplied.get(keys[f"{g}.name"]) for g in GROUPS[:3]}
-        hashes.append(
-            former.inputs(keys) | {g: each.digest for g, each in supplied.items() if each}
-        )
+        hashes = former.inputs(keys)
+        for group in RUN_GROUPS:
+            plug_in = context.supplied.get(keys[f"{group}.name"])
+            if plug_in:
+                hashes[group] = plug_in.digest
+        all_hashes.append(hashes)
         changes.add(Changes.of(keys))
-    group = group if len(first) > 1 else np.broadcast_to(0, len(runs))
-    runs = replace(runs, inputs={k: c.spread(group) for k, c in columns_of(hashes).items()})
+    if len(first_rows) == 1:  # so that the columns are constant, and take no memory
+        alike = np.broadcast_to(0, len(runs))
+    inputs = {key: column.spread(alike) for key, column in columns_of(all_hashes).items()}
+    runs = replace(runs, inputs=inputs)
     return replace(runs, ids=former.ids(run_ids(labelled(runs)))), changes
 
 
@@ -140,10 +168,14 @@ def _metrics(names: Sequence[str], supplies: Supplies) -> tuple[Supplied, ...]:
 
 
 def _unused_changes(chosen: set[Changes]) -> list[str]:
+    """Warn of tables of changes, and of rows in them, that no run can use."""
     used = {changes.path: changes for changes in chosen if changes.name != "none"}
-    idle = {changes.path for changes in chosen} - {None, *used}
-    return [f"warning: no run uses {path}; network.changes chooses its sets" for path in idle] + [
-        f"warning: the rows named none in {path} are not used, as none means no change"
-        for path, changes in used.items()
-        if "none" in changes.sets()
-    ]
+    cautions: list[str] = []
+    for path in {changes.path for changes in chosen} - {None, *used}:
+        cautions.append(Caution(f"no run uses {path}; network.changes chooses its sets"))
+    for path, changes in used.items():
+        if "none" in changes.sets():
+            cautions.append(
+                Caution(f"the rows named none in {path} are not used, as none means no change")
+            )
+    return cautions

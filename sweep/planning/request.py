@@ -1,7 +1,7 @@
 """What a command asks for: its overrides and its experiment's, sorted into axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hydra.core.override_parser.types import IntervalSweep
@@ -9,6 +9,9 @@ from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from due_core import InputError
+from due_core.notes import Caution
+from sweep.config.schema import CONTROLS, KEYS
+from sweep.config.schema.declaration import Role
 from sweep.planning.app import Composer
 from sweep.planning.grammar import Setting, parse, values_of
 from sweep.planning.hydra_keys import check_hydra_keys
@@ -17,7 +20,7 @@ from sweep.planning.literal import literal_if_text, literal_unless_reference
 from sweep.planning.samples import Samples, find_samples
 
 # These say how to run a sweep, not what to solve, so they have one value for all its runs.
-_CONTROLS = {"out", "cluster", "run", "plan", "store", "report", "metrics", "experiment", "hydra"}
+_CONTROLS = {*CONTROLS, "experiment", "hydra"}
 
 
 @dataclass
@@ -29,18 +32,18 @@ class Axis:
     is_group: bool
     prefix: str  # Hydra's + or ++
     is_typed: bool  # on the command line, and not in an experiment
-    applied: bool = False
+    applied: bool = False  # whether some choice of groups has the key
 
 
 @dataclass
 class Request:
-    """`fixed` goes into every composition. `replaced` has the experiment's swapped groups."""
+    """The settings that were typed, and what they and the experiment's come to."""
 
-    axes: dict[str, Axis]
-    fixed: list[str]
-    replaced: dict[str, Axis]
     typed: list[Setting]
-    notes: list[str]
+    axes: dict[str, Axis] = field(default_factory=dict)
+    fixed: list[str] = field(default_factory=list)  # overrides that go into every composition
+    replaced: dict[str, Axis] = field(default_factory=dict)  # the experiment's swapped groups
+    notes: list[str] = field(default_factory=list)
     samples: Samples | None = None
 
 
@@ -64,21 +67,25 @@ def read_request(
     top_keys = {*raw, *(item.key.partition(".")[0] for item in (*preset, *typed))}
     typed = [_with_text_kept(item, top_keys) for item in typed]
     multirun = multirun or bool(preset) or base.hydra.mode == RunMode.MULTIRUN
-    request = Request({}, [], {}, typed, [])
-    for is_typed, items in ((False, preset), (True, typed)):
-        for item in items:
-            if (
-                item.is_sweep
-                and not item.is_interval
-                and (not multirun or base.hydra.mode == RunMode.RUN)
-            ):
-                advice = "hydra.mode is RUN" if multirun else "add -m to sweep them"
-                raise InputError(f"{item.line} lists several values; {advice}")
-            _add(request, item, is_typed, compose)
+    request = Request(typed)
+    if not multirun:
+        _refuse_lists([*preset, *typed], advice="add -m to sweep them")
+    elif base.hydra.mode == RunMode.RUN:
+        _refuse_lists([*preset, *typed], advice="hydra.mode is RUN")
+    for item in preset:
+        _add(request, item, compose, is_typed=False)
+    for item in typed:
+        _add(request, item, compose, is_typed=True)
     _add_samples(request, base, table, compose)
     if compose.has_users_files or any(item.is_hydras for item in typed):
         _use_hydras_folder(request, check_hydra_keys(base), multirun, raw.get("out", ""))
     return request
+
+
+def _refuse_lists(items: Sequence[Setting], advice: str) -> None:
+    for item in items:
+        if item.is_sweep and not item.is_interval:
+            raise InputError(f"{item.line} lists several values; {advice}")
 
 
 def _with_text_kept(item: Setting, top_keys: set[str]) -> Setting:
@@ -94,17 +101,17 @@ def _add_samples(
 ) -> None:
     """Give the sampled keys their values."""
     axes = request.axes
-    plan = {
-        name: axes[f"plan.{name}"].values[0]
-        if f"plan.{name}" in axes
-        else OmegaConf.select(base, f"plan.{name}")
-        for name in ("design", "samples", "seed", "table", "sheet", "pair")
-    }
+    plan = {}
+    for name in ("design", "samples", "seed", "table", "sheet", "pair"):
+        key = f"plan.{name}"
+        plan[name] = axes[key].values[0] if key in axes else OmegaConf.select(base, key)
     for name in ("table", "sheet"):
         # These are needed before any run's config is resolved.
         if "${" in str(plan[name]):
             plan[name] = OmegaConf.merge(base, {"plan": {name: plan[name]}}).plan[name]
-    intervals = {key: a.values for key, a in axes.items() if isinstance(a.values, IntervalSweep)}
+    intervals = {
+        key: axis.values for key, axis in axes.items() if isinstance(axis.values, IntervalSweep)
+    }
     lengths = {key: len(axis.values) for key, axis in axes.items() if isinstance(axis.values, list)}
     runs_per_sample = count_combinations(lengths, plan["pair"] or []) if intervals else 1
     request.samples = find_samples(
@@ -114,15 +121,18 @@ def _add_samples(
         return
     request.notes += request.samples.notes
     for spelled, values in request.samples.values.items():
-        if (key := spelled.lstrip("+")) in intervals:
+        key = spelled.lstrip("+")
+        if key in intervals:
             axes[key].values = values
             continue
         if key in axes and axes[key].is_typed:
             raise InputError(f"{key} is given twice: by itself, and as a column of the samples")
         values = literal_if_text(key, values)
-        item = Setting(key, values, f"the column {key}", True, spelled.removesuffix(key))
+        item = Setting(
+            key, values, line=f"the column {key}", is_sweep=True, prefix=spelled.removesuffix(key)
+        )
         _check_controls([item])
-        _add(request, item, True, compose)
+        _add(request, item, compose, is_typed=True)
 
 
 def _spelled(value: Any) -> str:
@@ -139,17 +149,17 @@ def _is_for_hydra(item: Setting) -> bool:
 def _check_controls(items: Sequence[Setting]) -> None:
     for item in items:
         section = item.key.replace("/", ".").split(".")[0]
-        if item.is_sweep and (
-            section in _CONTROLS or item.key in ("scan", "scan.name", "scan.links")
-        ):
+        is_control = item.key in KEYS and KEYS[item.key].role is Role.CONTROL
+        if item.is_sweep and (is_control or section in _CONTROLS or item.key == "scan"):
             raise InputError(f"{item.key} must have one value for the whole sweep")
 
 
-def _add(request: Request, item: Setting, is_typed: bool, compose: Composer) -> None:
+def _add(request: Request, item: Setting, compose: Composer, *, is_typed: bool) -> None:
+    """Put a setting into the request, in the place of an earlier one of its key."""
     key = item.key
     earlier = request.axes.pop(key, None)
     if earlier and earlier.is_typed:
-        request.notes.append(f"warning: {key} is given twice, and {item.line} is used")
+        request.notes.append(Caution(f"{key} is given twice, and {item.line} is used"))
     elif earlier and earlier.is_group:
         request.replaced[key] = earlier
     if item.prefix == "~" and earlier and not earlier.is_group:
@@ -168,14 +178,16 @@ def _use_hydras_folder(request: Request, folders: dict[str, str], multirun: bool
     ranked = sorted(folders, key=lambda key: (f"hydra.{key}" not in typed, key != usual))
     if not ranked or ("out" in typed and f"hydra.{ranked[0]}" not in typed):
         return
-    key, folder = f"hydra.{ranked[0]}", folders[ranked[0]]
-    out = request.axes["out"].values[0] if "out" in request.axes else out
+    key = f"hydra.{ranked[0]}"
+    folder = folders[ranked[0]]
+    if "out" in request.axes:
+        out = request.axes["out"].values[0]
     if folder in (out, "${out}"):
         return
-    if "out" in typed or (
-        key not in typed and out != "outputs/default" and key not in out.replace(":", ".")
-    ):
+    # A file may set out to ${hydra:sweep.dir}, which is no rival to that key.
+    is_out_in_a_file = out != KEYS["out"].default and key not in out.replace(":", ".")
+    if "out" in typed or (is_out_in_a_file and key not in typed):
         raise InputError(
             f"{key}={folder} and out={out} both name the sweep's folder; give only out"
         )
-    request.axes["out"] = Axis("out", [folder], False, "", True)
+    request.axes["out"] = Axis("out", [folder], is_group=False, prefix="", is_typed=True)

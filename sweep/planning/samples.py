@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from hydra.core.override_parser.types import IntervalSweep
@@ -13,9 +13,12 @@ from hydra.core.override_parser.types import IntervalSweep
 from due_core import InputError
 from sweep.config.columns import Array
 from sweep.config.inputs import hash_json
-from sweep.config.keys import tidy
-from sweep.planning.grammar import MAX_RUNS, TEXT_KEY
+from sweep.config.keys import is_text, tidy
+from sweep.planning.grammar import MAX_RUNS
 from sweep.planning.limits import check_run_count
+
+if TYPE_CHECKING:
+    from due_core.readers.table import Table
 
 DESIGNS = ("lhs", "sobol", "random", "saltelli")
 
@@ -46,7 +49,8 @@ def find_samples(
             raise InputError("give either samples or plan.table")
         table = _read_table(Path(plan["table"]).expanduser(), plan["sheet"])
     if table is not None:
-        if clash := [*drawing, *intervals]:
+        clash = [*drawing, *intervals]
+        if clash:
             raise InputError(f"{clash[0]} is for drawing samples, but they are given as a table")
         return _given(table)
     if drawing and not intervals:
@@ -61,34 +65,42 @@ def _given(table: dict[str, list[Any]]) -> Samples:
     sizes = {len(values) for values in table.values()}
     if len(sizes) != 1 or 0 in sizes:
         raise InputError("the samples need columns of the same length, and at least one row")
+    tidied = {}
     for key, values in table.items():
-        if blank := [row for row, value in enumerate(values) if value != value]:
-            raise InputError(f"sample {blank[0]} has no value of {key}")
-    table = {k: [tidy(x) if type(x) is float else x for x in values] for k, values in table.items()}
-    return Samples(f"table-{hash_json(table)[:6]}", "table", table)
+        for row, value in enumerate(values):
+            if value != value:  # NaN, which is how a data frame marks a blank
+                raise InputError(f"sample {row} has no value of {key}")
+        tidied[key] = [tidy(value) if type(value) is float else value for value in values]
+    return Samples(name=f"table-{hash_json(tidied)[:6]}", kind="table", values=tidied)
 
 
 def _read_table(path: Path, sheet: str | None) -> dict[str, list[Any]]:
     from due_core.readers.delimited import TableReader
 
-    table = TableReader([], "plan", sheet=sheet).read_keys(
-        path, is_text=lambda key: bool(TEXT_KEY.search(key))
-    )
-    found: dict[str, list[Any]] = {}
-    for key, cells in table.cells.items():
-        if "" in cells:
-            raise InputError(f"{table.where(cells.index(''))}: {key} is missing")
-        numeric = np.array([not TEXT_KEY.search(key) and table.is_number(cell) for cell in cells])
-        numbers = iter((table if numeric.all() else table.rows(numeric)).numbers(key).tolist())
-        found[key] = [
-            (int(x) if (x := next(numbers)).is_integer() else x)
-            if is_number
-            else None
-            if cell == "null"
-            else cell
-            for cell, is_number in zip(cells, numeric, strict=True)
-        ]
-    return found
+    table = TableReader([], "plan", sheet=sheet).read_keys(path, is_text=is_text)
+    return {key: _column_values(table, key) for key in table.cells}
+
+
+def _column_values(table: "Table", key: str) -> list[Any]:
+    """The cells of a column as numbers, null or text."""
+    cells = table.cells[key]
+    if "" in cells:
+        raise InputError(f"{table.where(cells.index(''))}: {key} is missing")
+    takes_numbers = not is_text(key)
+    are_numbers = np.array([takes_numbers and table.is_number(cell) for cell in cells])
+    # The numbers are read together, as they show between them whether a comma marks decimals.
+    numeric_rows = table if are_numbers.all() else table.rows(are_numbers)
+    numbers = iter(numeric_rows.numbers(key).tolist())
+    values: list[Any] = []
+    for cell, is_number in zip(cells, are_numbers, strict=True):
+        if is_number:
+            number = next(numbers)
+            values.append(int(number) if number.is_integer() else number)
+        elif cell == "null":
+            values.append(None)
+        else:
+            values.append(cell)
+    return values
 
 
 def _drawn(
@@ -105,46 +117,63 @@ def _drawn(
             f"{next(iter(intervals))} is an interval, so plan.samples must say how many to draw, "
             "and plan.seed must be a whole number from 0"
         )
-    keys, notes = sorted(intervals), []
-    size, rng = len(keys), np.random.default_rng(seed)
-    if (total := count * (size + 2 if kind == "saltelli" else 1)) > MAX_RUNS:
+    keys = sorted(intervals)
+    total = count * (len(keys) + 2) if kind == "saltelli" else count
+    if total > MAX_RUNS:
         raise InputError(f"the design has {total:,} samples; the limit is {MAX_RUNS:,}")
     check_run_count(total * runs_per_sample)
-    from scipy.stats import qmc  # slow to import
 
-    if kind == "random":
-        unit = rng.random((count, size))
-    elif kind == "lhs":
-        unit = qmc.LatinHypercube(size, rng=rng).random(count)
-    else:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # said below
-            unit = qmc.Sobol(size * (1 + (kind == "saltelli")), rng=rng).random(count)
-        if count & (count - 1):
-            notes.append(
-                f"a Sobol sequence is most even with plan.samples={2 ** count.bit_length()}"
-            )
+    points = _unit_points(kind, count, len(keys), np.random.default_rng(seed))
+    values = {key: _scaled(key, intervals[key], points[:, k]) for k, key in enumerate(keys)}
+    notes = []
+    if kind in ("sobol", "saltelli") and count.bit_count() != 1:
+        notes.append(f"a Sobol sequence is most even with plan.samples={2 ** count.bit_length()}")
     if kind == "saltelli":
-        # For each point A, then A with each key in turn from B, then B: the order that SALib reads.
-        from_b = np.vstack([np.zeros(size), np.eye(size), np.ones(size)]).astype(bool)
-        unit = np.where(from_b, unit[:, None, size:], unit[:, None, :size]).reshape(-1, size)
-        notes.append(f"Saltelli's design makes {count:,} x ({size} keys + 2) = {total:,} samples")
+        notes.append(
+            f"Saltelli's design makes {count:,} x ({len(keys)} keys + 2) = {total:,} samples"
+        )
+
     bounds = [
         (key, intervals[key].start, intervals[key].end, sorted(intervals[key].tags)) for key in keys
     ]
-    name = f"{kind}-{hash_json([bounds, seed, count if kind == 'lhs' else None])[:6]}"
-    values = {key: _scaled(key, intervals[key], unit[:, k]) for k, key in enumerate(keys)}
-    return Samples(name, kind, values, tuple(notes))
+    # A longer Latin hypercube has other points. The other designs only add to theirs.
+    fixed_count = count if kind == "lhs" else None
+    name = f"{kind}-{hash_json([bounds, seed, fixed_count])[:6]}"
+    return Samples(name=name, kind=kind, values=values, notes=tuple(notes))
+
+
+def _unit_points(kind: str, count: int, dimensions: int, rng: np.random.Generator) -> Array:
+    """Draw a design's points in the unit cube, with one row for each sample."""
+    from scipy.stats import qmc  # slow to import
+
+    if kind == "random":
+        return rng.random((count, dimensions))
+    if kind == "lhs":
+        return qmc.LatinHypercube(dimensions, rng=rng).random(count)
+    # SciPy warns of a count that is no power of two, and our own note says so.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        if kind == "sobol":
+            return qmc.Sobol(dimensions, rng=rng).random(count)
+        pairs = qmc.Sobol(2 * dimensions, rng=rng).random(count)
+    # For each point A, then A with each key in turn from B, then B: the order that SALib reads.
+    a = pairs[:, None, :dimensions]
+    b = pairs[:, None, dimensions:]
+    from_b = np.vstack([np.zeros(dimensions), np.eye(dimensions), np.ones(dimensions)]).astype(bool)
+    return np.where(from_b, b, a).reshape(-1, dimensions)
 
 
 def _scaled(key: str, interval: IntervalSweep, unit: Array) -> list[Any]:
     """Map shares onto an interval. One of whole numbers includes both its ends."""
-    low, high, is_log = interval.start or 0, interval.end or 0, "log" in interval.tags
-    if unknown := interval.tags - {"log"}:
+    low = interval.start or 0
+    high = interval.end or 0
+    is_log = "log" in interval.tags
+    unknown = interval.tags - {"log"}
+    if unknown:
         raise InputError(f"{key}: the only tag of an interval is log, not {unknown.pop()}")
     if not (low < high and math.isfinite(high - low)) or (is_log and low <= 0):
         raise InputError(f"{key}: an interval must run upwards, and with the tag log from above 0")
     is_whole = isinstance(interval.start, int)
-    top = high + is_whole
+    top = high + 1 if is_whole else high
     values = low * (top / low) ** unit if is_log else low + (top - low) * unit
     if is_whole:
         return list(np.clip(values // 1, low, high).astype(np.int64).tolist())

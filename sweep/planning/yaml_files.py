@@ -8,9 +8,10 @@ import yaml
 from omegaconf import OmegaConf
 
 from due_core import InputError
-from sweep.planning.grammar import TEXT_KEY
+from sweep.config.keys import is_text
 
 _NOT_DECIMAL = re.compile(r"[+-]?(0[0-7]{2,}|\d+(:\d+)+(\.\d*)?)")  # octal, or base 60
+_ONE_WORD = re.compile(r"[\w.:+-]*\w\.?")
 
 
 def check_file(path: Path) -> None:
@@ -26,13 +27,18 @@ def _check(node: Any, key: str, path: Path) -> None:
     elif isinstance(node, yaml.SequenceNode):
         for value in node.value:
             _check(value, key, path)
-    elif node is not None and node.style is None and re.fullmatch(r"[\w.:+-]*\w\.?", node.value):
-        text = node.value
-        read = OmegaConf.create(f"value: {text}").value
-        if read is None or str(read) == text:
-            return
-        if TEXT_KEY.search(key) or (_NOT_DECIMAL.fullmatch(text) and str(read) != text.lstrip("0")):
-            raise InputError(
-                f"{path}, line {node.start_mark.line + 1}: YAML reads {key}: {text} as {read}; "
-                f'put it in quotes, as "{text}"'
-            )
+    elif node is not None and node.style is None and _ONE_WORD.fullmatch(node.value):
+        _check_unquoted(node, key, path)
+
+
+def _check_unquoted(node: Any, key: str, path: Path) -> None:
+    typed = node.value
+    read = OmegaConf.create(f"value: {typed}").value
+    if read is None or str(read) == typed:
+        return
+    is_other_number = bool(_NOT_DECIMAL.fullmatch(typed)) and str(read) != typed.lstrip("0")
+    if is_text(key) or is_other_number:
+        raise InputError(
+            f"{path}, line {node.start_mark.line + 1}: YAML reads {key}: {typed} as {read}; "
+            f'put it in quotes, as "{typed}"'
+        )

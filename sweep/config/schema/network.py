@@ -1,0 +1,152 @@
+"""The keys of the group ``network``."""
+
+from dataclasses import dataclass
+
+from due_core.model.arrays import positive
+from due_core.model.queues import JAM_DENSITY
+from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key
+
+
+@dataclass
+class _Network:
+    name: str = key(MISSING, role=Role.HASHED_ALWAYS)
+    origin: str | None = argument(
+        None,
+        "The origin's id as written; by default those of the demand file, or node 1 of "
+        "`five_node` and the centre of `grid`",
+        holds=Holds.TEXT,
+    )
+    origin_at: list[float] | None = argument(
+        None,
+        "A point, `[lon,lat]` or `[x,y]`, "
+        "[near which the origin lies](inputs.md#placing-the-origin)",
+    )
+    capacity_scale: float = key(
+        1.0, "Factor on every capacity, changed ones included", role=Role.HASHED_ALWAYS, scales=True
+    )
+    changes: str = key(
+        "none", "A set of link changes, by name", role=Role.HASHED_ALWAYS, holds=Holds.TEXT
+    )
+    # The chosen changes are hashed, so that the table's other rows may be edited freely.
+    changes_path: str | None = key(
+        None, "The table of the sets of changes", role=Role.LABEL, holds=Holds.INPUT_FILE
+    )
+    changes_sheet: str | None = key(None, "The sheet of the changes", holds=Holds.TEXT)
+    changes_shift: float = key(
+        0.0, "Moves the timed changes, min", unit="min", scales=True, needs="network.changes"
+    )
+    changes_duration: float | None = key(
+        None,
+        "Gives each timed change this length, min",
+        unit="min",
+        scales=True,
+        needs="network.changes",
+    )
+    jam_density: float = key(
+        JAM_DENSITY,
+        "Vehicles per km and lane, to tell which queues would not fit",
+        scales=True,
+        check=positive,
+    )
+
+
+@dataclass
+class _Grid(_Network):
+    m: int = argument(1, "The grid has 4m + 1 nodes a side", role=Role.HASHED_ALWAYS)
+
+
+def _capacity() -> str:
+    """Declare the key ``capacity``, which plug-ins have before their path, and our files after."""
+    return key(
+        "file",
+        "`dial` replaces capacities by the paper's rule",
+        role=Role.HASHED_ALWAYS,
+        choices=("file", "dial"),
+    )
+
+
+def _path() -> str:
+    return argument(
+        MISSING, "File, or GMNS folder", role=Role.HASHED_ALWAYS, holds=Holds.INPUT_FILE
+    )
+
+
+@dataclass
+class _Supplied(_Network):
+    capacity: str = _capacity()
+
+
+@dataclass
+class _NetworkFile(_Network):
+    path: str = _path()
+    capacity: str = _capacity()
+    length_unit: str | None = argument(None, "`mile`, `km`, `m` or `ft`; overrides the file")
+    crs: str | None = argument(
+        None,
+        "The nodes' coordinate system, as `EPSG:2263`; longitude and latitude are recognised",
+        holds=Holds.TEXT,
+    )
+    # With Dial's capacities, the unit still applies to those in the table of changes.
+    capacity_unit: str | None = argument(
+        None,
+        "`veh/h`, `veh/min` or `veh/s`; by default the header's, or else `veh/h`",
+        idle_if={"network.capacity": "dial", "network.changes": "none"},
+    )
+    capacity_per_lane: bool | None = argument(
+        None,
+        "Multiply capacities by the column `lanes`; by default only for GMNS",
+        idle_if={"network.capacity": "dial"},
+    )
+    encoding: str | None = argument(None, "A Python codec name, if the guess is wrong")
+
+
+@dataclass
+class _Tntp(_NetworkFile):
+    nodes_path: str | None = argument(None, "Node coordinates, for maps", holds=Holds.INPUT_FILE)
+    time_unit: str | None = argument(
+        None, "`min`, `s` or `h`; by default what the file shows, or else `min`"
+    )
+
+
+@dataclass
+class _Table(_NetworkFile):
+    default_capacity: float | None = argument(None, "For blank capacities, in the file's unit")
+    default_speed: float | None = argument(None, "For blank speeds, in the file's unit")
+    speed_unit: str | None = argument(None, "`mph`, `km/h` or `m/s`; overrides the file")
+    decimal: str | None = argument(None, "`point` or `comma`, if the file does not show it")
+
+
+@dataclass
+class _Gmns(_Table):
+    through_zones: bool | None = argument(
+        None,
+        "Whether traffic may pass through zones; by default not through centroids, nor zones "
+        "that only connectors join",
+    )
+
+
+@dataclass
+class _LinksCsv(_Table, _Tntp):
+    sheet: str | None = argument(None, "The links' sheet in a workbook", holds=Holds.TEXT)
+    nodes_sheet: str | None = argument(
+        None, "The nodes' sheet, by default in the same workbook", holds=Holds.TEXT
+    )
+
+
+@dataclass
+class _Osm(_Supplied):
+    path: str = _path()
+    classes_path: str | None = argument(
+        None, "Your own speeds, capacities and lanes by road class", holds=Holds.INPUT_FILE
+    )
+
+
+OPTIONS = {
+    "grid": _Grid,
+    "five_node": _Network,
+    "osm": _Osm,
+    "tntp": _Tntp,
+    "gmns": _Gmns,
+    "csv": _LinksCsv,
+}
+PLUG_IN = _Supplied
