@@ -11,24 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 from due_core.errors import InputError
 from due_core.notes import Caution
-from due_core.readers.containers import (
-    GMNS_FURTHER,
-    GMNS_TABLES,
-    check_size,
-    check_table,
-    find_table,
-    is_archive,
-    needed_table,
-    node_file_beside,
-    on_disk,
-)
-from sweep.config.keys import BACKGROUND, CHANGES, CHANGES_PATH, Keys, names_a_file
+from due_core.readers.containers import GMNS_TABLES, check_size, check_table, on_disk
+from sweep.config.keys import CHANGES, CHANGES_PATH, Keys, names_a_file
+from sweep.config.schema import declaration_in
+from sweep.config.schema.declaration import Key
+from sweep.config.schema.files import tables_in
 
 if TYPE_CHECKING:
     from due_core import LinkChange
     from due_core.readers.changes import ChangeSets
 
-_FORMATS = ("csv", "gmns", "osm", "tntp", "trips")
 # The keys of the network that say how the table of changes is read, in the order of `read_sets`.
 _FOR_CHANGES = ("capacity_unit", "time_unit", "encoding", "decimal", "changes_sheet")
 READING_CHANGES = tuple(f"network.{key}" for key in _FOR_CHANGES)
@@ -79,40 +71,34 @@ def _hash_changes(changes: "Changes") -> str:
 
 def files_of(key: str, keys: Mapping[str, Any], alone: bool = False) -> list[Path]:
     """Every file that is read for a key. None is read here, and all are within the size limit."""
-    group = key.partition(".")[0]
-    option = "trips" if key == BACKGROUND else keys.get(f"{group}.name", "csv")
-    is_map = option == "osm" and key == "network.path"
+    declared = declaration_in(key, keys)
     try:
-        files = _files_behind(key, option, keys, alone)
+        files = _files_behind(key, declared, keys, alone)
         for file in files:
-            is_table = option in _FORMATS and not is_map and ".omx" not in file.name.lower()
+            is_table = declared is not None and declared.is_table
+            if ".omx" in file.name.lower():
+                is_table = False
             _check(file, is_table, stamp(on_disk(file)))
     except OSError as error:
         raise UnreadableError(f"{key}: cannot read {error.filename}: {error.strerror}") from None
     return files
 
 
-def _files_behind(key: str, option: str, keys: Mapping[str, Any], alone: bool) -> list[Path]:
+def _files_behind(
+    key: str, declared: Key | None, keys: Mapping[str, Any], alone: bool
+) -> list[Path]:
     """The files that a reader takes from a folder or an archive, or from beside the named file."""
     path = Path(keys[key])
-    if path.is_dir() and option not in _FORMATS:  # a plug-in may read any of them
-        return sorted(file for file in path.rglob("*") if file.is_file())
-
-    is_container = path.is_dir() or is_archive(on_disk(path))
-    if is_container and key == "network.path" and option == "gmns":
-        names = GMNS_TABLES if alone else GMNS_TABLES + GMNS_FURTHER
-        tables = [find_table(path, name) for name in names]
-        return [table for table in tables if table]
-    if is_container and key in ("demand.path", BACKGROUND):
-        if path.is_dir():
-            return [needed_table(path, "demand")]
-        return [find_table(path, "demand") or path]
-
-    is_tntp = key == "network.path" and option == "tntp"
-    if is_tntp and not alone and not keys.get("network.nodes_path"):
-        node_file = node_file_beside(path)
-        if node_file:
-            return [path, node_file]
+    if declared is None:
+        if path.is_dir():  # a plug-in may read any of them
+            return sorted(file for file in path.rglob("*") if file.is_file())
+        return [path]
+    if alone and key == "network.path":
+        if keys["network.name"] == "gmns":
+            return tables_in(path, GMNS_TABLES)
+        return [path]
+    if declared.files:
+        return declared.files(path, keys)
     return [path]
 
 
@@ -212,5 +198,7 @@ def _change_sets(path: Path, _version: object, *options: Any) -> "ChangeSets":
 
     table = read_sets(path, *options)
     # Notes on units and the like would be mistaken for notes on the network.
-    notes = [note for note in table.notes if isinstance(note, Caution) or note.startswith(path.name)]
+    notes = [
+        note for note in table.notes if isinstance(note, Caution) or note.startswith(path.name)
+    ]
     return table._replace(notes=tuple(notes))

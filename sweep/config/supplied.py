@@ -121,7 +121,8 @@ class Supplies:
             return None
         if (group, name) not in self._described:
             with searching(str(Path.cwd())):
-                self._described[group, name] = _describe(KINDS[group], name, self._thing(group, name))
+                thing = self._thing(group, name)
+                self._described[group, name] = _describe(KINDS[group], name, thing)
         return self._described[group, name]
 
     def schema(self, group: str, name: Any) -> Any:

@@ -17,9 +17,10 @@ from omegaconf import OmegaConf
 from due_core import InputError
 from sweep.config.columns import Array, Column, RunList, groups, members
 from sweep.config.inputs import Changes
-from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, DESIGN, SAMPLE, flatten
-from sweep.config.schema import CONTROLS, RUN_GROUPS, TOP_RUN_KEYS, defaults_of, keys_of, schema_of
+from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, flatten
+from sweep.config.schema import CONTROLS, RUN_GROUPS, TOP_RUN_KEYS, keys_of
 from sweep.config.schema.declaration import Role
+from sweep.config.schema.top import SCANS
 from sweep.config.supplied import Supplies
 from sweep.planning.app import Composer, initialized
 from sweep.planning.grammar import Setting
@@ -120,22 +121,28 @@ def _run_keys(config: dict[str, Any], template: Template) -> dict[str, Any]:
 
 def _scan_keys(scan: dict[str, Any], template: Template) -> dict[str, Any]:
     """The keys of a scan's baseline; none without a scan."""
-    if scan["name"] not in ("none", "closures"):
-        raise InputError(f"scan must be none or closures, not {scan['name']!r}")
+    if scan["name"] not in ("none", *SCANS):
+        raise InputError(f"scan must be none or {' or '.join(SCANS)}, not {scan['name']!r}")
     lists_links = isinstance(scan["links"], list) and len(scan["links"]) > 0
     if scan["links"] not in ("used", "queued") and not lists_links:
         raise InputError("scan.links must be used, queued, or a list such as [A->B]")
-    if scan["name"] == "closures":
-        keys = {CLOSURE: "none"}
-        for name, key in keys_of("scan").items():
+
+    kind = SCANS.get(scan["name"])
+    keys = {}
+    if kind:
+        keys[kind.measure_key] = "none"
+    swept = {axis.key for axis in template.plain_axes}
+    for name, key in keys_of("scan").items():
+        if name == "name":
+            continue
+        value = scan.get(name, key.default)
+        if kind and name in kind.keys:
             if key.role is not Role.CONTROL:
-                keys[f"scan.{name}"] = scan.get(name, key.default)
-        return keys
-    is_swept = any(axis.key.startswith("scan.") for axis in template.plain_axes)
-    defaults = defaults_of(schema_of("scan"))
-    if is_swept or defaults | scan != defaults:
-        raise InputError("the keys of scan need scan=closures")
-    return {}
+                keys[f"scan.{name}"] = value
+        elif value != key.default or f"scan.{name}" in swept:
+            having_it = [option for option, other in SCANS.items() if name in other.keys]
+            raise InputError(f"the keys of scan need scan={' or '.join(having_it)}")
+    return keys
 
 
 def make_templates(compose: Composer, request: Request) -> dict[tuple[Any, ...], Template]:

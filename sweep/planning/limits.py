@@ -10,6 +10,7 @@ from due_core.readers.containers import has_more_rows
 from sweep.config.columns import RunList, row_of
 from sweep.config.inputs import files_of
 from sweep.config.keys import names_a_file
+from sweep.config.schema import declaration_in
 from sweep.config.spec import Context
 from sweep.planning.grammar import MAX_RUNS
 
@@ -52,7 +53,8 @@ def _check_size(keys: Mapping[str, Any]) -> None:
         links = grid_links(keys.get("network.m", 1))
     steps = count_steps(keys["ds"], keys["horizon"], links)
     files = {key: files_of(key, keys) for key in keys if names_a_file(key) and keys[key]}
-    if keys["network.name"] not in ("csv", "gmns", "tntp"):
+    network_file = declaration_in("network.path", keys)
+    if network_file is None or not network_file.is_table:
         return
 
     tables = files.get("network.path", [])

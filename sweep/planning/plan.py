@@ -15,7 +15,7 @@ from sweep.compat.earlier_ids import FormerIds
 from sweep.config.columns import Array, RunList, columns_of, row_of
 from sweep.config.identity import labelled, run_ids
 from sweep.config.inputs import READING_CHANGES, Changes
-from sweep.config.keys import CHANGES, CHANGES_PATH, CLOSURE, Keys, flatten, names_a_file
+from sweep.config.keys import CHANGES, CHANGES_PATH, Keys, flatten, names_a_file
 from sweep.config.schema import CONTROLS, GROUPS, RUN_GROUPS, keys_of
 from sweep.config.schema.declaration import Role
 from sweep.config.settings import Settings
@@ -73,7 +73,8 @@ def make_plan(expansion: Expansion) -> Plan:
     """Apply the exclusions and the limits, and identify each run."""
     runs, config, samples, notes, supplies = expansion
     metrics = _metrics(config["metrics"], supplies)
-    packs = samples is not None or CLOSURE in runs.keys or len(runs) > _MOST_UNPACKED
+    is_scan = config["scan"]["name"] != "none"
+    packs = samples is not None or is_scan or len(runs) > _MOST_UNPACKED
     settings = Settings.of(config, metrics, packs)
     folder = Folder.at(settings.out)
     folder.check()

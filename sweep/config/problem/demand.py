@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import due_core
+from sweep.config.keys import Keys
 from sweep.config.problem.network import Exits
 from sweep.config.spec import RunSpec, Source
 
@@ -17,18 +18,32 @@ if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core.model.ids import NodeId
 
 
+def _builtin(network: Network, options: Keys) -> Demand:
+    return due_core.builtin_demand(network, **options)
+
+
+def _trip_table(network: Network, options: Keys) -> Demand:
+    return _sent_to_exits(due_core.read_trips(network=network, **options), network)
+
+
+# How each kind of demand is made from the network and from the keys that are declared as arguments.
+# The other kinds list their own groups of vehicles: a table, and a Demand in memory.
+_MAKERS = {"triangular": _builtin, "trips": _trip_table}
+
+
 @functools.lru_cache(maxsize=1)
 def read_demand(
     network: Network, source: Source, clock_zero: str | None, has_given_origin: bool
 ) -> Demand:
     """Read or make the demand at level L. On a network with exits, it all goes to those."""
-    if source.name == "triangular":
-        return due_core.builtin_demand(network, **source.options)
-    if source.name == "trips":
-        demand = due_core.read_trips(network=network, **source.options)
-    else:
-        origin = network.origin if has_given_origin else None
-        demand = _listed_demand(source, network, origin, network.outside, clock_zero)
+    if source.name in _MAKERS:
+        return _MAKERS[source.name](network, source.options)
+    origin = network.origin if has_given_origin else None
+    listed = _listed_demand(source, network, origin, network.outside, clock_zero)
+    return _sent_to_exits(listed, network)
+
+
+def _sent_to_exits(demand: Demand, network: Network) -> Demand:
     if network.outside is None:
         return demand
     note = "all vehicles go to the quickest exit, whatever their destination (demand.exits)"
@@ -72,7 +87,7 @@ def nodes_named(
     named += source.options.get("destinations") or ()
     if isinstance(exits, tuple):
         named += exits
-    if source.name in ("triangular", "trips"):
+    if source.name in _MAKERS:
         return named
     # With exits, a table needs no destinations, and any id stands in for them.
     destination = None if exits is None else "outside"

@@ -32,6 +32,9 @@ GROUPS = tuple(OPTIONS)
 RUN_GROUPS = tuple(_PLUG_INS)  # the groups that say what is solved
 SECTIONS = (*GROUPS, *(section for section in top.SECTIONS if section))
 
+# The traits of a key that may differ between the options that have it.
+_MAY_DIFFER = ("meaning", "is_argument", "is_table", "files")
+
 
 class Declared(NamedTuple):
     """A key's dotted name and its declaration, for one option of its group or for none."""
@@ -57,7 +60,7 @@ def _by_name() -> dict[str, Key]:
     keys: dict[str, Key] = {}
     for name, _, key in all_declarations():
         first = keys.setdefault(name, key)
-        alike = replace(key, meaning=first.meaning, is_argument=first.is_argument)
+        alike = replace(key, **{trait: getattr(first, trait) for trait in _MAY_DIFFER})
         if key.role is not Role.HASHED_IF_SET:
             alike = replace(alike, default=first.default)
         if alike != first:
@@ -124,6 +127,15 @@ def defaults_of(schema: Any) -> dict[str, Any]:
 def keys_of(section: str, option: str | None = None) -> dict[str, Key]:
     """The declared keys of a section or of a group's option. A plug-in's own are not among them."""
     return declarations(schema_of(section, option) or _PLUG_INS[section])
+
+
+def declaration_in(name: str, keys: Mapping[str, Any]) -> Key | None:
+    """A key's declaration for the option that a run's keys choose; None for a plug-in's own key."""
+    group, _, short_name = name.partition(".")
+    option = keys.get(f"{group}.name")
+    if option is None:
+        return KEYS.get(name)
+    return keys_of(group, option).get(short_name)
 
 
 def check_value(name: str, key: Key, value: Any) -> None:

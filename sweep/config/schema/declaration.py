@@ -1,7 +1,7 @@
 """What the declaration of a config key says.
 
-A key is a field of a dataclass. The annotation gives its type, and one of `key`, `argument` and
-`control` gives the rest::
+A key is a field of a dataclass. The annotation gives its type, and one of `key`, `argument`,
+`table` and `control` gives the rest::
 
     jam_density: float = key(150.0, "Vehicles per km and lane", scales=True, check=positive)
 """
@@ -10,6 +10,7 @@ import copy
 import enum
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 MISSING: Any = "???"  # marks a key that must be given, as in OmegaConf, which workers do not import
@@ -55,6 +56,10 @@ class Key:
         See `Role` and `Holds`.
     is_argument
         Whether it is passed by its name to the reader, generator or solver of its group.
+    is_table
+        Whether an input file is a table, whose rows count against the limit. OMX files never do.
+    files
+        Lists the files that are read and hashed for an input's path, if those are others or more.
     unit
         The unit that plots show beside its values.
     choices
@@ -80,6 +85,8 @@ class Key:
     role: Role = Role.HASHED_IF_SET
     holds: Holds = Holds.VALUE
     is_argument: bool = False
+    is_table: bool = False
+    files: Callable[[Path, Mapping[str, Any]], list[Path]] | None = None
     unit: str | None = None
     choices: tuple[str, ...] = ()
     check: Callable[[Any, str], Any] | None = None
@@ -101,6 +108,11 @@ def key(default: Any, meaning: str = "", **traits: Any) -> Any:
 def argument(default: Any, meaning: str = "", **traits: Any) -> Any:
     """Declare a key of a run that its reader, generator or solver takes as a keyword."""
     return key(default, meaning, is_argument=True, **traits)
+
+
+def table(default: Any, meaning: str = "", **traits: Any) -> Any:
+    """Declare a key of a run that is the path of a table."""
+    return key(default, meaning, holds=Holds.INPUT_FILE, is_table=True, **traits)
 
 
 def control(default: Any, meaning: str = "", **traits: Any) -> Any:

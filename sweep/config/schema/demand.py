@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from due_core.model.levels import level_factor
-from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key
+from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
+from sweep.config.schema.files import demand_table
 
 _BACKGROUND = "demand.background"
 
@@ -51,8 +52,8 @@ class _Demand:
         "demand CSV",
         holds=Holds.TEXT,
     )
-    background: str | None = key(
-        None, "A trip table that travels beside the demand", holds=Holds.INPUT_FILE
+    background: str | None = table(
+        None, "A trip table that travels beside the demand", files=demand_table
     )
     background_level: float = key(1.0, "Factor on the background", scales=True, needs=_BACKGROUND)
     # Every further key background_NAME is the argument NAME of the reader of trip tables.
@@ -103,11 +104,12 @@ class _Triangular(_Window):
 
 @dataclass
 class _DemandFile(_Demand):
-    path: str = argument(
+    path: str = table(
         MISSING,
         "File; for `trips` also a GMNS folder",
         role=Role.HASHED_ALWAYS,
-        holds=Holds.INPUT_FILE,
+        is_argument=True,
+        files=demand_table,
     )
     encoding: str | None = argument(None, "As `network.encoding`")
     decimal: str | None = argument(None, "As `network.decimal`")

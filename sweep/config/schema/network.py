@@ -1,10 +1,12 @@
 """The keys of the group ``network``."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
-from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key
+from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
+from sweep.config.schema.files import gmns_tables, tntp_files
 
 
 @dataclass
@@ -28,9 +30,7 @@ class _Network:
         "none", "A set of link changes, by name", role=Role.HASHED_ALWAYS, holds=Holds.TEXT
     )
     # The chosen changes are hashed, so that the table's other rows may be edited freely.
-    changes_path: str | None = key(
-        None, "The table of the sets of changes", role=Role.LABEL, holds=Holds.INPUT_FILE
-    )
+    changes_path: str | None = table(None, "The table of the sets of changes", role=Role.LABEL)
     changes_sheet: str | None = key(None, "The sheet of the changes", holds=Holds.TEXT)
     changes_shift: float = key(
         0.0, "Moves the timed changes, min", unit="min", scales=True, needs="network.changes"
@@ -65,9 +65,10 @@ def _capacity() -> str:
     )
 
 
-def _path() -> str:
+def _path(**traits: Any) -> str:
+    """Declare the key ``path``, with what is special to one kind of file."""
     return argument(
-        MISSING, "File, or GMNS folder", role=Role.HASHED_ALWAYS, holds=Holds.INPUT_FILE
+        MISSING, "File, or GMNS folder", role=Role.HASHED_ALWAYS, holds=Holds.INPUT_FILE, **traits
     )
 
 
@@ -78,7 +79,7 @@ class _Supplied(_Network):
 
 @dataclass
 class _NetworkFile(_Network):
-    path: str = _path()
+    path: str = _path(is_table=True)
     capacity: str = _capacity()
     length_unit: str | None = argument(None, "`mile`, `km`, `m` or `ft`; overrides the file")
     crs: str | None = argument(
@@ -101,11 +102,16 @@ class _NetworkFile(_Network):
 
 
 @dataclass
-class _Tntp(_NetworkFile):
-    nodes_path: str | None = argument(None, "Node coordinates, for maps", holds=Holds.INPUT_FILE)
+class _WithNodeFile(_NetworkFile):
+    nodes_path: str | None = table(None, "Node coordinates, for maps", is_argument=True)
     time_unit: str | None = argument(
         None, "`min`, `s` or `h`; by default what the file shows, or else `min`"
     )
+
+
+@dataclass
+class _Tntp(_WithNodeFile):
+    path: str = _path(is_table=True, files=tntp_files)
 
 
 @dataclass
@@ -118,6 +124,7 @@ class _Table(_NetworkFile):
 
 @dataclass
 class _Gmns(_Table):
+    path: str = _path(is_table=True, files=gmns_tables)
     through_zones: bool | None = argument(
         None,
         "Whether traffic may pass through zones; by default not through centroids, nor zones "
@@ -126,7 +133,7 @@ class _Gmns(_Table):
 
 
 @dataclass
-class _LinksCsv(_Table, _Tntp):
+class _LinksCsv(_Table, _WithNodeFile):
     sheet: str | None = argument(None, "The links' sheet in a workbook", holds=Holds.TEXT)
     nodes_sheet: str | None = argument(
         None, "The nodes' sheet, by default in the same workbook", holds=Holds.TEXT
@@ -136,8 +143,8 @@ class _LinksCsv(_Table, _Tntp):
 @dataclass
 class _Osm(_Supplied):
     path: str = _path()
-    classes_path: str | None = argument(
-        None, "Your own speeds, capacities and lanes by road class", holds=Holds.INPUT_FILE
+    classes_path: str | None = table(
+        None, "Your own speeds, capacities and lanes by road class", is_argument=True
     )
 
 

@@ -1,9 +1,24 @@
 """The top-level keys, and those of the sections that have no options."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.config.schema.declaration import MISSING, Holds, Key, Role, control, key
+
+
+class ScanKind(NamedTuple):
+    """The key that names what each run of a scan tries, and the keys of ``scan`` that apply.
+
+    The launch sets `measure_key`, which is ``none`` for the baseline.
+    """
+
+    measure_key: str
+    keys: tuple[str, ...]
+
+
+SCANS = {
+    "closures": ScanKind("scan.closure", keys=("links", "capacity_factor", "start", "end")),
+}
 
 _BASELINE = {"scan.closure": "none"}
 
@@ -139,7 +154,7 @@ SECTIONS = {
 
 # A launch gives runs these keys. No user sets them.
 GIVEN_BY_THE_LAUNCH = {
-    "scan.closure": Key("none"),
+    **{kind.measure_key: Key("none") for kind in SCANS.values()},
     "sample": Key(None, role=Role.LABEL, scales=True),
     "design": Key(None, role=Role.LABEL, scales=True),
 }

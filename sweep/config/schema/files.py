@@ -1,0 +1,50 @@
+"""Which files a reader takes for a path, where that is not just the one file.
+
+Each function serves as the trait ``files`` of a key. It gets the path and the run's keys.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from due_core.readers.containers import (
+    GMNS_FURTHER,
+    GMNS_TABLES,
+    find_table,
+    is_archive,
+    needed_table,
+    node_file_beside,
+    on_disk,
+)
+
+
+def gmns_tables(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
+    """The tables of a network in a GMNS folder or archive."""
+    return tables_in(path, GMNS_TABLES + GMNS_FURTHER)
+
+
+def tables_in(path: Path, names: tuple[str, ...]) -> list[Path]:
+    """Those of the named tables that a folder or an archive has. Another file stands for itself."""
+    if not (path.is_dir() or is_archive(on_disk(path))):
+        return [path]
+    tables = [find_table(path, name) for name in names]
+    return [table for table in tables if table]
+
+
+def tntp_files(path: Path, keys: Mapping[str, Any]) -> list[Path]:
+    """A TNTP network, and the file of nodes beside it unless another is named."""
+    if keys.get("network.nodes_path"):
+        return [path]
+    node_file = node_file_beside(path)
+    if node_file:
+        return [path, node_file]
+    return [path]
+
+
+def demand_table(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
+    """A file of demand, or the table of that name in a GMNS folder or archive."""
+    if path.is_dir():
+        return [needed_table(path, "demand")]
+    if is_archive(on_disk(path)):
+        return [find_table(path, "demand") or path]
+    return [path]

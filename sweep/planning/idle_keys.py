@@ -1,0 +1,46 @@
+"""Warnings about keys that are set, and that have no effect on any run of a sweep."""
+
+from collections.abc import Iterator
+
+from due_core.notes import Caution
+from sweep.config.identity import is_set
+from sweep.config.keys import CHANGES, CHANGES_PATH, TIMING
+from sweep.config.schema import KEYS
+from sweep.planning.plan import Plan
+
+_CLOCK_ZERO = "demand.clock_zero"
+
+
+def idle_key_cautions(plan: Plan, has_inexact_runs: bool) -> list[Caution]:
+    """One warning for each such key."""
+    return [*_by_declaration(plan, has_inexact_runs), *_by_the_tables(plan)]
+
+
+def _by_declaration(plan: Plan, has_inexact_runs: bool) -> Iterator[Caution]:
+    """Keys whose declarations say what they need."""
+    for name in plan.runs.keys:
+        key = KEYS.get(name)
+        if key is None or name in TIMING:
+            continue
+        if key.needs_several_origins and not has_inexact_runs and is_set(plan.runs, name):
+            yield Caution(f"{name} has no effect, as one origin is solved exactly")
+        if key.needs and is_set(plan.runs, name) and not is_set(plan.runs, key.needs):
+            yield Caution(f"{name} has no effect without {key.needs}")
+
+
+def _by_the_tables(plan: Plan) -> Iterator[Caution]:
+    """Keys on times, which have an effect only if a table has times."""
+    runs = plan.runs
+    given = [name for name in (*TIMING, _CLOCK_ZERO) if any(runs.key(name).values)]
+    if not given:
+        return
+    first_rows, _ = runs.alike(lambda name: name in (CHANGES, CHANGES_PATH))
+    change_sets = [plan.spec(row).network.changes for row in first_rows]
+    has_timed_changes = any(change.is_timed for each in change_sets for change in each.chosen())
+    has_demand_table = "csv" in runs.keys["demand.name"].values
+    has_clock_times = has_demand_table or any(each.by_clock() for each in change_sets)
+    for name in given:
+        if name in TIMING and not has_timed_changes:
+            yield Caution(f"{name} has no effect, as no chosen change has a start or an end")
+        if name == _CLOCK_ZERO and not has_clock_times:
+            yield Caution(f"{name} has no effect, as no table has clock times")
