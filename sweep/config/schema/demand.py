@@ -99,7 +99,7 @@ class _Triangular(_Window):
     destinations: list[str] | None = argument(
         None, "A list of node ids; by default the zones", holds=Holds.TEXT
     )
-    vehicles: float | None = argument(None, "The total at level L", scales=True)
+    vehicles: float | None = argument(None, "The total at level L", unit="veh", scales=True)
 
 
 @dataclass
