@@ -204,7 +204,7 @@ def read_sets(
 ) -> ChangeSets:
     """Read a table of changes, before it is known which time is minute 0."""
     notes: list[str] = []
-    reader = TableReader(notes, "network", encoding, decimal, sheet, "changes_sheet")
+    reader = TableReader(notes, "network.", encoding, decimal, sheet, "changes_sheet")
     table = reader.read(Path(path), _REQUIRED, _OPTIONAL, judges_unread=False)
     table, factor = _factors(table, notes)
     # The keys describe the network's file, so this table's own headers come first.

@@ -43,7 +43,7 @@ def read(
     nodes_sheet: str | None = None,
 ) -> Network:
     """Read a links CSV or workbook, in which every node is a zone."""
-    reader = TableReader(notes, "network", encoding, decimal, sheet, captions=("name",))
+    reader = TableReader(notes, "network.", encoding, decimal, sheet, captions=("name",))
     links = reader.read(path, _ENDS, _OPTIONAL)
     has_speed = "free_speed" in links.cells or default_speed is not None
     if "free_flow_time" not in links.cells and not ("length" in links.cells and has_speed):

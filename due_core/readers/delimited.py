@@ -53,14 +53,15 @@ class NoSuchColumnsError(InputError):
 
 @dataclass(frozen=True)
 class TableReader:
-    """Reads tables with the settings of the config group `group`, adding to `notes`.
+    """Reads tables with the user's settings, adding to `notes`.
 
+    Messages name a setting as its config key, which starts with `key_prefix`, such as ``network.``.
     `sheet` chooses one of a workbook, and is the value of the key `sheet_key`. The columns
     `captions` change no result, so a spreadsheet's error in them is no reason to refuse a table.
     """
 
     notes: list[str]
-    group: str
+    key_prefix: str
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
@@ -69,12 +70,12 @@ class TableReader:
 
     def text(self, path: Path, fits: Callable[[str], bool] = bool) -> str:
         """Decode a file. Of a workbook's sheets, exactly one must be chosen, or fit."""
-        key = f"{self.group}.{self.sheet_key}"
+        key = f"{self.key_prefix}{self.sheet_key}"
         if not is_workbook(path):
             refuse_other_format(path, but=("tntp",))
             if self.sheet is not None:
                 raise InputError(f"{key} is set, but {path} is no workbook")
-            return read_text(path, self.notes, self.encoding, self.group)
+            return read_text(path, self.notes, self.encoding, self.key_prefix)
         refuse_other_format(path, but=("workbook",))
         sheets = read_sheets(path, self.sheet, key)
         chosen = next(iter(sheets))
@@ -205,7 +206,7 @@ class TableReader:
             units={name: split_header(header[place])[1] for name, place in positions.items()},
             delimiter=delimiter,
             decimal=self.decimal,
-            group=self.group,
+            key_prefix=self.key_prefix,
             headers={name: header[place].strip() for name, place in positions.items()},
             unread=_unread(header, judged, set(positions.values())),
         )

@@ -66,7 +66,7 @@ def read_demand(
     Demand
     """
     notes: list[str] = []
-    reader = TableReader(notes, "demand", encoding, decimal, sheet)
+    reader = TableReader(notes, "demand.", encoding, decimal, sheet)
     needed = dict(DEMAND_COLUMNS)
     if destination is not None:
         del needed["destination"]

@@ -53,9 +53,9 @@ def read(
         raise InputError(
             f"{path}: no such folder; GMNS needs the folder or zip that holds link.csv"
         )
-    reader = TableReader(notes, "network", encoding, decimal, captions=("name",))
+    reader = TableReader(notes, "network.", encoding, decimal, captions=("name",))
     # Most columns of the further tables are of no use here, and not worth a note.
-    quiet = TableReader([], "network", encoding, decimal)
+    quiet = TableReader([], "network.", encoding, decimal)
     nodes = reader.read(needed_table(path, "node"), {"node": NODE_COLUMNS["node"]}, _NODE_OPTIONAL)
     links = reader.read(needed_table(path, "link"), _LINK, _LINK_OPTIONAL)
     node_ids = dict.fromkeys(nodes.ids("node"))

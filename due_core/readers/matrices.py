@@ -141,15 +141,18 @@ def _note_missing_cells(table: Table, names: Sequence[str], notes: list[str]) ->
         )
 
 
-def read_omx(path: Path, matrix: str | None, lookup: str | None, notes: list[str]) -> Trips:
+def read_omx(path: Path, matrix: str | None, lookup: str | None, reader: TableReader) -> Trips:
     """Read one matrix of an Open Matrix file, with the zones of one of its lookups."""
     import h5py
+
+    notes = reader.notes
 
     def chosen(names: list[str], name: str | None, key: str) -> str:
         if name in names or (name is None and len(names) == 1):
             return name or names[0]
         raise InputError(
-            f"{path} has {listing(names, 20) or 'none'} to choose from; set demand.{key}"
+            f"{path} has {listing(names, 20) or 'none'} to choose from; "
+            f"set {reader.key_prefix}{key}"
         )
 
     refuse_other_format(path, but=("omx",))

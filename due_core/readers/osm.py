@@ -96,7 +96,7 @@ def read(
     """
     classes = ROAD_CLASSES
     if classes_path is not None:
-        classes = read_road_classes(Path(classes_path), TableReader(notes, "network"))
+        classes = read_road_classes(Path(classes_path), TableReader(notes, "network."))
     extract = read_extract(path, notes)
     roads = _roads_in(extract, classes)
     kept = roads.leaving | set(map_ids(keep_nodes))

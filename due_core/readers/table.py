@@ -33,7 +33,7 @@ TEXT_COLUMNS |= {"date", "start_date", "end_date"}
 class Table:
     """Trimmed cells by column name, and the units that the headers state.
 
-    `decimal` is the user's choice of decimal mark, a key of the config group `group`.
+    `decimal` is the user's choice of decimal mark, whose config key starts with `key_prefix`.
     """
 
     path: Path
@@ -42,7 +42,7 @@ class Table:
     units: dict[str, str | None] = field(default_factory=dict)
     delimiter: str = ","
     decimal: str | None = None
-    group: str = "network"
+    key_prefix: str = "network."
     texts: frozenset[str] = frozenset(TEXT_COLUMNS)  # the columns that hold no numbers
     headers: dict[str, str] = field(default_factory=dict)
     unread: dict[str, list[str]] = field(default_factory=dict)  # some values of the other columns
@@ -205,7 +205,7 @@ class Table:
             except AmbiguousNumberError:
                 raise InputError(
                     f"{self.where(cells.index(cell))}: {self.title(name)} {cell!r} could have "
-                    f"decimals or thousands; set {self.group}.decimal to point or comma"
+                    f"decimals or thousands; set {self.key_prefix}decimal to point or comma"
                 ) from None
             except ValueError:
                 where = self.where(cells.index(cell))
@@ -241,7 +241,9 @@ class Table:
         if self.decimal is None:
             return decimal_marks({cell for column in self._numeric_columns for cell in column})
         if self.decimal not in MARKS:
-            raise InputError(f"{self.group}.decimal must be point or comma, not {self.decimal!r}")
+            raise InputError(
+                f"{self.key_prefix}decimal must be point or comma, not {self.decimal!r}"
+            )
         return {MARKS[self.decimal]}
 
     @property

@@ -18,8 +18,9 @@ _BYTE_ORDER_MARKS = (
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 
 
-def read_text(path: Path, notes: list[str], encoding: str | None, group: str) -> str:
-    """Decode a file, with every line ending in a line feed. `group` owns the encoding key."""
+def read_text(path: Path, notes: list[str], encoding: str | None, key_prefix: str) -> str:
+    """Decode a file, with every line ending in a line feed."""
+    key = f"{key_prefix}encoding"
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path} is an archive within an archive; unpack it first")
@@ -31,14 +32,14 @@ def read_text(path: Path, notes: list[str], encoding: str | None, group: str) ->
     if name is None:
         name = _guess_encoding(data)
         if not name.startswith("utf"):
-            notes.append(Caution(f"guessed that {path.name} is {name} text ({group}.encoding)"))
+            notes.append(Caution(f"guessed that {path.name} is {name} text ({key})"))
     try:
         text = data.decode(name)
     except LookupError:
-        raise InputError(f"{group}.encoding: unknown encoding {name!r}") from None
+        raise InputError(f"{key}: unknown encoding {name!r}") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not {name} text; set {group}.encoding") from None
+        raise InputError(f"{path}, line {line}: not {name} text; set {key}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise InputError(f"{path} is empty")

@@ -45,7 +45,7 @@ def read(
     encoding: str | None = None,
 ) -> Network:
     """Read a network file, and the node file given or found beside it."""
-    reader = TableReader(notes, "network", encoding)
+    reader = TableReader(notes, "network.", encoding)
     text = reader.text(path)
     if is_trips(text):
         raise InputError(
@@ -117,7 +117,7 @@ def trip_table(path: Path, text: str, notes: list[str]) -> Table:
             cells["destination"].append(_whole(destination.strip()))
             cells["vehicles"].append(vehicles.strip())
             lines.append(number)
-    table = Table(path, cells, lines, decimal="point", group="demand")
+    table = Table(path, cells, lines, decimal="point")
     stated = _tag_value(_tags(text), "TOTAL OD FLOW")
     if lines and table.is_number(stated):
         total = table.amounts("vehicles").sum()

@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ _COLUMNS = {
     "vehicles": f"volume trips total demand flow count {DEMAND_COLUMNS['vehicles']}",
 }
 _PERIOD = {"period": "time_period demand_period time_of_day tod hour interval time_slice time"}
+
+
+class _Selection(NamedTuple):
+    """Which of a file's several trip tables is meant."""
+
+    period: str | None
+    matrix: str | None
+    lookup: str | None
 
 
 def read_trips(
@@ -79,13 +88,58 @@ def read_trips(
     -------
     Demand
     """
-    path = Path(path)
+    reader = TableReader([], "demand.", encoding, decimal, sheet)
+    selection = _Selection(period, matrix, lookup)
+    return _demand(Path(path), network, reader, selection, start, duration, shape, origins)
+
+
+def read_background(
+    path: str | os.PathLike[str],
+    network: Network,
+    *,
+    start: float,
+    duration: float,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    period: str | None = None,
+    matrix: str | None = None,
+    lookup: str | None = None,
+) -> Demand:
+    """Read all rows of a trip table as background traffic, which leaves at an even rate.
+
+    The arguments are those of `read_trips`. Messages name them as the keys of the background.
+    """
+    reader = TableReader([], "demand.background_", encoding, decimal, sheet)
+    selection = _Selection(period, matrix, lookup)
+    without_origin = replace(network, origin=None)
+    demand = _demand(
+        Path(path), without_origin, reader, selection, start, duration, "uniform", None
+    )
     notes: list[str] = []
+    for note in demand.notes:
+        if isinstance(note, Caution):
+            notes.append(Caution(f"background: {note.text}"))
+        else:
+            notes.append(f"background: {note}")
+    return replace(demand, notes=tuple(notes))
+
+
+def _demand(
+    path: Path,
+    network: Network,
+    reader: TableReader,
+    selection: _Selection,
+    start: float,
+    duration: float,
+    shape: str,
+    origins: Sequence[NodeId] | None,
+) -> Demand:
+    notes = reader.notes
     if path.is_dir() or (is_archive(path) and find_table(path, "demand")):
         path = needed_table(path, "demand")
-    end = start + positive(duration, "demand.duration")
-    reader = TableReader(notes, "demand", encoding, decimal, sheet)
-    trips = _read(path, reader, duration, period, matrix, lookup)
+    end = start + positive(duration, f"{reader.key_prefix}duration")
+    trips = _read(path, reader, duration, selection)
     ids = network.node_ids
     if origins is None and network.origin is not None:
         _, targets, vehicles = between_nodes(path, trips, network, [network.origin], notes)
@@ -97,48 +151,44 @@ def read_trips(
     return replace(demand, notes=logged(path, notes))
 
 
-def _read(
-    path: Path,
-    reader: TableReader,
-    duration: float,
-    period: str | None,
-    matrix: str | None,
-    lookup: str | None,
-) -> Trips:
+def _read(path: Path, reader: TableReader, duration: float, selection: _Selection) -> Trips:
     """Tell which kind of trip table a file is, and read it."""
     notes = reader.notes
+    prefix = reader.key_prefix
+    period, matrix, lookup = selection
     if ".omx" in path.name.lower():
-        _refuse_keys(path, period=period, sheet=reader.sheet)
-        return read_omx(path, matrix, lookup, notes)
+        _refuse_keys(path, prefix, period=period, sheet=reader.sheet)
+        return read_omx(path, matrix, lookup, reader)
     text = reader.text(path, fits=_is_trip_table)
     if tntp.is_trips(text):
-        _refuse_keys(path, period=period, matrix=matrix, lookup=lookup)
-        return _from_list(tntp.trip_table(path, text, notes), duration, period, notes)
+        _refuse_keys(path, prefix, period=period, matrix=matrix, lookup=lookup)
+        return _from_list(tntp.trip_table(path, text, notes), duration, period, reader)
     if not has_columns(text, _COLUMNS):
         header = matrix_header(text)
         if header:
-            _refuse_keys(path, period=period, matrix=matrix, lookup=lookup)
+            _refuse_keys(path, prefix, period=period, matrix=matrix, lookup=lookup)
             return read_matrix(path, text, *header, reader)
-    _refuse_keys(path, matrix=matrix, lookup=lookup)
+    _refuse_keys(path, prefix, matrix=matrix, lookup=lookup)
     table = reader.read(path, _COLUMNS, _PERIOD, text, judges_unread=False)
-    advice = "all its trips leave in the one window that demand.start and demand.duration set"
+    advice = f"all its trips leave in the one window that {prefix}start and {prefix}duration set"
     note_unread(path, table.unread, notes, [times_are_lost(advice)])
-    return _from_list(_in_period(table, period, notes), duration, period, notes)
+    return _from_list(_in_period(table, period, reader), duration, period, reader)
 
 
 def _is_trip_table(text: str) -> bool:
     return has_columns(text, _COLUMNS) or matrix_header(text) is not None
 
 
-def _refuse_keys(path: Path, **keys: str | None) -> None:
+def _refuse_keys(path: Path, key_prefix: str, **keys: str | None) -> None:
     """Refuse any of these keys that is set, since they mean nothing for this kind of file."""
     for key, value in keys.items():
         if value is not None:
-            raise InputError(f"demand.{key} is set, but {path} has no {key} to choose")
+            raise InputError(f"{key_prefix}{key} is set, but {path} has no {key} to choose")
 
 
-def _from_list(table: Table, duration: float, period: str | None, notes: list[str]) -> Trips:
+def _from_list(table: Table, duration: float, period: str | None, reader: TableReader) -> Trips:
     """The trips of a table with a row for each pair of zones."""
+    notes = reader.notes
     n_blank = int(table.blank("vehicles").sum())
     if n_blank:
         notes.append(f"took {n_blank:,} blank cells of {table.title('vehicles')} for no trips")
@@ -161,26 +211,27 @@ def _from_list(table: Table, duration: float, period: str | None, notes: list[st
             notes.append(
                 Caution(
                     f"{table.path.name} has {n_repeats:,} further rows for pairs of zones "
-                    "that it already lists; they are added up, as demand.period=all does without "
-                    "this warning"
+                    f"that it already lists; they are added up, as {reader.key_prefix}period=all "
+                    "does without this warning"
                 )
             )
     return Trips(zones, origin, destination, vehicles[has_trips])
 
 
-def _in_period(table: Table, period: str | None, notes: list[str]) -> Table:
+def _in_period(table: Table, period: str | None, reader: TableReader) -> Table:
+    key = f"{reader.key_prefix}period"
     periods = list(dict.fromkeys(table.text("period")))
     if period == "all" or (period is None and len(periods) == 1):
         return table
     if "period" not in table.cells:
-        raise InputError(f"demand.period is set, but {table.path} has no column of periods")
+        raise InputError(f"{key} is set, but {table.path} has no column of periods")
     keep = np.zeros(len(table), bool)
     if period is not None:
         keep = np.array([likeness(name) == likeness(period) for name in table.cells["period"]])
     if not keep.any():
         raise InputError(
             f"{table.path} has the periods {listing(periods, 12)} in its column "
-            f"{table.title('period')}; set demand.period to one of them, or to all for their sum"
+            f"{table.title('period')}; set {key} to one of them, or to all for their sum"
         )
-    notes.append(f"left out {int((~keep).sum()):,} rows of other periods (demand.period)")
+    reader.notes.append(f"left out {int((~keep).sum()):,} rows of other periods ({key})")
     return table.rows(keep)

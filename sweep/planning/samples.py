@@ -77,7 +77,7 @@ def _given(table: dict[str, list[Any]]) -> Samples:
 def _read_table(path: Path, sheet: str | None) -> dict[str, list[Any]]:
     from due_core.readers.delimited import TableReader
 
-    table = TableReader([], "plan", sheet=sheet).read_keys(path, is_text=is_text)
+    table = TableReader([], "plan.", sheet=sheet).read_keys(path, is_text=is_text)
     return {key: _column_values(table, key) for key in table.cells}
 
 
