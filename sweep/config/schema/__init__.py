@@ -44,14 +44,21 @@ class Declared(NamedTuple):
     key: Key
 
 
+def schema_of(section: str, name: Any = None) -> Any:
+    """The dataclass of a group's option, or of another section; None if it is not one of ours."""
+    if section in OPTIONS:
+        return OPTIONS[section].get(str(name))
+    return top.SECTIONS.get(section)
+
+
 def all_declarations() -> Iterator[Declared]:
     """Every key that a user can set, once for each option that has it."""
     for name, key in declarations(top.SECTIONS[""]).items():
         yield Declared(name, None, key)
     for section in SECTIONS:
-        schemas: Mapping[Any, Any] = OPTIONS.get(section) or {None: top.SECTIONS[section]}
-        for option, schema in schemas.items():
-            for name, key in declarations(schema).items():
+        options: list[str | None] = [*OPTIONS.get(section, [None])]
+        for option in options:
+            for name, key in declarations(schema_of(section, option)).items():
                 yield Declared(f"{section}.{name}", option, key)
 
 
@@ -91,13 +98,6 @@ def register_schemas() -> None:
     for group, options in OPTIONS.items():
         for option, schema in options.items():
             store.store(name=f"{option}_{group}_schema", node=schema)
-
-
-def schema_of(section: str, name: Any = None) -> Any:
-    """The dataclass of a group's option, or of another section; None if it is not one of ours."""
-    if section in OPTIONS:
-        return OPTIONS[section].get(str(name))
-    return top.SECTIONS.get(section)
 
 
 def schema_for(group: str, options: Mapping[str, Any]) -> Any:
