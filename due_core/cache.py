@@ -1,4 +1,4 @@
-"""Where the kernels' machine code is kept. Asking does not import numba."""
+"""Where the kernels' machine code is kept. This module does not import numba, which is slow."""
 
 import hashlib
 import os
@@ -17,6 +17,7 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(f"{_PACKAGE} {metadata.version('numba')} {sys.version}".encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
+        # graph.py has no kernels, but its constants and types are compiled into them.
         if b"due_core.jit" in source or path.name in ("jit.py", "graph.py"):
             digest.update(source + str(path.stat().st_mtime).encode())
     return digest.hexdigest()[:16]
@@ -25,15 +26,21 @@ def _fingerprint() -> str:
 def _cache_folder() -> Path:
     """Pick the first usable place, so that a read-only installation works too."""
     name = f"kernels-{_fingerprint()}"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for parent in (chosen, _PACKAGE / "__pycache__", platformdirs.user_cache_dir("due-sweep")):
-        if parent:
-            try:
-                Path(parent, name).mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=Path(parent, name)).close()
-            except OSError:
-                continue
-            return Path(parent, name)
+    candidates = (
+        os.environ.get("NUMBA_CACHE_DIR"),
+        _PACKAGE / "__pycache__",
+        platformdirs.user_cache_dir("due-sweep"),
+    )
+    for parent in candidates:
+        if not parent:
+            continue
+        folder = Path(parent, name)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()  # it may exist and yet be read-only
+        except OSError:
+            continue
+        return folder
     return Path(tempfile.mkdtemp(prefix="due-sweep-"))
 
 

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""How the numerical kernels are compiled with numba."""
 
 import time
 from collections.abc import Callable
@@ -13,17 +13,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    # numba reads this setting when it wraps a function; other packages keep their own.
+    """Wrap a function for numba, which compiles it when it is first called.
+
+    This relies on parts of numba that are not public: the option `_nrt`, the options of
+    `subkernel`, and the moment at which `CACHE_DIR` is read. So pyproject.toml bounds numba's
+    version, and tests/due_core/test_jit.py checks each of them.
+    """
+    njit: Any = numba.njit
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER)
+    # numba reads this setting when it wraps a function. We restore it afterwards, so that other
+    # packages keep their own folder.
+    usual_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(CACHE_FOLDER)
     try:
         # Kernels never allocate, so reference counting (_nrt) would only slow their calls.
-        njit: Any = numba.njit
-        return cast(
-            Function, njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
-        )
+        decorator = njit(nogil=True, error_model="numpy", _nrt=False, **options)
+        return cast(Function, decorator(function))
     finally:
-        config.CACHE_DIR = before
+        config.CACHE_DIR = usual_folder
 
 
 def kernel(function: Function) -> Function:
@@ -36,14 +43,17 @@ def subkernel(function: Function) -> Function:
     return _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
+CPU_CLOCK = time.CLOCK_THREAD_CPUTIME_ID
+WALL_CLOCK = time.CLOCK_MONOTONIC
+
+# Compiled code cannot call Python's `time`, so it calls the C library.
 _clock_gettime: Any = numba.types.ExternalFunction(
     "clock_gettime", numba.types.intc(numba.types.intc, numba.types.voidptr)
 )
-CPU_CLOCK, WALL_CLOCK = time.CLOCK_THREAD_CPUTIME_ID, time.CLOCK_MONOTONIC
 
 
 @subkernel
-def seconds(clock: int, room: Any) -> float:
-    """Read a clock. `room` holds two 64-bit integers."""
-    _clock_gettime(np.int32(clock), room.ctypes)
-    return room[0] + 1e-9 * room[1]
+def seconds(clock: int, timespec: Any) -> float:
+    """Read a clock. `timespec` is scratch: two 64-bit integers, for seconds and nanoseconds."""
+    _clock_gettime(np.int32(clock), timespec.ctypes)
+    return timespec[0] + 1e-9 * timespec[1]

@@ -47,7 +47,7 @@ class OneOrigin(ByDeparture):
     def solve(self, task: Task) -> Solution:
         """Let the task's solver answer each step in turn."""
         from due_core.equilibrium.solution import TRACE_FIELDS, Solution
-        from due_core.solvers.loop import march_through
+        from due_core.solvers.loop import solve_steps
 
         started = process_time()
         network = task.network
@@ -57,9 +57,7 @@ class OneOrigin(ByDeparture):
         rates = Rates.of(task, origins)
         if origins is not None and len(origins) and network.origin != network.node_ids[origins[0]]:
             network = network.with_origin(network.node_ids.item(origins[0]))
-        solved = march_through(
-            network, task.ds, rates.q, task.solver, task.solver_name, task.on_step
-        )
+        solved = solve_steps(network, task.ds, rates.q, task.solver, task.solver_name, task.on_step)
         return Solution(
             model=self.name,
             network=network,
@@ -132,7 +130,7 @@ def recheck_one_origin(network: Network, ds: float, w: Any, y: Any, pi: Any, q: 
             relabelled.w[0] = 0.0
             relabelled.y[0] = 0.0
             begin_step(stepper, step)
-            stepper.weigh(
+            stepper.evaluate(
                 np.where(is_first_period, inflow[subgraph.links], 0.0), travel_time[subgraph.nodes]
             )
             end_step(stepper, 0)

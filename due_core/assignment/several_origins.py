@@ -78,7 +78,7 @@ class SeveralOrigins(ByDeparture):
         """Let each origin answer the others in turn, until the whole run is certified."""
         from due_core.equilibrium.solution import TRACE_FIELDS, Solution, steps_of_whole_run
         from due_core.solvers.origins.iterate import Iterate
-        from due_core.solvers.origins.sweeps import settle_origins
+        from due_core.solvers.origins.sweeps import solve_origins
 
         started = process_time()
         network = task.network
@@ -88,7 +88,7 @@ class SeveralOrigins(ByDeparture):
         rates = Rates.of(task, origins)
         iterate = Iterate(network, _subgraphs(network, origin_ids), task.ds, rates.q)
         on_iteration = task.on_iteration or (lambda number, gap: None)
-        settled = settle_origins(iterate, solver.gap, solver.max_sweeps, on_iteration)
+        settled = solve_origins(iterate, solver.gap, solver.max_sweeps, on_iteration)
         certificate = settled.certificate
         return Solution(
             model=self.name,

@@ -1,6 +1,6 @@
-"""Flow that goes round in circles.
+"""Cancelling flow that goes round a cycle.
 
-On a cycle of zero-time links it satisfies every equation of the model and means nothing.
+On a cycle of zero-time links such flow satisfies every equation of the model, and means nothing.
 """
 
 import numpy as np
@@ -10,27 +10,36 @@ from due_core.equilibrium.workspace import Scratch
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats
 
-_UNSEEN, _DONE = -1, -2
+# The depths of nodes that are not on the search's path.
+_UNSEEN = -1
+_DONE = -2
 
 
 @subkernel
-def cancel_cycles(graph: Graph, inflow: Floats, room: Scratch) -> bool:
-    """Remove all that circulates, keeping every node's balance. Return whether there was any.
+def cancel_cycles(graph: Graph, inflow: Floats, scratch: Scratch) -> bool:
+    """Remove all flow that circulates, keeping every node's balance. Return whether there was any.
 
-    Search depth first along flow, and drain each cycle until one of its links is empty. `path`
-    holds the nodes being explored; each is left by its `next_link`.
+    Search depth first along the links with flow, and drain each cycle until one of its links is
+    empty. This overwrites the scratch's `rank`.
     """
-    depth, path, next_link, found = room.rank, room.path, room.next_link, False
+    path = scratch.path  # the nodes being explored
+    next_link = scratch.next_link  # the link by which the search leaves each node
+    depth = scratch.rank  # each node's position on the path
     for i in range(len(depth)):
-        depth[i], next_link[i] = _UNSEEN, graph.first_out[i]
+        depth[i] = _UNSEEN
+        next_link[i] = graph.first_out[i]
+
+    has_cycle = False
     for start in range(len(depth)):
         if depth[start] == _DONE:
             continue
-        top, path[0], depth[start] = 0, start, 0
+        top = 0
+        path[0] = start
+        depth[start] = 0
         while top >= 0:
             i = path[top]
             e = next_link[i]
-            if e == graph.first_out[i + 1]:
+            if e == graph.first_out[i + 1]:  # no cycle passes through this node
                 depth[i] = _DONE
                 top -= 1
                 continue
@@ -39,14 +48,18 @@ def cancel_cycles(graph: Graph, inflow: Floats, room: Scratch) -> bool:
                 next_link[i] += 1
             elif depth[j] == _UNSEEN:
                 top += 1
-                path[top], depth[j] = j, top
+                path[top] = j
+                depth[j] = top
             else:
-                bottom, least = depth[j], np.inf
+                # The link leads back to the path, so the path from j on is a cycle.
+                has_cycle = True
+                bottom = depth[j]
+                circulating = np.inf
                 for k in range(bottom, top + 1):
-                    least = min(least, inflow[next_link[path[k]]])
+                    circulating = min(circulating, inflow[next_link[path[k]]])
                 for k in range(bottom, top + 1):
-                    inflow[next_link[path[k]]] -= least
+                    inflow[next_link[path[k]]] -= circulating
                     depth[path[k]] = _UNSEEN
-                top = depth[j] = bottom
-                found = True
-    return found
+                top = bottom
+                depth[j] = bottom
+    return has_cycle

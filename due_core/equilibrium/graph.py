@@ -10,7 +10,7 @@ ORIGIN = 0
 
 
 class Graph(NamedTuple):
-    """Links sorted by tail, with the links into each node indexed too.
+    """A forward and a reverse star: links sorted by tail, and indexed by head too.
 
     Links ``first_out[i]:first_out[i + 1]`` leave node i, and links
     ``in_link[first_in[j]:first_in[j + 1]]`` enter node j.

@@ -1,11 +1,13 @@
-"""A link whose capacity varies, as parallel *pieces*: one for each period in which it is open.
+"""Capacity periods: how the kernels for one origin see a link with incidents.
 
-A piece is an ordinary link with its period's capacity. Its backlog is at least its period's
-start, and it takes no more than a `limit`, which is what it can serve `until` its period ends.
-Traffic fills a link's pieces in order. A closure is a gap between two of them.
+A *road* here is a link of the network whose capacity varies. The graph has one parallel link for
+each period in which the road is open. That link is an ordinary one with its period's capacity,
+except that its backlog is at least the period's start, and that its inflow has a `limit`: what it
+can serve before the period ends. Traffic fills a road's periods in order. A closure is the time
+between two of them.
 
-A closure without an end is given one, at the time `FAR`. So every node keeps a finite label, and
-whoever would arrive after `CUT_OFF` is stranded.
+A closure without an end is given one, at the time `FAR`. So every node keeps a finite travel time,
+and whoever would arrive after `CUT_OFF` is stranded.
 """
 
 from collections.abc import Mapping
@@ -13,7 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from due_core.equilibrium.graph import Graph
-from due_core.equilibrium.workspace import PIECE, FlowState, Records, StepProblem
+from due_core.equilibrium.workspace import PERIOD, FlowState, Records, StepProblem
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.model.incidents import Service
@@ -21,114 +23,175 @@ from due_core.model.incidents import Service
 FAR = 1e9
 CUT_OFF = FAR / 2
 
-# A piece is used up when less than this share of its end's time is left.
-_SLIVER = 1e-11
+# A period is used up when less than this share of its end's time is left, which is rounding.
+_USED_UP = 1e-11
 
-# A flow fills a piece if it is within this share of the step's demand, or of the piece's time.
-_FULL = 1e-13
+# A flow fills a period exactly if it misses the limit by less than this share of the step's
+# demand, or of what the period can serve. Some hundred rounding errors make that much.
+_FLOW_ROUNDING = 1e-13
 
 
 def split_links(
     links: Ints, capacity: Floats, services: Mapping[int, Service]
 ) -> tuple[Ints, Floats, Records]:
-    """List some links with each varying one once per piece. Also give capacities and pieces.
+    """Repeat each of `links` whose capacity varies, once for each period in which it is open.
 
-    The pieces' `link` are positions in that list.
+    Returns the longer list of links, their capacities, and the periods. A period's `link` is its
+    position in that list.
     """
-    counts, rows, rates = np.ones(len(links), np.int64), list[tuple[float, ...]](), list[float]()
-    capacity, extra = capacity[links], 0
-    for place in np.flatnonzero(np.isin(links, list(services))).tolist() if services else ():
-        times, own = map(list, services[links[place]])
-        if len(own) == 1:
-            capacity[place] = own[0]
+    capacity = capacity[links]
+    copies = np.ones(len(links), np.int64)
+    rows: list[tuple[float, ...]] = []
+    period_capacities: list[float] = []
+    n_added = 0  # the copies so far, which shift all later positions
+
+    positions: list[int] = []
+    if services:
+        positions = np.flatnonzero(np.isin(links, list(services))).tolist()
+    for position in positions:
+        service = services[links[position]]
+        if len(service.rates) == 1:
+            capacity[position] = service.rates[0]
             continue
-        if own[-1] == 0:
-            times, own = [*times, FAR], [*own, max(own)]
-        periods = [p for p in zip(times, [*times[1:], np.inf], own, strict=True) if p[2] > 0]
-        after, counts[place] = len(rows) + len(periods), len(periods)
-        rows += [(place + extra + k, after, *p[:2], 0.0, 0.0) for k, p in enumerate(periods)]
-        rates += [period[2] for period in periods]
-        extra += len(periods) - 1
-    pieces, capacity = np.array(rows, PIECE), capacity.repeat(counts)
-    capacity[pieces["link"]] = rates
-    return links.repeat(counts), capacity, pieces
+        open_times = _open_times(service)
+        next_road = len(rows) + len(open_times)
+        for k, (start, end, rate) in enumerate(open_times):
+            # `until` and `limit` are set anew for each step.
+            rows.append((position + n_added + k, next_road, start, end, 0.0, 0.0))
+            period_capacities.append(rate)
+        copies[position] = len(open_times)
+        n_added += len(open_times) - 1
+
+    periods = np.array(rows, PERIOD)
+    capacity = capacity.repeat(copies)
+    capacity[periods["link"]] = period_capacities
+    return links.repeat(copies), capacity, periods
+
+
+def reopened(service: Service) -> Service:
+    """Let a road that closes for good reopen at the time `FAR`."""
+    if service.rates[-1] == 0 and any(service.rates):
+        return Service([*service.times, FAR], [*service.rates, max(service.rates)])
+    return service
+
+
+def _open_times(service: Service) -> list[tuple[float, float, float]]:
+    """List the start, end and capacity of each period in which a road is open."""
+    service = reopened(service)
+    ends = [*service.times[1:], np.inf]
+    all_periods = zip(service.times, ends, service.rates, strict=True)
+    return [(start, end, rate) for start, end, rate in all_periods if rate > 0]
 
 
 @subkernel
-def open_pieces(terms: StepProblem, last: FlowState, clock: float) -> None:
-    """Set the pieces for those who leave at a clock time. Each link's β is its least backlog.
+def prepare_periods(problem: StepProblem, previous: FlowState, departure: float) -> None:
+    """Set each period's backlog, `until` and `limit`, for those who leave at a clock time.
 
-    What the `last` step had on a link moves to its first piece that is left, for the guesses.
+    A road's backlog is the least of its periods'. The `previous` step's flow and delay on a road
+    move to its first period that is not used up, where the next prediction needs them.
     """
-    pieces, backlog, first = terms.pieces, terms.backlog, 0
-    while first < len(pieces):
-        own = pieces[first : pieces[first].after]
-        first += len(own)
-        busy, flow, wait = np.inf, 0.0, np.inf
-        for piece in own:
-            busy, wait = min(busy, backlog[piece.link]), min(wait, last.queue_delay[piece.link])
-            flow += last.inflow[piece.link]
-        for piece in own:
-            e = piece.link
-            last.inflow[e], last.queue_delay[e] = 0.0, np.inf
-            if _open(terms.graph, piece, backlog, busy, clock, terms.ds):
-                last.inflow[e], last.queue_delay[e], flow, wait = flow, wait, 0.0, np.inf
+    periods = problem.periods
+    backlog = problem.backlog
+    first = 0
+    while first < len(periods):
+        road = periods[first : periods[first].next_road]
+        first += len(road)
+
+        road_backlog = np.inf
+        wait = np.inf
+        flow = 0.0
+        for period in road:
+            road_backlog = min(road_backlog, backlog[period.link])
+            wait = min(wait, previous.queue_delay[period.link])
+            flow += previous.inflow[period.link]
+
+        for period in road:
+            e = period.link
+            previous.inflow[e] = 0.0
+            previous.queue_delay[e] = np.inf
+            if _prepare_period(problem.graph, period, backlog, road_backlog, departure, problem.ds):
+                previous.inflow[e] = flow
+                previous.queue_delay[e] = wait
+                flow = 0.0
+                wait = np.inf
 
 
 @subkernel
-def _open(
-    graph: Graph, piece: Records, backlog: Floats, busy: float, clock: float, ds: float
+def _prepare_period(
+    graph: Graph, period: Records, backlog: Floats, road_backlog: float, departure: float, ds: float
 ) -> bool:
-    """Set one piece, and return whether anything is left of it."""
-    e = piece.link
-    zero = clock + graph.free_flow_time[e]
-    backlog[e], piece.until = max(busy, piece.start - zero), piece.end - zero
-    left = piece.until - backlog[e]
-    piece.limit = graph.capacity[e] * left / ds
-    if left < np.inf and left <= _SLIVER * (abs(piece.until) + ds):
-        backlog[e], piece.limit = np.inf, 0.0
+    """Set one period's backlog, `until` and `limit`. Return whether it can still serve anyone."""
+    e = period.link
+    time_zero = departure + graph.free_flow_time[e]  # the clock time from which β is counted
+    backlog[e] = max(road_backlog, period.start - time_zero)
+    period.until = period.end - time_zero
+    time_left = period.until - backlog[e]
+    period.limit = graph.capacity[e] * time_left / ds
+    if time_left < np.inf and time_left <= _USED_UP * (abs(period.until) + ds):
+        backlog[e] = np.inf
+        period.limit = 0.0
     return backlog[e] < np.inf
 
 
 @subkernel
-def fill_pieces(terms: StepProblem, trial: FlowState) -> None:
-    """Share each link's inflow among its pieces in order, and note when it is served, as `wait`.
+def fill_periods(problem: StepProblem, state: FlowState) -> None:
+    """Share each road's inflow among its periods, in order.
 
-    A flow that uses a link up just as it closes may be served at any time until it reopens. The
-    label that the trial came with then decides.
+    Afterwards `queue_delay` holds the time at which that inflow has been served, as `relabel`
+    needs it. A flow that uses a road up just as it closes may be served at any time until it
+    reopens. The travel time that the state came with then decides.
     """
-    pieces, no_flow, first = terms.pieces, _FULL * terms.demand.sum(), 0
-    while first < len(pieces):
-        own = pieces[first : pieces[first].after]
-        first += len(own)
-        total, is_valid = 0.0, True
-        for piece in own:
-            total += trial.inflow[piece.link]
-            is_valid &= 0 <= trial.inflow[piece.link] < np.inf
-        if is_valid:  # or else the certificate must see it as it is
-            served = _fill(terms, trial, own, total, no_flow)
-            for piece in own:
-                trial.queue_delay[piece.link] = max(served, terms.backlog[piece.link])
+    periods = problem.periods
+    negligible_flow = _FLOW_ROUNDING * problem.demand.sum()
+    first = 0
+    while first < len(periods):
+        road = periods[first : periods[first].next_road]
+        first += len(road)
+
+        inflow = 0.0
+        is_valid = True
+        for period in road:
+            inflow += state.inflow[period.link]
+            is_valid &= 0 <= state.inflow[period.link] < np.inf
+        if not is_valid:  # the certificate must see such a flow as it is
+            continue
+        served = _fill_road(problem, state, road, inflow, negligible_flow)
+        for period in road:
+            state.queue_delay[period.link] = max(served, problem.backlog[period.link])
 
 
 @subkernel
-def _fill(terms: StepProblem, trial: FlowState, own: Records, left: float, no_flow: float) -> float:
-    """Fill one link's pieces, and return when the last of its inflow is served."""
-    graph, served = terms.graph, -np.inf
-    for piece in own:
-        e, flow = piece.link, 0.0
-        alpha, over = graph.capacity[e] / terms.ds, left - piece.limit
-        noise = _FULL * alpha * (abs(piece.until) + terms.ds) if piece.end < np.inf else 0.0
-        if terms.backlog[e] == np.inf or left == 0:
-            served = min(served, terms.backlog[e])
-        elif abs(over) <= noise + no_flow:
-            hint = trial.travel_time[graph.head[e]] - graph.free_flow_time[e]
-            served = hint if hint > piece.until else piece.until
-            flow = left if abs(over) <= noise else piece.limit
-            left = 0.0
+def _fill_road(
+    problem: StepProblem, state: FlowState, road: Records, inflow: float, negligible_flow: float
+) -> float:
+    """Fill one road's periods, and return when the last of its inflow is served."""
+    graph = problem.graph
+    remaining = inflow
+    served = -np.inf
+    for period in road:
+        e = period.link
+        alpha = graph.capacity[e] / problem.ds
+        overflow = remaining - period.limit
+        noise = 0.0
+        if period.end < np.inf:
+            noise = _FLOW_ROUNDING * alpha * (abs(period.until) + problem.ds)
+
+        flow = 0.0
+        if problem.backlog[e] == np.inf or remaining == 0:
+            served = min(served, problem.backlog[e])
+        elif abs(overflow) <= noise + negligible_flow:
+            # The flow fills the period exactly, which leaves the time of service open.
+            served = period.until
+            proposed = state.travel_time[graph.head[e]] - graph.free_flow_time[e]
+            if proposed > period.until:
+                served = proposed
+            flow = period.limit
+            if abs(overflow) <= noise:
+                flow = remaining
+            remaining = 0.0
         else:
-            flow = min(left, piece.limit)
-            left -= flow
-            served = terms.backlog[e] + flow / alpha
-        trial.inflow[e] = flow
+            flow = min(remaining, period.limit)
+            remaining -= flow
+            served = problem.backlog[e] + flow / alpha
+        state.inflow[e] = flow
     return served

@@ -1,4 +1,4 @@
-"""From inflows to travel times and queue delays, in one Dijkstra pass.
+"""From inflows to travel times and queue delays, in one pass of Dijkstra's algorithm.
 
 With a solver's inflows this is the paper's Step 5; with none it is the paper's queue-clearing
 algorithm (section 4(2)).
@@ -7,7 +7,8 @@ algorithm (section 4(2)).
 import numpy as np
 
 from due_core.equilibrium.graph import ORIGIN, Graph
-from due_core.equilibrium.periods import fill_pieces
+from due_core.equilibrium.heap import pop, push
+from due_core.equilibrium.periods import fill_periods
 from due_core.equilibrium.workspace import (
     FlowState,
     Scratch,
@@ -16,72 +17,56 @@ from due_core.equilibrium.workspace import (
     new_scratch,
     new_state,
 )
-from due_core.jit import kernel, subkernel
+from due_core.jit import kernel
 
 
 def free_flow_labels(graph: Graph, origin: int = ORIGIN) -> FlowState:
-    """Label the empty graph. Only the nodes that can be reached are in its `order`."""
-    trial = new_state(graph)
-    reached = relabel(new_problem(graph, 1.0), trial, new_scratch(graph), origin)
-    return trial._replace(order=trial.order[:reached])
+    """Find the free-flow travel times. Only the nodes that can be reached are in `order`."""
+    state = new_state(graph)
+    n_reached = relabel(new_problem(graph, ds=1.0), state, new_scratch(graph), origin)
+    return state._replace(order=state.order[:n_reached])
 
 
 @kernel
-def relabel(terms: StepProblem, trial: FlowState, room: Scratch, origin: int | np.int64) -> int:
-    """Label the graph, in which a link delivers at c + max(π[tail], β + y·ds/μ).
+def relabel(
+    problem: StepProblem, state: FlowState, scratch: Scratch, origin: int | np.int64
+) -> int:
+    """Find the shortest times when a link delivers at c + max(π[tail], β + y·ds/μ).
 
-    Fills the trial's labels and each node's `rank` in their order, and counts the nodes reached.
-    The heap may hold outdated entries for a node.
+    Sets the state's `travel_time`, `queue_delay` and `order`, and the scratch's `rank`. Returns
+    the number of nodes reached. Kernels pass `origin` as an `np.int64`, because numba would
+    compile a second copy for a literal.
     """
-    graph, pi, wait = terms.graph, trial.travel_time, trial.queue_delay
-    for e in range(len(wait)):  # apart from the search, so that it is vectorised
-        wait[e] = terms.backlog[e] + trial.inflow[e] * terms.ds / graph.capacity[e]
-    if len(terms.pieces):
-        fill_pieces(terms, trial)
+    graph = problem.graph
+    pi = state.travel_time
+    wait = state.queue_delay
+
+    # Until the search reaches a link, `wait` holds the time at which its queue has been served.
+    # This loop stands apart from the search so that it is vectorised.
+    for e in range(len(wait)):
+        wait[e] = problem.backlog[e] + state.inflow[e] * problem.ds / graph.capacity[e]
+    if len(problem.periods):
+        fill_periods(problem, state)
+
     pi[:] = np.inf
     pi[origin] = 0.0
-    size = push(room, 0, 0.0, origin)
-    reached = 0
-    while size:
-        time, i = room.key[0], room.node[0]
-        size = pop(room, size)
-        if time > pi[i]:
+    heap_size = push(scratch, 0, 0.0, origin)
+    n_reached = 0
+    while heap_size:
+        time = scratch.heap_key[0]
+        i = scratch.heap_node[0]
+        heap_size = pop(scratch, heap_size)
+        if time > pi[i]:  # an outdated entry: the node was reached sooner since
             continue
-        trial.order[reached], room.rank[i] = i, reached
-        reached += 1
+        state.order[n_reached] = i
+        scratch.rank[i] = n_reached
+        n_reached += 1
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
             served = max(time, wait[e])
             wait[e] = served - time
-            arrival, j = served + graph.free_flow_time[e], graph.head[e]
+            arrival = served + graph.free_flow_time[e]
+            j = graph.head[e]
             if arrival < pi[j]:
                 pi[j] = arrival
-                size = push(room, size, arrival, j)
-    return reached
-
-
-@subkernel
-def push(heap: Scratch, size: int, key: float, node: int | np.int64) -> int:
-    """Add an entry and return the new size."""
-    slot = size
-    while slot and heap.key[(slot - 1) >> 1] > key:
-        parent = (slot - 1) >> 1
-        heap.key[slot], heap.node[slot] = heap.key[parent], heap.node[parent]
-        slot = parent
-    heap.key[slot], heap.node[slot] = key, node
-    return size + 1
-
-
-@subkernel
-def pop(heap: Scratch, size: int) -> int:
-    """Remove the least entry and return the new size."""
-    size -= 1
-    key, node = heap.key[size], heap.node[size]
-    slot, child = 0, 1
-    while child < size:
-        child += heap.key[child + 1] < heap.key[child]
-        if heap.key[child] >= key:
-            break
-        heap.key[slot], heap.node[slot] = heap.key[child], heap.node[child]
-        slot, child = child, 2 * child + 1
-    heap.key[slot], heap.node[slot] = key, node
-    return size
+                heap_size = push(scratch, heap_size, arrival, j)
+    return n_reached

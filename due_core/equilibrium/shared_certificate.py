@@ -1,4 +1,7 @@
-"""The test of a run with several origins. It needs only y and π, and nothing of the method."""
+"""The test that a run with several origins must pass.
+
+It rebuilds the queues from y and π alone, so it does not depend on how those were found.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,6 +14,7 @@ from due_core.equilibrium.shared_queues import shared_delays
 from due_core.equilibrium.subgraph import OriginSubgraph
 from due_core.equilibrium.workspace import (
     FlowState,
+    Records,
     Scratch,
     StepProblem,
     new_problem,
@@ -21,96 +25,162 @@ from due_core.jit import kernel
 from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network
 
-CONSERVATION = 1e-9
+# The iteration conserves vehicles at every stage, so only rounding is allowed for.
+CONSERVATION_TOLERANCE = 1e-9
 
 # The timing error may be this many times the gap that is asked for.
-TIMING = 10
+TIMING_FACTOR = 10
 
-_NEVER = 1e12  # stands for an infinite delay, so that it can be multiplied by 0
+# This stands for an infinite delay, so that it can be multiplied by a flow of 0.
+_NEVER = 1e12
+
+# Totals over all origins and steps. π* is the shortest time under the rebuilt queues.
+_TOTALS = np.dtype(
+    [
+        ("detour", np.float64),  # Σ y·(c + w + π*[i] - π*[j])
+        ("trip_time", np.float64),  # Σ q·π*
+        ("time_shift", np.float64),  # Σ y·|π[j] - π*[j]|
+        ("time_at_heads", np.float64),  # Σ y·π*[j]
+        ("conservation_error", np.float64),  # the worst, not a sum
+    ]
+)
 
 
 class SharedCertificate(NamedTuple):
-    """Whether routes are shortest, traffic was loaded when it arrives, and none was lost."""
+    """How far a run with several origins is from equilibrium. All three errors are relative."""
 
-    gap: float
-    timing_error: float
-    conservation_error: float
+    gap: float  # time spent beyond the shortest routes'
+    timing_error: float  # traffic loaded at other times than it arrives
+    conservation_error: float  # vehicles lost or gained
 
     @property
     def error(self) -> float:
-        """The least ``solver.gap`` that it meets."""
-        is_whole = self.conservation_error <= CONSERVATION and self.gap + self.timing_error < np.inf
-        return max(self.gap, self.timing_error / TIMING) if is_whole else np.inf
+        """The least ``solver.gap`` that the run meets. Infinite if vehicles are not conserved."""
+        is_conserved = self.conservation_error <= CONSERVATION_TOLERANCE
+        is_finite = self.gap + self.timing_error < np.inf
+        if is_conserved and is_finite:
+            return max(self.gap, self.timing_error / TIMING_FACTOR)
+        return np.inf
+
+
+class _OriginTensors(NamedTuple):
+    """One origin's tensors, and what ties its graph to their columns."""
+
+    w: Floats
+    y: Floats
+    pi: Floats
+    q: Floats
+    nodes: Ints
+    links: Ints
+    free_flow_time: Floats  # by link of the graph
 
 
 def certify(
     network: Network,
-    reaches: Sequence[OriginSubgraph],
+    subgraphs: Sequence[OriginSubgraph],
     ds: float,
     y: Floats,
     pi: Floats,
     q: Floats,
     w: Floats,
 ) -> SharedCertificate:
-    """Fill `w` with the delays that the flows cause, and measure the errors under those."""
+    """Fill `w` with the delays that the flows cause, and measure the errors under those delays."""
     shared_delays(network, ds, y, pi, w)
-    sums = np.zeros(5)
-    for o, reach in enumerate(reaches):
-        graph = reach.graph._replace(free_flow_time=reach.graph.free_flow_time.copy())
-        space = new_problem(graph, ds), new_state(graph), new_scratch(graph)
-        _measure(
-            *space,
-            reach.nodes,
-            reach.links,
-            reach.graph.free_flow_time,
-            (w[o], y[o], pi[o], q[o]),
-            sums,
+    totals = np.zeros(1, _TOTALS)[0]
+    for origin, subgraph in enumerate(subgraphs):
+        tensors = _OriginTensors(
+            w=w[origin],
+            y=y[origin],
+            pi=pi[origin],
+            q=q[origin],
+            nodes=subgraph.nodes,
+            links=subgraph.links,
+            free_flow_time=subgraph.graph.free_flow_time,
         )
-    detour, cost, shift, elapsed, imbalance = sums.tolist()
-    # As for one origin, trips of no time at all count as one step long.
-    least = ds * float(q.sum()) if cost == 0 else 0.0
+        # The kernel writes each step's link times into the graph, so it gets a copy.
+        graph = subgraph.graph._replace(free_flow_time=tensors.free_flow_time.copy())
+        _add_origin(new_problem(graph, ds), new_state(graph), new_scratch(graph), tensors, totals)
+
+    trip_time = float(totals["trip_time"])
+    time_at_heads = float(totals["time_at_heads"])
+    if trip_time == 0:
+        # As for one origin, trips of no time at all count as one step long.
+        trip_time = ds * float(q.sum())
+        if time_at_heads == 0:
+            time_at_heads = trip_time
     return SharedCertificate(
-        detour and detour / (cost or least), shift and shift / (elapsed or least), imbalance
+        gap=_relative(float(totals["detour"]), trip_time),
+        timing_error=_relative(float(totals["time_shift"]), time_at_heads),
+        conservation_error=float(totals["conservation_error"]),
     )
 
 
+def _relative(error: float, scale: float) -> float:
+    if error == 0:  # also in a run without traffic, whose scale is 0
+        return 0.0
+    return error / scale
+
+
 @kernel
-def _measure(
-    terms: StepProblem,
-    trial: FlowState,
-    room: Scratch,
-    nodes: Ints,
-    links: Ints,
-    time: Floats,
-    tensors: tuple[Floats, Floats, Floats, Floats],
-    sums: Floats,
+def _add_origin(
+    problem: StepProblem,
+    state: FlowState,
+    scratch: Scratch,
+    tensors: _OriginTensors,
+    totals: Records,
 ) -> None:
-    """Add one origin's part to the sums that `certify` names."""
-    w, y, pi, q = tensors
-    graph, best, excess = terms.graph, trial.travel_time, room.excess
-    for k in range(len(y)):
-        total, stray = q[k].sum(), y[k].sum()
-        if total == 0 and stray == 0:
+    """Add one origin's steps to the `totals`."""
+    graph = problem.graph
+    nodes = tensors.nodes
+    links = tensors.links
+    shortest = state.travel_time
+    excess = scratch.excess
+    for k in range(len(tensors.y)):
+        w = tensors.w[k]
+        y = tensors.y[k]
+        pi = tensors.pi[k]
+        q = tensors.q[k]
+        total_demand = q.sum()
+        # What remains of this after the loop over links is on links that the origin cannot use.
+        stray_flow = y.sum()
+        if total_demand == 0 and stray_flow == 0:
             continue
+
+        # The state has no inflow, so relabelling is a plain search under the given delays.
         for e in range(len(links)):
-            graph.free_flow_time[e] = time[e] + min(w[k, links[e]], _NEVER)
-        relabel(terms, trial, room, np.int64(ORIGIN))
+            graph.free_flow_time[e] = tensors.free_flow_time[e] + min(w[links[e]], _NEVER)
+        relabel(problem, state, scratch, np.int64(ORIGIN))
+
         for j in range(len(nodes)):
-            excess[j] = -q[k, nodes[j]]
-            sums[1] += q[k, nodes[j]] * best[j]
-            if q[k, nodes[j]] > 0 and best[j] >= _NEVER:
-                sums[4] = np.inf
-        excess[ORIGIN] += total
+            demand = q[nodes[j]]
+            excess[j] = -demand
+            totals.trip_time += demand * shortest[j]
+            if demand > 0 and shortest[j] >= _NEVER:
+                totals.conservation_error = np.inf
+        excess[ORIGIN] += total_demand
+
         for e in range(len(links)):
-            flow, i, j = y[k, links[e]], graph.tail[e], graph.head[e]
-            if flow != 0 and (e == 0 or links[e] != links[e - 1]):  # once for all of its pieces
-                sums[0] += flow * (graph.free_flow_time[e] + best[i] - best[j])
-                sums[2] += flow * abs(pi[k, nodes[j]] - best[j])
-                sums[3] += flow * best[j]
-                excess[i] -= flow
-                excess[j] += flow
-                stray -= flow if flow > 0 else np.inf
-        worst = abs(stray)
+            flow = y[links[e]]
+            if flow == 0:
+                continue
+            if e > 0 and links[e] == links[e - 1]:  # another capacity period of the same road
+                continue
+            i = graph.tail[e]
+            j = graph.head[e]
+            totals.detour += flow * (graph.free_flow_time[e] + shortest[i] - shortest[j])
+            totals.time_shift += flow * abs(pi[nodes[j]] - shortest[j])
+            totals.time_at_heads += flow * shortest[j]
+            excess[i] -= flow
+            excess[j] += flow
+            if flow > 0:
+                stray_flow -= flow
+            else:  # a negative or missing flow fails the run
+                stray_flow -= np.inf
+
+        worst_excess = abs(stray_flow)
         for j in range(len(nodes)):
-            worst = max(worst, abs(excess[j]))
-        sums[4] = max(sums[4], worst / total) if worst < np.inf and k else np.inf
+            worst_excess = max(worst_excess, abs(excess[j]))
+        if worst_excess < np.inf and k > 0:  # step 0 must be empty
+            totals.conservation_error = max(totals.conservation_error, worst_excess / total_demand)
+        else:
+            totals.conservation_error = np.inf

@@ -1,4 +1,4 @@
-"""What a solver is."""
+"""The interface of a solver, which finds the inflows of one departure step from one origin."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 from due_core.equilibrium.step import Step
 from due_core.model.arrays import Floats
 
-# No solver may ask for less than the paper's baseline is held to.
+# No solver's tolerance may be looser than that of the paper's baseline, `merit`.
 LOOSEST_TOLERANCE = 1e-4
 
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.certificate import Certificate, judge
+from due_core.equilibrium.certificate import Certificate, evaluate_gap
 from due_core.equilibrium.workspace import FlowState, StepProblem, new_scratch, new_state
 from due_core.model.arrays import Floats, Ints
 
 
 class Labels(NamedTuple):
-    """What inflows imply. `order` lists the nodes by their travel time."""
+    """The times that follow from inflows. `order` lists the nodes by their travel time."""
 
     travel_time: Floats
     queue_delay: Floats
@@ -25,10 +25,14 @@ class State(NamedTuple):
     certificate: Certificate
 
     @classmethod
-    def of(cls, trial: FlowState) -> "State":
-        """Copy a trial that has been judged."""
-        labels = Labels(trial.travel_time.copy(), trial.queue_delay.copy(), trial.order.copy())
-        return cls(trial.inflow.copy(), labels, Certificate(*trial.errors.tolist()))
+    def of(cls, state: FlowState) -> "State":
+        """Copy a flow state whose gap has been evaluated."""
+        labels = Labels(
+            travel_time=state.travel_time.copy(),
+            queue_delay=state.queue_delay.copy(),
+            order=state.order.copy(),
+        )
+        return cls(state.inflow.copy(), labels, Certificate(*state.errors.tolist()))
 
 
 class Step:
@@ -58,11 +62,16 @@ class Step:
     """
 
     def __init__(self, terms: StepProblem, index: int, previous: State):
-        self.graph, self.backlog, self.demand, self.ds, self._pieces = terms
+        self.index = index
+        self.ds = terms.ds
+        self.graph = terms.graph
+        self.demand = terms.demand
+        self.backlog = terms.backlog
         self.limit = np.full(self.graph.n_links, np.inf)
-        self.limit[terms.pieces["link"]] = terms.pieces["limit"]
-        self.index, self.previous = index, previous
-        self._room = new_scratch(self.graph)
+        self.limit[terms.periods["link"]] = terms.periods["limit"]
+        self.previous = previous
+        self._periods = terms.periods
+        self._scratch = new_scratch(self.graph)
 
     def evaluate(self, inflow: Floats, travel_time: Floats | None = None) -> State:
         """Remove circulating flow, relabel and certify, as the time loop will.
@@ -81,20 +90,30 @@ class Step:
             and the nodes in ``order`` of travel time; and its ``certificate``, with ``gap``,
             ``conservation_error`` and ``passes(tolerance)``.
         """
-        trial = new_state(self.graph)
-        load(trial, inflow, travel_time)
-        judge(terms_of(self), trial, self._room)
-        return State.of(trial)
+        state = new_state(self.graph)
+        set_inflows(state, inflow, travel_time)
+        evaluate_gap(problem_of(self), state, self._scratch)
+        return State.of(state)
 
 
-def terms_of(step: Step) -> StepProblem:
-    """A step as the kernels take it."""
-    return StepProblem(step.graph, step.backlog, step.demand, step.ds, step._pieces)  # noqa: SLF001
+def problem_of(step: Step) -> StepProblem:
+    """Convert a step to the form that the kernels take."""
+    return StepProblem(
+        graph=step.graph,
+        backlog=step.backlog,
+        demand=step.demand,
+        ds=step.ds,
+        periods=step._periods,  # noqa: SLF001
+    )
 
 
-def load(trial: FlowState, inflow: Floats, travel_time: Floats | None) -> None:
-    """Put a solver's answer into a trial. Refuse inflows that are not one number per link."""
+def set_inflows(state: FlowState, inflow: Floats, travel_time: Floats | None) -> None:
+    """Put a solver's answer into a flow state. Refuse inflows that are not one number per link."""
     inflow = np.asarray(inflow, np.float64)
-    if inflow.shape != trial.inflow.shape:
-        raise ValueError(f"inflow has shape {inflow.shape}, for {len(trial.inflow)} links")
-    trial.inflow[:], trial.travel_time[:] = inflow, 0.0 if travel_time is None else travel_time
+    if inflow.shape != state.inflow.shape:
+        raise ValueError(f"inflow has shape {inflow.shape}, for {len(state.inflow)} links")
+    state.inflow[:] = inflow
+    if travel_time is None:
+        state.travel_time[:] = 0.0
+    else:
+        state.travel_time[:] = travel_time

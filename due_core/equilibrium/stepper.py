@@ -1,15 +1,19 @@
-"""A run's way through time. Every solver's steps begin and end here, compiled or not."""
+"""Time stepping for one origin: setting up each departure step, and recording its result.
+
+Every solver's steps begin and end here, whether the solver is compiled or not.
+"""
 
 import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from due_core.equilibrium.certificate import judge
-from due_core.equilibrium.periods import CUT_OFF, open_pieces
-from due_core.equilibrium.step import State, Step, load
+from due_core.equilibrium.certificate import evaluate_gap
+from due_core.equilibrium.periods import CUT_OFF, prepare_periods
+from due_core.equilibrium.step import State, Step, set_inflows
 from due_core.equilibrium.subgraph import OriginSubgraph
 from due_core.equilibrium.workspace import (
+    N_ERRORS,
     FlowState,
     Scratch,
     StepProblem,
@@ -23,131 +27,180 @@ from due_core.model.arrays import Floats, Ints
 
 
 class Tensors(NamedTuple):
-    """A run's arrays by step, and the positions in them of a graph's nodes and links."""
+    """One origin's results, with a row per step and a column per node or link of the network."""
 
     w: Floats
     y: Floats
     pi: Floats
     q: Floats
-    errors: Floats
-    nodes: Ints
-    links: Ints
+    errors: Floats  # a column for each field of `Certificate`
+    nodes: Ints  # the column of each node of the graph
+    links: Ints  # the column of each link of the graph
 
 
 class TimeStepper(NamedTuple):
-    """The terms of the step at hand, the inflows on trial `now`, and those of the `last` step."""
+    """The state of the loop over departure steps.
 
-    terms: StepProblem
-    now: FlowState
-    last: FlowState
-    room: Scratch
+    A step is solved by `begin_step`, then putting inflows into `current` and evaluating them, and
+    then `end_step`.
+    """
+
+    problem: StepProblem  # of the step being solved
+    current: FlowState  # the inflows being tried for it
+    previous: FlowState  # the result of the step before
+    scratch: Scratch
     tensors: Tensors
 
     @classmethod
-    def start(cls, reach: OriginSubgraph, ds: float, q: Floats, n_links: int) -> "TimeStepper":
-        """Begin with step 0: no traffic, so free-flow times and the waits at closures."""
-        graph, w, y = reach.graph, np.zeros((len(q), n_links)), np.zeros((len(q), n_links))
-        pi, errors = np.full(q.shape, np.inf), np.zeros((len(q), 5))
-        tensors = Tensors(w, y, pi, q, errors, reach.nodes, reach.links)
-        march = cls(
-            new_problem(graph, ds, reach.pieces),
-            new_state(graph),
-            new_state(graph),
-            new_scratch(graph),
-            tensors,
+    def allocate(
+        cls, subgraph: OriginSubgraph, ds: float, q: Floats, n_links: int
+    ) -> "TimeStepper":
+        """Make the arrays for the demand `q`, on a network of `n_links` links."""
+        graph = subgraph.graph
+        n_steps = len(q)
+        tensors = Tensors(
+            w=np.zeros((n_steps, n_links)),
+            y=np.zeros((n_steps, n_links)),
+            pi=np.full(q.shape, np.inf),
+            q=q,
+            errors=np.zeros((n_steps, N_ERRORS)),
+            nodes=subgraph.nodes,
+            links=subgraph.links,
         )
-        _first_step(march)
-        return march
+        return cls(
+            problem=new_problem(graph, ds, subgraph.periods),
+            current=new_state(graph),
+            previous=new_state(graph),
+            scratch=new_scratch(graph),
+            tensors=tensors,
+        )
+
+    @classmethod
+    def start(cls, subgraph: OriginSubgraph, ds: float, q: Floats, n_links: int) -> "TimeStepper":
+        """Allocate, and solve step 0: no traffic, so free-flow times and the waits at closures."""
+        stepper = cls.allocate(subgraph, ds, q, n_links)
+        _solve_empty_network(stepper)
+        return stepper
 
     def step(self, index: int) -> Step:
-        """The step at hand as a copy, so that nothing a solver does to it can sway the verdict."""
-        return Step(copy.deepcopy(self.terms), index, State.of(self.last))
+        """Copy the step being solved, so that a solver cannot alter what it is checked against."""
+        return Step(copy.deepcopy(self.problem), index, State.of(self.previous))
 
-    def weigh(self, inflow: Floats, travel_time: Floats | None = None) -> float:
-        """Put inflows on trial, and return their larger error. See `Answer` for the times."""
-        load(self.now, inflow, travel_time)
-        return judge(self.terms, self.now, self.room)
+    def evaluate(self, inflow: Floats, travel_time: Floats | None = None) -> float:
+        """Make inflows the current ones, and return the larger of gap and conservation error.
+
+        `travel_time` is as in `Answer`.
+        """
+        set_inflows(self.current, inflow, travel_time)
+        return evaluate_gap(self.problem, self.current, self.scratch)
 
 
 @kernel
-def begin_step(march: TimeStepper, index: int) -> bool:
-    """Set a step's terms from the step before, and return whether it has demand.
+def begin_step(stepper: TimeStepper, index: int) -> bool:
+    """Set up a step's problem from the step before, and return whether it has demand.
 
-    Demand for nodes that have been cut off is dropped. Tensors of one row serve all steps.
+    Demand for nodes that have been cut off is dropped.
     """
-    terms, last, tensors = march.terms, march.last, march.tensors
-    for e in range(len(terms.backlog)):
-        terms.backlog[e] = last.travel_time[terms.graph.tail[e]] + last.queue_delay[e] - terms.ds
-    q, has_demand = tensors.q[index % len(tensors.q)], False
-    for j in range(len(terms.demand)):
-        terms.demand[j] = q[tensors.nodes[j]]
-        has_demand |= terms.demand[j] != 0
-    if len(terms.pieces):
-        open_pieces(terms, last, index * terms.ds)
+    problem = stepper.problem
+    previous = stepper.previous
+    tensors = stepper.tensors
+    for e in range(len(problem.backlog)):
+        tail = problem.graph.tail[e]
+        problem.backlog[e] = previous.travel_time[tail] + previous.queue_delay[e] - problem.ds
+
+    # Rechecking a stored run holds one step at a time, in tensors of one row.
+    q = tensors.q[index % len(tensors.q)]
+    has_demand = False
+    for j in range(len(problem.demand)):
+        problem.demand[j] = q[tensors.nodes[j]]
+        has_demand |= problem.demand[j] != 0
+
+    if len(problem.periods):
+        prepare_periods(problem, previous, index * problem.ds)
         has_demand = False
-        for j in range(len(terms.demand)):
-            if last.travel_time[j] >= CUT_OFF:
-                terms.demand[j] = q[tensors.nodes[j]] = 0.0
-            has_demand |= terms.demand[j] != 0
+        for j in range(len(problem.demand)):
+            if previous.travel_time[j] >= CUT_OFF:
+                problem.demand[j] = 0.0
+                q[tensors.nodes[j]] = 0.0
+            has_demand |= problem.demand[j] != 0
     return has_demand
 
 
 @kernel
-def end_step(march: TimeStepper, index: int) -> None:
-    """Record the trial that was judged last as the step's result."""
-    now, last, tensors = march.now, march.last, march.tensors
-    w, y, pi = tensors.w[index], tensors.y[index], tensors.pi[index]
+def end_step(stepper: TimeStepper, index: int) -> None:
+    """Record the current state, which must have been evaluated, and make it the previous one."""
+    current = stepper.current
+    previous = stepper.previous
+    tensors = stepper.tensors
+    w = tensors.w[index]
+    y = tensors.y[index]
+    pi = tensors.pi[index]
+
+    # Zeros are not written, because memory that is never written to costs nothing.
     for e, link in enumerate(tensors.links):
-        if now.queue_delay[e] != 0:  # memory that is never written to costs nothing
-            w[link] = now.queue_delay[e]
-        if now.inflow[e] != 0:
-            y[link] = now.inflow[e]
+        if current.queue_delay[e] != 0:
+            w[link] = current.queue_delay[e]
+        if current.inflow[e] != 0:
+            y[link] = current.inflow[e]
     for j, node in enumerate(tensors.nodes):
-        pi[node] = now.travel_time[j]
-    if len(march.terms.pieces):
-        _join_pieces(march, w, y, pi)
-    assign(tensors.errors[index], now.errors)
-    assign(last.inflow, now.inflow)
-    assign(last.travel_time, now.travel_time)
-    assign(last.queue_delay, now.queue_delay)
-    assign(last.order, now.order)
-    assign(last.errors, now.errors)
+        pi[node] = current.travel_time[j]
+    if len(stepper.problem.periods):
+        _merge_periods(stepper, w, y, pi)
+    assign(tensors.errors[index], current.errors)
+
+    assign(previous.inflow, current.inflow)
+    assign(previous.travel_time, current.travel_time)
+    assign(previous.queue_delay, current.queue_delay)
+    assign(previous.order, current.order)
+    assign(previous.errors, current.errors)
 
 
 @subkernel
-def _join_pieces(march: TimeStepper, w: Floats, y: Floats, pi: Floats) -> None:
-    """Record each link's pieces as one, and times after `CUT_OFF` as infinite."""
-    now, graph, links = march.now, march.terms.graph, march.tensors.links
-    for piece in march.terms.pieces:
-        w[links[piece.link]], y[links[piece.link]] = np.inf, 0.0
-    for piece in march.terms.pieces:
-        e = piece.link
-        y[links[e]] += now.inflow[e]
-        if now.queue_delay[e] < CUT_OFF:
-            w[links[e]] = min(w[links[e]], now.queue_delay[e])
-    for i in now.order[::-1]:
-        if now.travel_time[i] < CUT_OFF:
+def _merge_periods(stepper: TimeStepper, w: Floats, y: Floats, pi: Floats) -> None:
+    """Record each road's capacity periods as one link, and times after `CUT_OFF` as infinite."""
+    current = stepper.current
+    graph = stepper.problem.graph
+    links = stepper.tensors.links
+    for period in stepper.problem.periods:
+        w[links[period.link]] = np.inf
+        y[links[period.link]] = 0.0
+    for period in stepper.problem.periods:
+        e = period.link
+        y[links[e]] += current.inflow[e]
+        if current.queue_delay[e] < CUT_OFF:
+            w[links[e]] = min(w[links[e]], current.queue_delay[e])
+
+    # The nodes that are cut off come last in the order. Nobody waits on the links out of them.
+    for i in current.order[::-1]:
+        if current.travel_time[i] < CUT_OFF:
             break
-        pi[march.tensors.nodes[i]] = np.inf
+        pi[stepper.tensors.nodes[i]] = np.inf
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
             w[links[e]] = 0.0
 
 
 @kernel
-def _first_step(march: TimeStepper) -> None:
-    """Label the empty network. A piece that has ended when a vehicle gets there is of no use."""
-    terms, now, before = march.terms, march.now, -1
-    open_pieces(terms, march.last, 0.0)
+def _solve_empty_network(stepper: TimeStepper) -> None:
+    """Find and record the times of step 0.
+
+    A period that has ended when a vehicle gets there is of no use. Dropping it delays the vehicle,
+    which may then miss further periods, so this repeats until no more are dropped.
+    """
+    problem = stepper.problem
+    current = stepper.current
+    prepare_periods(problem, stepper.previous, 0.0)
+    n_ended_before = -1
     while True:
-        judge(terms, now, march.room)
-        ended = 0
-        for piece in terms.pieces:
-            e = piece.link
-            terms.backlog[e] = now.travel_time[terms.graph.tail[e]] + now.queue_delay[e]
-        open_pieces(terms, march.last, 0.0)
-        for piece in terms.pieces:
-            ended += piece.limit == 0
-        if ended in (0, before):
+        evaluate_gap(problem, current, stepper.scratch)
+        for period in problem.periods:
+            e = period.link
+            problem.backlog[e] = current.travel_time[problem.graph.tail[e]] + current.queue_delay[e]
+        prepare_periods(problem, stepper.previous, 0.0)
+        n_ended = 0
+        for period in problem.periods:
+            if period.limit == 0:
+                n_ended += 1
+        if n_ended in (0, n_ended_before):
             break
-        before = ended
-    end_step(march, 0)
+        n_ended_before = n_ended
+    end_step(stepper, 0)

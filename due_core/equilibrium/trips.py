@@ -18,6 +18,13 @@ CONGESTED = 1e-6
 _BISECTION_TOLERANCE = 1e-13
 _DECIMALS = 9
 
+# A count is taken as reached when it is short by no more than this share. Otherwise rounding could
+# carry an arrival time across a pause in which nobody arrives.
+_COUNT_ROUNDING = 1e-12
+
+# The least time over which a group arrives, so that one that arrives all at once divides by no 0.
+_MIN_SPAN = 1e-300
+
 
 def outcomes(
     ds: float,
@@ -37,9 +44,11 @@ def outcomes(
     pi = _by_origin(pi)
     q = _by_origin(q)
     free_flow = pi[:, 0].copy() if free is None else np.atleast_2d(free)
+    # Without `y`, a link has traffic wherever it has a wait.
+    traffic = w if y is None else _by_origin(y)
     vehicles, travel_time, delay, longest_time = _totals(float(ds), pi, q, free_flow)
     longest_wait = np.zeros(w.shape[2])
-    _find_longest_waits(w, w if y is None else _by_origin(y), longest_wait)
+    _find_longest_waits(w, traffic, longest_wait)
     indicators = {
         "vehicles": vehicles,
         "total_travel_time": travel_time,
@@ -54,10 +63,12 @@ def outcomes(
 
 def arrival_times(ds: float, pi: Floats, q: Floats, stranded: float) -> dict[str, float]:
     """When each of `ARRIVAL_SHARES` of everyone has arrived. The `stranded` never do."""
-    count = np.count_nonzero(q)
-    if not count and not stranded:
+    n_groups = np.count_nonzero(q)
+    if not n_groups and not stranded:
         return {}
-    first, last, size = np.empty((3, count))
+    first = np.empty(n_groups)
+    last = np.empty(n_groups)
+    size = np.empty(n_groups)
     arrived = _list_groups(float(ds), _by_origin(pi), _by_origin(q), first, last, size)
     end = float(last.max(initial=0.0))
     times = {}
@@ -82,7 +93,10 @@ def _totals(
     ds: float, pi: Floats, q: Floats, free_flow: Floats
 ) -> tuple[float, float, float, float]:
     """Return the vehicles, their travel time, their delay, and the largest finite π."""
-    vehicles = travel_time = delay = longest_time = 0.0
+    vehicles = 0.0
+    travel_time = 0.0
+    delay = 0.0
+    longest_time = 0.0
     for origin in range(len(q)):
         for step in range(q.shape[1]):
             for node in range(q.shape[2]):
@@ -138,26 +152,25 @@ def _time_of_count(count: float, first: Floats, last: Floats, size: Floats, end:
     """
     low = 0.0
     high = end
-    in_doubt = len(size)
+    n_undecided = len(size)
     arrived_before = 0.0
     while high - low > _BISECTION_TOLERANCE * end:
         time = (low + high) / 2
         arrived = 0.0
         group = 0
-        while group < in_doubt:
+        while group < n_undecided:
             if last[group] <= low or first[group] >= high:
                 if last[group] <= low:
                     arrived_before += size[group]
-                in_doubt -= 1
-                first[group], first[in_doubt] = first[in_doubt], first[group]
-                last[group], last[in_doubt] = last[in_doubt], last[group]
-                size[group], size[in_doubt] = size[in_doubt], size[group]
+                n_undecided -= 1
+                first[group], first[n_undecided] = first[n_undecided], first[group]
+                last[group], last[n_undecided] = last[n_undecided], last[group]
+                size[group], size[n_undecided] = size[n_undecided], size[group]
                 continue
-            span = max(last[group] - first[group], 1e-300)
+            span = max(last[group] - first[group], _MIN_SPAN)
             arrived += size[group] * (min(max(time - first[group], 0.0), span) / span)
             group += 1
-        # Rounding must not carry the answer across a pause in which nobody arrives.
-        if arrived_before + arrived >= count * (1 - 1e-12):
+        if arrived_before + arrived >= count * (1 - _COUNT_ROUNDING):
             high = time
         else:
             low = time

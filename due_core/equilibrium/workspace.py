@@ -1,4 +1,7 @@
-"""A step as the kernels see it: its terms, inflows on trial, and room to judge them."""
+"""One departure step as the kernels see it: its problem, a flow state, and scratch arrays.
+
+Kernels cannot allocate memory, so all their arrays are made here, once per run.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,75 +13,92 @@ from due_core.model.arrays import Floats, Ints
 
 Records: TypeAlias = Any  # a structured array; compiled code reads its fields as attributes
 
-# A period in which a link of varying capacity is open; see pieces.py.
-PIECE = np.dtype(
+# A capacity period: a time in which a link with incidents is open. See periods.py.
+PERIOD = np.dtype(
     [
-        ("link", np.int64),  # in the graph
-        ("after", np.int64),  # where the next link's pieces begin
-        ("start", np.float64),  # clock times
-        ("end", np.float64),
-        ("until", np.float64),  # its end, counted as β is
+        ("link", np.int64),  # the link of the graph that stands for this period
+        ("next_road", np.int64),  # the position at which the next road's periods begin
+        ("start", np.float64),  # clock time
+        ("end", np.float64),  # clock time
+        ("until", np.float64),  # its end, counted as the backlog β is
         ("limit", np.float64),  # the most inflow that it can take in this step
     ]
 )
-NO_PIECES = np.zeros(0, PIECE)
+NO_PERIODS = np.zeros(0, PERIOD)
+
+# Positions in `FlowState.errors`, in the order of the fields of `Certificate`.
+GAP = 0
+CONSERVATION_ERROR = 1
+RESIDUAL_W = 2
+RESIDUAL_Y = 3
+RESIDUAL_PI = 4
+N_ERRORS = 5
 
 
 class StepProblem(NamedTuple):
-    """One step's problem. `backlog` is β by link, and `demand` is q by node."""
+    """The data of one departure step's equilibrium problem."""
 
     graph: Graph
-    backlog: Floats
-    demand: Floats
+    backlog: Floats  # β, by link: when its bottleneck has served all earlier steps
+    demand: Floats  # q, by node
     ds: float
-    pieces: Records
+    periods: Records  # the capacity periods of the links with incidents
 
 
 class FlowState(NamedTuple):
-    """Inflows, and what judging them gives.
+    """A step's inflows, and the times and errors that `evaluate_gap` derives from them."""
 
-    `order` lists the nodes as Dijkstra settled them. `errors` are the fields of `Certificate`.
-    """
-
-    inflow: Floats
-    travel_time: Floats
-    queue_delay: Floats
-    order: Ints
-    errors: Floats
+    inflow: Floats  # y, by link
+    travel_time: Floats  # π, by node
+    queue_delay: Floats  # w, by link
+    order: Ints  # the nodes, as Dijkstra's algorithm settled them
+    errors: Floats  # the fields of `Certificate`
 
 
 class Scratch(NamedTuple):
-    """Scratch arrays: a binary heap, and some numbers per node."""
+    """Working arrays, which any kernel may overwrite: a binary heap, and four arrays by node."""
 
-    key: Floats
-    node: Ints
-    rank: Ints
-    path: Ints
-    next_link: Ints
-    excess: Floats
+    heap_key: Floats
+    heap_node: Ints
+    rank: Ints  # the node's position in `FlowState.order`
+    path: Ints  # for depth-first searches
+    next_link: Ints  # likewise
+    excess: Floats  # inflow - outflow - demand
 
 
-def new_problem(graph: Graph, ds: float, pieces: Records = NO_PIECES) -> StepProblem:
-    """The terms of an empty network without demand."""
+def new_problem(graph: Graph, ds: float, periods: Records = NO_PERIODS) -> StepProblem:
+    """Make the problem of an empty network without demand."""
     return StepProblem(
-        graph, np.zeros(graph.n_links), np.zeros(graph.n_nodes), float(ds), pieces.copy()
+        graph=graph,
+        backlog=np.zeros(graph.n_links),
+        demand=np.zeros(graph.n_nodes),
+        ds=float(ds),
+        periods=periods.copy(),
     )
 
 
 def new_state(graph: Graph) -> FlowState:
-    """No inflow, not yet judged."""
-    links, nodes = graph.n_links, graph.n_nodes
+    """Make a flow state without inflow. Its times are not yet set."""
     return FlowState(
-        np.zeros(links), np.zeros(nodes), np.zeros(links), np.zeros(nodes, np.uint32), np.zeros(5)
+        inflow=np.zeros(graph.n_links),
+        travel_time=np.zeros(graph.n_nodes),
+        queue_delay=np.zeros(graph.n_links),
+        order=np.zeros(graph.n_nodes, np.uint32),
+        errors=np.zeros(N_ERRORS),
     )
 
 
 def new_scratch(graph: Graph) -> Scratch:
-    """Scratch for one graph."""
-    heap, nodes = graph.n_links + 2, graph.n_nodes
-    rank, path, next_link = (np.empty(nodes, np.int64) for _ in range(3))
+    """Make the scratch arrays for a graph."""
+    # Each link adds at most one entry and so does the origin. `pop` reads one past the last.
+    heap_size = graph.n_links + 2
     return Scratch(
-        np.empty(heap), np.empty(heap, np.uint32), rank, path, next_link, np.empty(nodes)
+        heap_key=np.empty(heap_size),
+        heap_node=np.empty(heap_size, np.uint32),
+        rank=np.empty(graph.n_nodes, np.int64),
+        path=np.empty(graph.n_nodes, np.int64),
+        next_link=np.empty(graph.n_nodes, np.int64),
+        excess=np.empty(graph.n_nodes),
     )
 
 

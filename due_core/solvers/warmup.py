@@ -12,17 +12,22 @@ from due_core.paper.networks import five_node_network
 from due_core.solvers.fast.fallback import new_log
 from due_core.solvers.fast.solver import FastSolver
 
+# Two steps are enough. Both are floats, since a kernel is compiled for its arguments' types.
+_DS = 15.0
+_HORIZON = 30.0
+
 
 def call_kernels_of_several_origins() -> None:
     """Call the kernels that only the iteration over origins needs."""
+    from due_core.solvers.origins.damping import STRATEGIES
     from due_core.solvers.origins.iterate import Iterate
 
     network = five_node_network()
-    q = builtin_demand(network).rates(network, 15.0, 30.0)
-    iterate = Iterate(network, [subgraph_of(network)] * 2, 15.0, np.stack((q, q)))
-    for _ in range(3):
+    q = builtin_demand(network).rates(network, _DS, _HORIZON)
+    iterate = Iterate(network, [subgraph_of(network)] * 2, _DS, np.stack((q, q)))
+    for _ in STRATEGIES:  # some of them call kernels that the others do not
         iterate.sweep(is_first=True)
-        iterate.change_temper()
+        iterate.damping.switch_strategy()
     iterate.certify()
 
 
@@ -30,12 +35,13 @@ def call_kernels_of_one_origin() -> None:
     """Call the kernels of the time stepper, of `fast`, and of the indicators."""
     network = five_node_network()
     with_dial_capacities(network)
-    q = builtin_demand(network).rates(network, 15.0, 30.0)
-    march, solver = TimeStepper.start(subgraph_of(network), 15.0, q, network.n_links), FastSolver()
-    begin_step(march, 1)
-    solver.solve(march.step(1))
-    end_step(march, 0)
-    strand(march, 1, 0)
-    march.weigh(march.now.inflow)
-    solver.advance(march, new_log(len(q)), 0)
-    outcomes(15.0, march.tensors.w, march.tensors.pi, q)
+    q = builtin_demand(network).rates(network, _DS, _HORIZON)
+    stepper = TimeStepper.start(subgraph_of(network), _DS, q, network.n_links)
+    solver = FastSolver()
+    begin_step(stepper, 1)
+    solver.solve(stepper.step(1))
+    end_step(stepper, 0)
+    strand(stepper, 1, 0)
+    stepper.evaluate(stepper.current.inflow)
+    solver.advance(stepper, new_log(len(q)), 0)
+    outcomes(_DS, stepper.tensors.w, stepper.tensors.pi, q)

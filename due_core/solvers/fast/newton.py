@@ -1,8 +1,9 @@
-"""A close guess: what the step's equilibrium would be if no link changed its state.
+"""A close guess at a step's inflows: its equilibrium if no link changed its state.
 
-With the states fixed, conservation is a linear system in one shift of π per cluster. Its solution
-keeps the ties between routes, which a guess by proportions breaks and pivoting must then rebuild
-one by one. Links whose flow leaves its bounds change state, and the system is solved again.
+This is a Newton step with an active set. With the states fixed, conservation is a linear system in
+one shift of π per cluster. Its solution keeps the ties between routes, which a guess by proportions
+breaks and pivoting must then rebuild one by one. Links whose flow leaves its bounds change state,
+and the system is solved again.
 """
 
 from typing import NamedTuple
@@ -15,211 +16,275 @@ from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Floats, Ints
 from due_core.solvers.fast.workspace import FREE, NONE, OFF, QUEUED, TIME_ROUNDING
 
-# More rounds give no better guesses.
+# How often the system is solved. More rounds give no better guesses.
 ROUNDS = 2
 
-# FREE links that close circles keep their old flow. With more than this share of them, as on a
+# FREE links that close cycles keep their old flow. With more than this share of them, as on a
 # grid, the flows are too rough to change states by, and one round is better.
-MOST_CIRCLES = 0.02
+MAX_CYCLE_SHARE = 0.02
 
-# One sweep is exact unless clusters draw on each other in a circle.
-SWEEPS = 4
+# One Gauss-Seidel iteration is exact unless clusters draw on each other in a cycle.
+GAUSS_SEIDEL_ITERATIONS = 4
+
+# A cluster that lacks less than this share of the step's demand is balanced, up to rounding.
+_BALANCED = 1e-15
 
 
 class Forest(NamedTuple):
-    """Clusters as trees of FREE links, numbered from the origin's outwards."""
+    """The clusters as trees of FREE links, numbered from the origin's outwards.
+
+    Link e has two *ends* in the linked lists of FREE links: 2e at its tail, and 2e + 1 at its head.
+    """
 
     state: Ints  # by link
-    used: Ints  # the links that are not OFF
-    first_free: Ints  # by node: a chain of its FREE links' ends, through `next_free`
-    next_free: Ints
+    used: Ints  # the links that are not OFF at first
+    first_free: Ints  # by node: the first end in its list
+    next_free: Ints  # by end: the next in that list
     members: Ints  # the nodes, each after its parent
-    parent: Ints
-    cluster: Ints
-    label: Floats
-    excess: Floats  # by node
-    first_draw: Ints  # by cluster: a chain of the QUEUED links into it, through `next_draw`
-    next_draw: Ints
-    alpha: Floats
-    lack: Floats
-    shift: Floats
+    parent: Ints  # by node: the link towards its tree's root
+    cluster: Ints  # by node
+    label: Floats  # by node: π
+    excess: Floats  # by node: inflow - outflow - demand
+    first_draw: Ints  # by cluster: the first in a linked list of the QUEUED links into it
+    next_draw: Ints  # by link: the next in that list
+    capacity: Floats  # by cluster: of those links together
+    lack: Floats  # by cluster: the flow that it still needs
+    shift: Floats  # by cluster: the change of its labels
 
 
 def new_forest(graph: Graph) -> Forest:
-    """Make room for a graph."""
-    links, nodes = graph.n_links, graph.n_nodes
-    used, next_draw = np.empty((2, links), np.int32)
-    first_free, members, parent, cluster, first_draw = np.empty((5, nodes), np.int32)
-    label, excess, alpha, lack, shift = np.empty((5, nodes))
-    state, next_free = np.empty(links, np.uint8), np.empty(2 * links, np.int32)
+    """Allocate the forest for a graph."""
+    n_links = graph.n_links
+    n_nodes = graph.n_nodes
     return Forest(
-        state,
-        used,
-        first_free,
-        next_free,
-        members,
-        parent,
-        cluster,
-        label,
-        excess,
-        first_draw,
-        next_draw,
-        alpha,
-        lack,
-        shift,
+        state=np.empty(n_links, np.uint8),
+        used=np.empty(n_links, np.int32),
+        first_free=np.empty(n_nodes, np.int32),
+        next_free=np.empty(2 * n_links, np.int32),
+        members=np.empty(n_nodes, np.int32),
+        parent=np.empty(n_nodes, np.int32),
+        cluster=np.empty(n_nodes, np.int32),
+        label=np.empty(n_nodes),
+        excess=np.empty(n_nodes),
+        first_draw=np.empty(n_nodes, np.int32),
+        next_draw=np.empty(n_links, np.int32),
+        capacity=np.empty(n_nodes),
+        lack=np.empty(n_nodes),
+        shift=np.empty(n_nodes),
     )
 
 
 @kernel
-def extrapolate(terms: StepProblem, last: FlowState, inflow: Floats, forest: Forest) -> None:
-    """Set inflows that keep to the labels found, though they need not be conserved."""
-    used = forest.used[: _last_states(terms, last, inflow, forest)]
+def extrapolate(problem: StepProblem, previous: FlowState, inflow: Floats, forest: Forest) -> None:
+    """Set inflows that the links can serve by the predicted times. They need not be conserved."""
+    n_used = _take_previous_states(problem, previous, inflow, forest)
+    used = forest.used[:n_used]
     for _ in range(ROUNDS):
-        count, circles = _grow(terms.graph, last, forest, used)
-        _shift(terms, forest, used, count)
-        if not _spread(terms, inflow, forest, used) or circles > MOST_CIRCLES * len(used):
+        n_clusters, n_cycles = _grow_trees(problem.graph, previous, forest, used)
+        _shift_clusters(problem, forest, used, n_clusters)
+        _set_flows(problem, inflow, forest, used)
+        n_changes = _update_states(problem, inflow, forest, used)
+        if n_changes == 0 or n_cycles > MAX_CYCLE_SHARE * len(used):
             break
     for e in used:
-        inflow[e] = max(min(inflow[e], _served(terms, forest, e)), 0.0)
+        inflow[e] = max(min(inflow[e], _queued_flow(problem, forest, e)), 0.0)
 
 
 @subkernel
-def _last_states(terms: StepProblem, last: FlowState, inflow: Floats, forest: Forest) -> int:
-    """Find the links that carried flow, and one quickest link into each node that got none."""
-    graph, pi, fed = terms.graph, last.travel_time, forest.parent
-    fed[:] = 0
+def _take_previous_states(
+    problem: StepProblem, previous: FlowState, inflow: Floats, forest: Forest
+) -> int:
+    """Start from the previous step's flows, times and states, and count the `used` links.
+
+    Those are the links that carried flow, and one quickest link into each node that got none.
+    """
+    graph = problem.graph
+    pi = previous.travel_time
+    is_fed = forest.parent  # borrowed until the trees are grown
+    is_fed[:] = 0
     for e in range(len(inflow)):
-        inflow[e] = last.inflow[e]
+        inflow[e] = previous.inflow[e]
         if inflow[e] > 0:
-            fed[graph.head[e]] = 1
+            is_fed[graph.head[e]] = 1
     for j in range(len(pi)):
         forest.label[j] = pi[j]
-    count = 0
-    for i in last.order:
+
+    n_used = 0
+    for i in previous.order:
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
-            j, wait = graph.head[e], last.queue_delay[e]
-            noise = TIME_ROUNDING * (pi[j] + terms.ds)
+            j = graph.head[e]
+            wait = previous.queue_delay[e]
+            noise = TIME_ROUNDING * (pi[j] + problem.ds)
             if inflow[e] > 0 or (
-                not fed[j] and pi[i] + wait + graph.free_flow_time[e] <= pi[j] + noise
+                not is_fed[j] and pi[i] + wait + graph.free_flow_time[e] <= pi[j] + noise
             ):
-                forest.state[e] = QUEUED if wait > noise else FREE
-                forest.used[count], fed[j] = e, 1
-                count += 1
-    return count
+                if wait > noise:
+                    forest.state[e] = QUEUED
+                else:
+                    forest.state[e] = FREE
+                is_fed[j] = 1
+                forest.used[n_used] = e
+                n_used += 1
+    return n_used
 
 
 @subkernel
-def _grow(graph: Graph, last: FlowState, forest: Forest, used: Ints) -> tuple[int, int]:
-    """Join the nodes into trees whose links are tight. Count them, and the FREE links left over."""
-    cluster, label = forest.cluster, forest.label
+def _grow_trees(graph: Graph, previous: FlowState, forest: Forest, used: Ints) -> tuple[int, int]:
+    """Join the nodes into trees of FREE links, and set labels so that those links have no wait.
+
+    Returns the number of trees, and of the FREE links left over, which close cycles.
+    """
+    cluster = forest.cluster
+    label = forest.label
     forest.first_free[:] = NONE
     cluster[:] = NONE
-    free = 0
+    n_free = 0
     for e in used:
         if forest.state[e] == FREE:
-            free += 1
-            i, j = graph.tail[e], graph.head[e]
-            forest.next_free[2 * e], forest.first_free[i] = forest.first_free[i], 2 * e
-            forest.next_free[2 * e + 1], forest.first_free[j] = forest.first_free[j], 2 * e + 1
-    count = position = end = 0
-    for root in last.order:
+            n_free += 1
+            i = graph.tail[e]
+            j = graph.head[e]
+            forest.next_free[2 * e] = forest.first_free[i]
+            forest.first_free[i] = 2 * e
+            forest.next_free[2 * e + 1] = forest.first_free[j]
+            forest.first_free[j] = 2 * e + 1
+
+    n_clusters = 0
+    n_members = 0
+    position = 0
+    for root in previous.order:
         if cluster[root] != NONE:
             continue
-        cluster[root], forest.parent[root], forest.members[end] = count, NONE, root
-        end += 1
-        while position < end:
+        cluster[root] = n_clusters
+        forest.parent[root] = NONE
+        forest.members[n_members] = root
+        n_members += 1
+        while position < n_members:  # breadth first
             v = forest.members[position]
             position += 1
-            slot = forest.first_free[v]
-            while slot != NONE:
-                e = slot >> 1
-                other = graph.tail[e] if slot & 1 else graph.head[e]
-                if cluster[other] == NONE:
-                    time = graph.free_flow_time[e]
-                    label[other] = label[v] - time if slot & 1 else label[v] + time
-                    cluster[other], forest.parent[other], forest.members[end] = count, e, other
-                    end += 1
-                slot = forest.next_free[slot]
-        count += 1
-    return count, free - (len(cluster) - count)
+            end = forest.first_free[v]
+            while end != NONE:
+                e = end >> 1
+                is_at_head = end & 1
+                neighbour = graph.tail[e] if is_at_head else graph.head[e]
+                if cluster[neighbour] == NONE:
+                    if is_at_head:
+                        label[neighbour] = label[v] - graph.free_flow_time[e]
+                    else:
+                        label[neighbour] = label[v] + graph.free_flow_time[e]
+                    cluster[neighbour] = n_clusters
+                    forest.parent[neighbour] = e
+                    forest.members[n_members] = neighbour
+                    n_members += 1
+                end = forest.next_free[end]
+        n_clusters += 1
+    n_tree_links = len(cluster) - n_clusters
+    return n_clusters, n_free - n_tree_links
 
 
 @subkernel
-def _shift(terms: StepProblem, forest: Forest, used: Ints, count: int) -> None:
-    """Raise or lower each cluster until it draws what it needs, by Gauss-Seidel sweeps."""
-    graph, cluster, lack, alpha = terms.graph, forest.cluster, forest.lack, forest.alpha
-    for c in range(count):
-        lack[c] = alpha[c] = forest.shift[c] = 0.0
+def _shift_clusters(problem: StepProblem, forest: Forest, used: Ints, n_clusters: int) -> None:
+    """Raise or lower each cluster's labels until it draws what it needs, by Gauss-Seidel."""
+    graph = problem.graph
+    cluster = forest.cluster
+    lack = forest.lack
+    capacity = forest.capacity
+    for c in range(n_clusters):
+        lack[c] = 0.0
+        capacity[c] = 0.0
+        forest.shift[c] = 0.0
         forest.first_draw[c] = NONE
-    total = 0.0
+
+    total_demand = 0.0
     for j in range(len(cluster)):
-        lack[cluster[j]] += terms.demand[j]
-        total += terms.demand[j]
+        lack[cluster[j]] += problem.demand[j]
+        total_demand += problem.demand[j]
     for e in used:
-        source, c = cluster[graph.tail[e]], cluster[graph.head[e]]
+        source = cluster[graph.tail[e]]
+        c = cluster[graph.head[e]]
         if forest.state[e] == QUEUED and source != c:
-            flow = _served(terms, forest, e)
+            flow = _queued_flow(problem, forest, e)
             lack[c] -= flow
             lack[source] += flow
-            alpha[c] += graph.capacity[e]
-            forest.next_draw[e], forest.first_draw[c] = forest.first_draw[c], e
-    for _ in range(SWEEPS):
-        moved = False
-        for c in range(count - 1, ORIGIN, -1):
-            if abs(lack[c]) > 1e-15 * total and alpha[c] > 0:
-                moved = True
-                rise, lack[c] = lack[c] / alpha[c], 0.0
-                forest.shift[c] += rise * terms.ds
+            capacity[c] += graph.capacity[e]
+            forest.next_draw[e] = forest.first_draw[c]
+            forest.first_draw[c] = e
+
+    for _ in range(GAUSS_SEIDEL_ITERATIONS):
+        has_moved = False
+        for c in range(n_clusters - 1, ORIGIN, -1):  # the origin's cluster stays as it is
+            if abs(lack[c]) > _BALANCED * total_demand and capacity[c] > 0:
+                has_moved = True
+                rise = lack[c] / capacity[c]  # in steps
+                lack[c] = 0.0
+                forest.shift[c] += rise * problem.ds
                 e = forest.first_draw[c]
                 while e != NONE:
                     lack[cluster[graph.tail[e]]] += graph.capacity[e] * rise
                     e = forest.next_draw[e]
-        if not moved:
+        if not has_moved:
             break
     for j in range(len(cluster)):
         forest.label[j] += forest.shift[cluster[j]]
 
 
 @subkernel
-def _spread(terms: StepProblem, inflow: Floats, forest: Forest, used: Ints) -> int:
-    """Find the flows, and count the links that change state."""
-    graph, excess, state, label = terms.graph, forest.excess, forest.state, forest.label
+def _set_flows(problem: StepProblem, inflow: Floats, forest: Forest, used: Ints) -> None:
+    """Set the flows of QUEUED links from the labels, and those of tree links by conservation."""
+    graph = problem.graph
+    excess = forest.excess
     for j in range(len(excess)):
-        excess[j] = -terms.demand[j]
+        excess[j] = -problem.demand[j]
     for e in used:
-        i, j = graph.tail[e], graph.head[e]
-        if state[e] == QUEUED:
-            inflow[e] = _served(terms, forest, e)
-        excess[i] -= inflow[e]
-        excess[j] += inflow[e]
-    for v in forest.members[:0:-1]:
+        if forest.state[e] == QUEUED:
+            inflow[e] = _queued_flow(problem, forest, e)
+        excess[graph.tail[e]] -= inflow[e]
+        excess[graph.head[e]] += inflow[e]
+
+    for v in forest.members[:0:-1]:  # each node passes its excess to its parent
         e = forest.parent[v]
-        if e != NONE:
-            i, j = graph.tail[e], graph.head[e]
-            inflow[e] += excess[v] if i == v else -excess[v]
-            excess[j if i == v else i] += excess[v]
-    changes = 0
-    for e in used:
-        i, j, before = graph.tail[e], graph.head[e], state[e]
-        wait = label[j] - graph.free_flow_time[e] - label[i]
-        noise = TIME_ROUNDING * (label[j] + terms.ds)
-        if before == OFF:
+        if e == NONE:
             continue
-        if inflow[e] < 0:
-            state[e], inflow[e] = OFF, 0.0
-        elif before == QUEUED and wait < -noise:
-            state[e] = FREE
-        elif before == FREE and wait < -noise:  # it closes a circle of FREE links
-            state[e], inflow[e] = OFF, 0.0
-        elif before == FREE and (wait > noise or inflow[e] > _served(terms, forest, e)):
-            state[e] = QUEUED
-        changes += state[e] != before
-    return changes
+        if graph.tail[e] == v:
+            inflow[e] += excess[v]
+            excess[graph.head[e]] += excess[v]
+        else:
+            inflow[e] -= excess[v]
+            excess[graph.tail[e]] += excess[v]
 
 
 @subkernel
-def _served(terms: StepProblem, forest: Forest, e: int) -> float:
-    """α(t - β), the flow of a QUEUED link."""
-    graph = terms.graph
+def _update_states(problem: StepProblem, inflow: Floats, forest: Forest, used: Ints) -> int:
+    """Change the state of each link whose flow or wait has left its bounds, and count those."""
+    graph = problem.graph
+    state = forest.state
+    label = forest.label
+    n_changes = 0
+    for e in used:
+        old_state = state[e]
+        if old_state == OFF:
+            continue
+        j = graph.head[e]
+        wait = label[j] - graph.free_flow_time[e] - label[graph.tail[e]]
+        noise = TIME_ROUNDING * (label[j] + problem.ds)
+        if inflow[e] < 0:
+            state[e] = OFF
+            inflow[e] = 0.0
+        elif old_state == QUEUED and wait < -noise:
+            state[e] = FREE
+        elif old_state == FREE and wait < -noise:  # it closes a cycle, and is the slower way
+            state[e] = OFF
+            inflow[e] = 0.0
+        elif old_state == FREE and (wait > noise or inflow[e] > _queued_flow(problem, forest, e)):
+            state[e] = QUEUED
+        if state[e] != old_state:
+            n_changes += 1
+    return n_changes
+
+
+@subkernel
+def _queued_flow(problem: StepProblem, forest: Forest, e: int) -> float:
+    """α(t - β): the flow of a QUEUED link, and the most that a FREE one can carry."""
+    graph = problem.graph
     t = forest.label[graph.head[e]] - graph.free_flow_time[e]
-    return graph.capacity[e] * (t - terms.backlog[e]) / terms.ds
+    return graph.capacity[e] * (t - problem.backlog[e]) / problem.ds

@@ -1,4 +1,4 @@
-"""A first guess: new traffic splits at each node as the last step's did."""
+"""A first guess at a step's inflows: traffic splits at each node as the previous step's did."""
 
 from due_core.equilibrium.workspace import FlowState, Scratch, StepProblem, assign
 from due_core.jit import kernel
@@ -7,32 +7,38 @@ from due_core.solvers.fast.workspace import TIME_ROUNDING
 
 
 @kernel
-def predict(terms: StepProblem, last: FlowState, inflow: Floats, room: Scratch) -> None:
+def predict(problem: StepProblem, previous: FlowState, inflow: Floats, scratch: Scratch) -> None:
     """Set inflows that meet the demand, by passing what each node needs back to nearer nodes.
 
-    Links share as they did in the last step. Where they had no flow, a node's quickest links share
-    by capacity, which puts off queues for as long as possible.
+    The links into a node share its flow as they did in the previous step. If they had none, the
+    quickest of them share by capacity, which puts off queues for as long as possible.
     """
-    graph, needed, loaded = terms.graph, room.excess, room.path
-    assign(needed, terms.demand)
-    loaded[:] = False
+    graph = problem.graph
+    pi = previous.travel_time
+    needed = scratch.excess  # each node's demand, and what it passes on
+    is_loaded = scratch.path  # a loaded node can take on no more
+    assign(needed, problem.demand)
+    is_loaded[:] = False
     inflow[:] = 0.0
-    pi = last.travel_time
-    for j in last.order[:0:-1]:
-        loaded[j] = True
+
+    for j in previous.order[:0:-1]:  # from the farthest node, and without the origin
+        is_loaded[j] = True
         if needed[j] == 0:
             continue
         links = graph.in_link[graph.first_in[j] : graph.first_in[j + 1]]
-        total = 0.0
+
+        # `inflow` first holds the links' weights.
+        total_weight = 0.0
         for e in links:
-            inflow[e] = 0.0 if loaded[graph.tail[e]] else last.inflow[e]
-            total += inflow[e]
-        if total == 0:
+            if not is_loaded[graph.tail[e]]:
+                inflow[e] = previous.inflow[e]
+            total_weight += inflow[e]
+        if total_weight == 0:
             for e in links:
-                arrival = pi[graph.tail[e]] + last.queue_delay[e] + graph.free_flow_time[e]
-                if not loaded[graph.tail[e]] and arrival <= pi[j] * (1 + TIME_ROUNDING):
+                arrival = pi[graph.tail[e]] + previous.queue_delay[e] + graph.free_flow_time[e]
+                if not is_loaded[graph.tail[e]] and arrival <= pi[j] * (1 + TIME_ROUNDING):
                     inflow[e] = graph.capacity[e]
-                    total += inflow[e]
+                    total_weight += inflow[e]
         for e in links:
-            inflow[e] = inflow[e] / total * needed[j]
+            inflow[e] = inflow[e] / total_weight * needed[j]
             needed[graph.tail[e]] += inflow[e]

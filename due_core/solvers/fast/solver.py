@@ -1,21 +1,21 @@
-"""`fast` as a solver: the compiled ladder, with Frank-Wolfe behind it."""
+"""The solver `fast`: the compiled fallback chain, with Frank-Wolfe as its last resort."""
 
 import numpy as np
 
 from due_core.equilibrium.solver import Answer, Solver
-from due_core.equilibrium.step import Step, terms_of
+from due_core.equilibrium.step import Step, problem_of
 from due_core.equilibrium.stepper import TimeStepper
 from due_core.equilibrium.workspace import FlowState, StepProblem, new_scratch, new_state
 from due_core.errors import InputError
 from due_core.solvers.fast.fallback import (
     FAILED,
-    RUNGS,
+    METHOD_NAMES,
     TOLERANCE,
-    Ladder,
-    Log,
+    FallbackChain,
+    StepLog,
     advance,
-    climb,
-    new_ladder,
+    new_chain,
+    run_chain,
 )
 
 
@@ -33,30 +33,48 @@ class FastSolver(Solver):
             raise InputError(f"solver.gap must be between 0 and 1, not {gap}")
         if max_sweeps < 1:
             raise InputError(f"solver.max_sweeps must be 1 or more, not {max_sweeps}")
-        self.gap, self.max_sweeps = float(gap), max_sweeps
-        self._ladder: Ladder | None = None
+        self.gap = float(gap)
+        self.max_sweeps = max_sweeps
+        self._chain: FallbackChain | None = None
 
-    def advance(self, march: TimeStepper, log: Log, done: int) -> tuple[int, bool]:
-        """Settle the steps after `done` for a moment.
+    def advance(self, stepper: TimeStepper, log: StepLog, last_solved: int) -> tuple[int, bool]:
+        """Solve the steps after `last_solved` in compiled code, for some 50 ms.
 
-        Returns the last one settled, and whether the next is beyond the compiled rungs.
+        Returns the last step solved, and whether the compiled methods failed on the next.
         """
-        return advance(march, self._ladder_for(march.terms), log, done)
+        return advance(stepper, self._chain_for(stepper.problem), log, last_solved)
 
     def solve(self, step: Step) -> Answer:
-        """Settle one step by the first method that is certified."""
-        graph, (inflow, labels, certificate) = step.graph, step.previous
-        terms, now = terms_of(step), new_state(graph)
-        last = FlowState(inflow, *labels, np.array(certificate))
-        rung, pivots = climb(terms, last, now, new_scratch(graph), self._ladder_for(terms))
-        if rung != FAILED:
-            return Answer(now.inflow, RUNGS[rung], pivots, travel_time=now.travel_time)
-        if len(terms.pieces):
-            return Answer(now.inflow, "", pivots, "pivoting failed, and fw takes no incidents")
+        """Solve one step by the first method that passes the certificate."""
+        problem = problem_of(step)
+        labels = step.previous.labels
+        previous = FlowState(
+            inflow=step.previous.inflow,
+            travel_time=labels.travel_time,
+            queue_delay=labels.queue_delay,
+            order=labels.order,
+            errors=np.array(step.previous.certificate),
+        )
+        current = new_state(step.graph)
+        scratch = new_scratch(step.graph)
+        method, pivots = run_chain(problem, previous, current, scratch, self._chain_for(problem))
+        if method != FAILED:
+            return Answer(
+                current.inflow,
+                method=METHOD_NAMES[method],
+                iterations=pivots,
+                travel_time=current.travel_time,
+            )
+        if len(problem.periods):
+            remark = "pivoting failed, and fw takes no incidents"
+            return Answer(current.inflow, iterations=pivots, remark=remark)
+
+        # Imported here because it loads SciPy, which most runs never need.
         from due_core.solvers.fw import FrankWolfe
 
         return FrankWolfe().iterate(step, self.tolerance)
 
-    def _ladder_for(self, terms: StepProblem) -> Ladder:
-        self._ladder = self._ladder or new_ladder(terms)
-        return self._ladder
+    def _chain_for(self, problem: StepProblem) -> FallbackChain:
+        if self._chain is None:
+            self._chain = new_chain(problem)
+        return self._chain

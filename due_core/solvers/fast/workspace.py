@@ -9,10 +9,13 @@ FREE    t = a                0 ≤ y ≤ α(t - b)
 QUEUED  t ≥ max(a, b)        y = α(t - b)
 ======  ===================  ======================
 
-A piece of a link with incidents is *capped*: its flow has a limit, which it reaches when t is its
-end u. Beyond that it is FULL, with t ≥ max(a, u) and y at the limit.
+A link that stands for a capacity period with an end u is *capped*: its flow has a limit, which it
+reaches when t = u. Beyond that it is FULL, with t ≥ max(a, u) and y at the limit.
 
-Nodes joined by FREE links form a *cluster*, whose travel times move together.
+Nodes joined by FREE links form a *cluster*, whose travel times move together. A cluster *draws*
+on the tails of the QUEUED links into it: when its times rise, those links carry more. A *move*
+changes times and flows linearly, to balance one node, its *root*. The nodes that it involves are
+its *group*.
 """
 
 from typing import NamedTuple
@@ -24,7 +27,10 @@ from due_core.equilibrium.workspace import Records
 from due_core.jit import subkernel
 from due_core.model.arrays import Floats, Ints
 
-OFF, FREE, QUEUED, FULL = 0, 1, 2, 3
+OFF = 0
+FREE = 1
+QUEUED = 2
+FULL = 3
 
 NONE = -1  # no link, or a node outside the group
 HELD = -2  # a node of the group whose travel time stays as it is
@@ -32,7 +38,8 @@ HELD = -2  # a node of the group whose travel time stays as it is
 # Two times are equal if they differ by less than this share: some hundred rounding errors.
 TIME_ROUNDING = 1e-13
 
-# The most clusters that may have to be solved for together; beyond it a pass is abandoned.
+# The most clusters that may have to be solved for together (see rates.py). It bounds the size of
+# their dense matrix. A move that needs more is given up.
 MAX_TEARS = 1024
 
 LINK = np.dtype(
@@ -40,10 +47,10 @@ LINK = np.dtype(
         ("tail", np.uint32),
         ("head", np.uint32),
         ("state", np.uint8),
-        ("piece", np.int32),  # its position among the pieces, if it is capped
+        ("period", np.int32),  # its position among the capacity periods, if it is capped
         ("time", np.float64),  # c
         ("backlog", np.float64),  # β
-        ("alpha", np.float64),
+        ("alpha", np.float64),  # α = μ/ds
         ("flow", np.float64),  # y
     ],
     align=True,
@@ -59,39 +66,40 @@ NODE = np.dtype(
         ("postponed", np.int32),  # how often the node has given up its turn in this pass
         ("cluster", np.int32),
         ("parent", np.int32),  # the FREE link towards the root of its tree
-        ("ties", np.uint32),  # how many FREE links it has, either way
-        ("feeds", np.uint32),  # how many QUEUED links lead to it
+        ("n_free", np.uint32),  # how many FREE links it has, in or out
+        ("n_queued", np.uint32),  # how many QUEUED links lead to it
     ],
     align=True,
 )
 CLUSTER = np.dtype(
     [
-        ("first_draw", np.int64),
+        ("first_draw", np.int64),  # its draws end where those of the next cluster begin
         ("next_draw", np.int64),  # where the depth-first search goes on
         ("alpha", np.float64),  # flow gained from other nodes per minute of rise
         ("drawn", np.float64),  # flow lost to other clusters per unit of a move
-        ("rate", np.float64),
-        ("search", np.int32),
-        ("tear", np.int32),
+        ("rate", np.float64),  # size of the change of its labels per unit of a move
+        ("search", np.int32),  # its state in the depth-first search
+        ("tear", np.int32),  # its position among the torn clusters, or NONE
     ],
     align=True,
 )
 # A QUEUED link into a cluster, through which it draws on the cluster `source` or on HELD nodes.
 # A link within a cluster gains it nothing, so its alpha is 0 here.
 DRAW = np.dtype([("link", np.uint32), ("source", np.int32), ("alpha", np.float64)], align=True)
-TIE = np.dtype([("link", np.uint32), ("other", np.uint32)])
+# A FREE link as one of its two nodes lists it.
+FREE_LINK = np.dtype([("link", np.uint32), ("neighbour", np.uint32)])
 
 
 class Workspace(NamedTuple):
-    """The state of pivoting, and room for one move. Allocated once per run."""
+    """The state of pivoting, and scratch for one move. Allocated once per run."""
 
-    first_out: Ints
+    first_out: Ints  # these three are the graph's
     first_in: Ints
     in_link: Ints
-    ties: Records  # each node's FREE links, from first_in + first_out on
-    feeds: Ints  # each node's QUEUED links, from first_in on
+    free_links: Records  # each node's FREE links, from first_in + first_out on
+    queued_links: Ints  # the QUEUED links into each node, from first_in on
     links: Records
-    pieces: Records
+    periods: Records
     nodes: Records
     order: Ints  # the nodes by rank
     members: Ints  # the group's nodes, each after its parent
@@ -99,34 +107,36 @@ class Workspace(NamedTuple):
     draws: Records
     stack: Ints
     sequence: Ints  # clusters, each after those it draws on
-    tears: Ints
-    matrix: Floats
+    tears: Ints  # the torn clusters
+    matrix: Floats  # their linear system, row by row
 
 
-def allocate(graph: Graph, pieces: Records) -> Workspace:
-    """Make the workspace for a graph."""
+def allocate(graph: Graph, periods: Records) -> Workspace:
+    """Make the workspace for a graph and its capacity periods."""
     links = np.zeros(graph.n_links, LINK)
-    links["tail"], links["head"] = graph.tail, graph.head
-    links["piece"], capped = NONE, np.flatnonzero(pieces["end"] < np.inf)
-    links["piece"][pieces["link"][capped]] = capped
-    size = graph.n_nodes + 1
-    order, members, stack, sequence, tears = np.zeros((5, size), np.uint32)
+    links["tail"] = graph.tail
+    links["head"] = graph.head
+    links["period"] = NONE
+    capped = np.flatnonzero(periods["end"] < np.inf)
+    links["period"][periods["link"][capped]] = capped
+
+    size = graph.n_nodes + 1  # a cluster for every node, and one to mark the end of their draws
     return Workspace(
         first_out=graph.first_out,
         first_in=graph.first_in,
         in_link=graph.in_link,
-        ties=np.empty(2 * graph.n_links, TIE),
-        feeds=np.empty(graph.n_links, np.uint32),
+        free_links=np.empty(2 * graph.n_links, FREE_LINK),
+        queued_links=np.empty(graph.n_links, np.uint32),
         links=links,
-        pieces=pieces.copy(),
+        periods=periods.copy(),
         nodes=np.zeros(graph.n_nodes, NODE),
-        order=order,
-        members=members,
+        order=np.zeros(size, np.uint32),
+        members=np.zeros(size, np.uint32),
         clusters=np.zeros(size, CLUSTER),
         draws=np.zeros(graph.n_links, DRAW),
-        stack=stack,
-        sequence=sequence,
-        tears=tears,
+        stack=np.zeros(size, np.uint32),
+        sequence=np.zeros(size, np.uint32),
+        tears=np.zeros(size, np.uint32),
         matrix=np.empty((min(size, MAX_TEARS) + 1) ** 2),
     )
 
@@ -134,38 +144,43 @@ def allocate(graph: Graph, pieces: Records) -> Workspace:
 @subkernel
 def other_end(link: Records, node: int) -> int:
     """The end of `link` that is not `node`."""
-    return link.head if link.tail == node else link.tail
+    if link.tail == node:
+        return link.head
+    return link.tail
 
 
 @subkernel
-def enlist(work: Workspace, e: int | np.int64) -> None:
-    """Enter a link in its nodes' lists for its state."""
+def add_to_lists(work: Workspace, e: int | np.int64) -> None:
+    """Enter a link in its nodes' lists of FREE or of QUEUED links, according to its state."""
     link = work.links[e]
     if link.state == QUEUED:
         head = work.nodes[link.head]
-        work.feeds[work.first_in[link.head] + head.feeds] = e
-        head.feeds += 1
+        work.queued_links[work.first_in[link.head] + head.n_queued] = e
+        head.n_queued += 1
     elif link.state == FREE:
-        for v, other in ((link.head, link.tail), (link.tail, link.head)):
-            tie = work.ties[work.first_in[v] + work.first_out[v] + work.nodes[v].ties]
-            tie.link, tie.other = e, other
-            work.nodes[v].ties += 1
+        for v, neighbour in ((link.head, link.tail), (link.tail, link.head)):
+            entry = work.free_links[work.first_in[v] + work.first_out[v] + work.nodes[v].n_free]
+            entry.link = e
+            entry.neighbour = neighbour
+            work.nodes[v].n_free += 1
 
 
 @subkernel
-def delist(work: Workspace, e: int | np.int64) -> None:
-    """Undo `enlist`."""
+def remove_from_lists(work: Workspace, e: int | np.int64) -> None:
+    """Undo `add_to_lists`. Each list's last entry takes the link's slot."""
     link = work.links[e]
     if link.state == QUEUED:
-        first = slot = np.int64(work.first_in[link.head])
-        while work.feeds[slot] != e:
+        first = np.int64(work.first_in[link.head])
+        slot = first
+        while work.queued_links[slot] != e:
             slot += 1
-        work.nodes[link.head].feeds -= 1
-        work.feeds[slot] = work.feeds[first + work.nodes[link.head].feeds]
+        work.nodes[link.head].n_queued -= 1
+        work.queued_links[slot] = work.queued_links[first + work.nodes[link.head].n_queued]
     elif link.state == FREE:
         for v in (link.head, link.tail):
-            first = slot = np.int64(work.first_in[v] + work.first_out[v])
-            while work.ties[slot].link != e:
+            first = np.int64(work.first_in[v] + work.first_out[v])
+            slot = first
+            while work.free_links[slot].link != e:
                 slot += 1
-            work.nodes[v].ties -= 1
-            work.ties[slot] = work.ties[first + work.nodes[v].ties]
+            work.nodes[v].n_free -= 1
+            work.free_links[slot] = work.free_links[first + work.nodes[v].n_free]

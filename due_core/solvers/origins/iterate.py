@@ -1,112 +1,153 @@
-"""All origins' flows and times, and one sweep over them."""
-
-import functools
-from dataclasses import dataclass
-from typing import Any
+"""All origins' flows and times, and one Gauss-Seidel sweep over them."""
 
 import numpy as np
 
+from due_core.equilibrium.schedules import schedules_of
 from due_core.equilibrium.shared_certificate import SharedCertificate, certify
-from due_core.equilibrium.shared_queues import periods_of
 from due_core.equilibrium.subgraph import OriginSubgraph
 from due_core.model.arrays import Flags, Floats
 from due_core.model.network import Network
-from due_core.solvers.origins.blend import FIRST_SHARE, Course, Temper, blend
-from due_core.solvers.origins.loading import Loading, load, mark_slack, new_loading
+from due_core.solvers.origins.damping import DampingState, OriginState, move_towards
+from due_core.solvers.origins.loading import (
+    Loading,
+    add_origin,
+    mark_uncongested,
+    new_loading,
+    remove_origin,
+)
 from due_core.solvers.origins.response import Responder, new_responder, respond, retime
 
-# The first is the quickest on cities. Iterates may circle round an equilibrium, and which temper
-# ends that differs from case to case. So when they stall, the next one is tried.
-_TEMPERS = (
-    Temper(0.3, 1.0, False, 0.0),
-    Temper(0.0, 1.8, True, 0.0),
-    Temper(0.0, 1.0, False, 0.3),
-    Temper(0.7, 1.0, False, 0.0),
-    Temper(0.3, 1.8, True, 1.0),
-)
+# Up to this many origins, the loading is exact. With more, it would take too long, so it keeps
+# fewer knots and skips uncongested links. The certificate is exact either way.
+FEW_ORIGINS = 10
 
-FEW_ORIGINS = 10  # so few keep all their knots
-_KNOTS_PER_STEP = 4  # with more origins; twice as many after each stall
-_MOST_KEPT = 500_000  # origins x steps x links for which responders are kept between sweeps
+# The knots that are then kept. Each stall doubles them, in case they were its cause.
+_KNOTS_PER_STEP = 4
+_MAX_DOUBLINGS = 3
 
-
-@dataclass
-class Manner:
-    """What sweeps have learnt, and hand on: `shares` is as in `Course`, for each origin."""
-
-    random: np.random.Generator
-    shares: Floats
-    stalls: int = 0
+# Responders are kept between sweeps up to this many origins × steps × links. Beyond that they are
+# made anew each time, to save memory.
+_MAX_CACHED_SIZE = 500_000
 
 
 class Iterate:
-    """All origins' flows and times on their way to an equilibrium."""
+    """The present estimate of the equilibrium: w, y, π and q, by origin and step.
+
+    `wanted` is the demand as given. `q` is less where a closure without an end strands vehicles.
+    `w` is up to date only after `certify`.
+    """
 
     def __init__(
         self,
         network: Network,
-        reaches: list[OriginSubgraph],
+        subgraphs: list[OriginSubgraph],
         ds: float,
         wanted: Floats,
-        manner: Manner | None = None,
+        damping: DampingState | None = None,
     ) -> None:
-        self.network, self.reaches, self.ds, self.wanted = network, reaches, ds, wanted
-        self.manner = manner or Manner(
-            np.random.default_rng(0), np.full((*wanted.shape[:2], 2), FIRST_SHARE)
-        )
-        self._periods = periods_of(network)
-        shape = (*wanted.shape[:2], network.n_links)
-        self.w, self.y, self.q = np.zeros(shape), np.zeros(shape), wanted.copy()
-        self.pi = np.stack([reach.free_flow for reach in self.reaches])[:, None].repeat(shape[1], 1)
-        self._changes = np.zeros(shape, np.float32), np.zeros(wanted.shape, np.float32)
-        self._responder = functools.lru_cache(None if self.y.size <= _MOST_KEPT else 0)(
-            functools.partial(_responder, self.reaches, ds, wanted.shape[1], network)
-        )
+        self.network = network
+        self.subgraphs = subgraphs
+        self.ds = ds
+        self.wanted = wanted
+        self.n_origins, self.n_steps, _ = wanted.shape
+        if damping is None:
+            damping = DampingState(self.n_origins, self.n_steps)
+        self.damping = damping
+
+        # It starts as the empty network.
+        by_link = (self.n_origins, self.n_steps, network.n_links)
+        self.w = np.zeros(by_link)
+        self.y = np.zeros(by_link)
+        free_flow = np.stack([subgraph.free_flow for subgraph in subgraphs])
+        self.pi = free_flow[:, np.newaxis].repeat(self.n_steps, axis=1)
+        self.q = wanted.copy()
+
+        # Only their directions matter, so single precision will do.
+        self._flow_change = np.zeros(by_link, np.float32)
+        self._time_change = np.zeros(wanted.shape, np.float32)
+        self._schedules = schedules_of(network)
+        self._responders: dict[int, Responder] = {}
+
+    @property
+    def has_few_origins(self) -> bool:
+        """Whether there are so few origins that sweeps are cheap and need no short cuts."""
+        return self.n_origins <= FEW_ORIGINS
 
     def sweep(self, is_first: bool) -> None:
-        """Let each origin answer the others once, in a random order."""
-        manner, loading, ds = self.manner, self._loading(), self.ds
-        temper = _TEMPERS[manner.stalls % len(_TEMPERS)]
-        if len(self.y) > FEW_ORIGINS and not (manner.stalls or (is_first and not self.y.any())):
-            mark_slack(loading, self.network)
-        for o in manner.random.permutation(len(self.y)).tolist():
-            me, y, pi = self._responder(o), self.y[o], self.pi[o]
-            answer = me.march.tensors
-            answer.q[:] = self.wanted[o]
-            load(loading, y, pi, ds, -1.0)
-            if respond(me, loading, y, pi, 0.0 if is_first else temper.inertia):
-                changes = self._changes[0][o], self._changes[1][o]
-                course = Course(y, pi, self.q[o], *changes, manner.shares[o])
-                blend(course, answer, temper, is_first)
-            else:  # it stays as it was, and the certificate decides
-                answer.y[:] = answer.w[:] = 0.0
-            if temper.retiming:
-                retime(me, loading, y, pi, temper.retiming)
-            load(loading, y, pi, ds, 1.0)
+        """Move each origin towards its best response to the others, once, in a random order.
+
+        The first sweep is not damped.
+        """
+        strategy = self.damping.strategy
+        inertia = 0.0 if is_first else strategy.inertia
+        loading = self._new_loading()
+        if self._may_skip_uncongested_links(is_first):
+            mark_uncongested(loading, self.network)
+
+        for origin in self.damping.random.permutation(self.n_origins).tolist():
+            y = self.y[origin]
+            pi = self.pi[origin]
+            responder = self._responder(origin)
+            response = responder.stepper.tensors
+            response.q[:] = self.wanted[origin]
+
+            remove_origin(loading, y, pi, self.ds)
+            if respond(responder, loading, y, pi, inertia):
+                move_towards(self._state_of(origin), response, strategy, is_first)
+            else:
+                # Pivoting failed. The origin stays as it was, and the certificate decides.
+                response.y[:] = 0.0
+                response.w[:] = 0.0
+            if strategy.retiming:
+                retime(responder, loading, y, pi, strategy.retiming)
+            add_origin(loading, y, pi, self.ds)
 
     def retime_where(self, is_idle: Flags) -> None:
-        """Give the shortest times under the present flows to some origins, steps and nodes."""
-        loading = self._loading()
-        for o, (y, pi) in enumerate(zip(self.y, self.pi, strict=True)):
-            load(loading, y, pi, self.ds, -1.0)
-            retime(self._responder(o), loading, y, shortest := pi.copy(), 1.0)
-            np.copyto(pi, shortest, where=is_idle[o])
-            load(loading, y, pi, self.ds, 1.0)
-
-    def _loading(self) -> Loading:
-        spacing = self.ds / _KNOTS_PER_STEP / 2 ** min(self.manner.stalls, 3)
-        spacing *= len(self.y) > FEW_ORIGINS
-        return new_loading(self.network, self._periods, self.ds, self.y, self.pi, spacing)
-
-    def change_temper(self) -> None:
-        """Go on in another way."""
-        self.manner.stalls += 1
-        self.manner.shares[:] = FIRST_SHARE / 2
+        """Set π to the shortest times under the present flows, wherever `is_idle` is true."""
+        loading = self._new_loading()
+        for origin in range(self.n_origins):
+            y = self.y[origin]
+            pi = self.pi[origin]
+            remove_origin(loading, y, pi, self.ds)
+            shortest = pi.copy()
+            retime(self._responder(origin), loading, y, shortest, 1.0)
+            np.copyto(pi, shortest, where=is_idle[origin])
+            add_origin(loading, y, pi, self.ds)
 
     def certify(self) -> SharedCertificate:
         """Measure the errors, and fill `w`."""
-        return certify(self.network, self.reaches, self.ds, self.y, self.pi, self.q, self.w)
+        return certify(
+            self.network, self.subgraphs, self.ds, y=self.y, pi=self.pi, q=self.q, w=self.w
+        )
 
+    def _may_skip_uncongested_links(self, is_first: bool) -> bool:
+        if self.has_few_origins or self.damping.stalls > 0:
+            return False
+        # Before any traffic is loaded, every link would look uncongested.
+        is_empty = is_first and not self.y.any()
+        return not is_empty
 
-def _responder(reaches: Any, ds: float, steps: int, network: Network, o: int) -> Responder:
-    return new_responder(reaches[o], ds, steps, network.n_nodes, network.n_links)
+    def _new_loading(self) -> Loading:
+        knot_spacing = 0.0
+        if not self.has_few_origins:
+            doublings = min(self.damping.stalls, _MAX_DOUBLINGS)
+            knot_spacing = self.ds / _KNOTS_PER_STEP / 2**doublings
+        return new_loading(self.network, self._schedules, self.ds, self.y, self.pi, knot_spacing)
+
+    def _state_of(self, origin: int) -> OriginState:
+        return OriginState(
+            y=self.y[origin],
+            pi=self.pi[origin],
+            q=self.q[origin],
+            flow_change=self._flow_change[origin],
+            time_change=self._time_change[origin],
+            weights=self.damping.weights[origin],
+        )
+
+    def _responder(self, origin: int) -> Responder:
+        if origin in self._responders:
+            return self._responders[origin]
+        responder = new_responder(self.network, self.subgraphs[origin], self.ds, self.n_steps)
+        if self.y.size <= _MAX_CACHED_SIZE:
+            self._responders[origin] = responder
+        return responder

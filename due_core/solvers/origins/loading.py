@@ -1,8 +1,8 @@
 """All origins' traffic by link and clock time, in a form that one origin can leave and rejoin.
 
-Each node has its own *knots*: times at which some origin's step passes it. Between two of them a
-link's inflow is taken to be even. With all knots that is exact once the times have settled, and
-with many origins it is enough to keep a few per step.
+Each node has its own *knots*: clock times at which some origin's step passes it. Between two of
+them, the inflow of each link out of the node is taken to be constant. With all knots that is exact
+once the times have converged. With many origins it is enough to keep a few per step.
 """
 
 from typing import NamedTuple
@@ -10,146 +10,214 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.periods import FAR
-from due_core.equilibrium.shared_queues import INSTANT, Periods, find_cell, passing_times, served_by
+from due_core.equilibrium.schedules import Schedules, capacity_varies, served_by
+from due_core.equilibrium.shared_queues import INSTANT, end_of_entry, find_interval, passing_times
 from due_core.jit import kernel, subkernel
 from due_core.model.arrays import Flags, Floats, Ints
 from due_core.model.network import Network
 
-# Beyond its last knot a node has further ones, this many steps later, for traffic that is delayed.
-_BEYOND = 1.6 ** np.arange(32)
+# A sweep may delay traffic beyond a node's last knot. So there are further knots, these many steps
+# after it.
+_LATER_KNOTS = 1.6 ** np.arange(32)
 
-_SLACK = 0.9  # of its capacity, at a link's busiest
+# The last knot of every node. It is later than any traffic, even behind a closure without an end.
+_END_OF_TIME = 4 * FAR
+
+# A link is uncongested if its peak inflow is below this share of its capacity.
+_UNCONGESTED = 0.9
+
+# If less than this share of a step's vehicles is in the last one's queue, all are counted as in
+# it. The link's capacity is divided by that share, which must not be near 0.
+_MIN_SHARE = 1e-6
 
 
 class Loading(NamedTuple):
-    """`rate[l, n]` vehicles a minute enter link l between its tail's knots n and n + 1.
+    """The inflow of every link, as a step function of clock time."""
 
-    Links that are `slack` are far from a queue. Origins do not meet on them, nor update them.
-    """
-
-    knots: Floats
-    rate: Floats
-    slack: Flags
+    knots: Floats  # by node, sorted
+    rate: Floats  # rate[l, n] vehicles a minute enter link l between its tail's knots n and n + 1
+    is_uncongested: Flags  # by link; origins neither meet on such a link nor update its rates
     tail: Ints
     free_flow_time: Floats
-    periods: Periods
+    schedules: Schedules
 
 
 def new_loading(
-    network: Network, periods: Periods, ds: float, y: Floats, pi: Floats, spacing: float
+    network: Network, schedules: Schedules, ds: float, y: Floats, pi: Floats, spacing: float
 ) -> Loading:
-    """Choose knots that are at least `spacing` minutes apart, and load all origins."""
-    times = passing_times(pi, ds).reshape(network.n_nodes, -1)
-    times.sort()
-    latest = np.zeros((network.n_nodes, 1))
-    width = _thin(times, spacing, latest)
-    changes: dict[int, list[float]] = {}
-    for link, service in network.services.items():
-        own = np.maximum(np.subtract(service.times[1:], network.free_flow_time[link]), 0.0)
-        changes.setdefault(network.tail[link], []).extend(own)
-    ends = np.full((network.n_nodes, 2 + max(map(len, changes.values()), default=0)), 4 * FAR)
-    ends[:, 0] = 0.0
-    for node, own in changes.items():
-        ends[node, 2:][: len(own)] = own
-    knots = np.sort(np.hstack((times[:, :width], latest + ds * _BEYOND, ends)).clip(max=4 * FAR))
-    rate = np.zeros((network.n_links, knots.shape[1]))
+    """Choose knots that are more than `spacing` minutes apart, and load all origins."""
+    knots = _choose_knots(network, ds, pi, spacing)
     loading = Loading(
-        knots,
-        rate,
-        np.zeros(network.n_links, bool),
-        network.tail.astype(np.int64),
-        network.free_flow_time.copy(),
-        periods,
+        knots=knots,
+        rate=np.zeros((network.n_links, knots.shape[1])),
+        is_uncongested=np.zeros(network.n_links, bool),
+        tail=network.tail.astype(np.int64),
+        free_flow_time=network.free_flow_time.copy(),
+        schedules=schedules,
     )
-    for o in range(len(y)):
-        load(loading, y[o], pi[o], ds, 1.0)
+    for origin in range(len(y)):
+        add_origin(loading, y[origin], pi[origin], ds)
     return loading
 
 
-def mark_slack(loading: Loading, network: Network) -> None:
-    """Find the links that are slack, which spares most of the work on a city."""
-    loading.slack[:] = loading.rate.max(axis=1) < _SLACK * network.capacity
-    loading.slack[list(network.services)] = False
+def _choose_knots(network: Network, ds: float, pi: Floats, spacing: float) -> Floats:
+    """Return a row of sorted knots for each node. Rows are padded with `_END_OF_TIME`."""
+    times = passing_times(pi, ds).reshape(network.n_nodes, -1)
+    times.sort()
+    latest = np.zeros(network.n_nodes)
+    n_kept = _thin_out(times, spacing, latest)
+    later = latest[:, np.newaxis] + ds * _LATER_KNOTS
+    knots = np.hstack((times[:, :n_kept], later, _fixed_knots(network)))
+    return np.sort(knots.clip(max=_END_OF_TIME))
+
+
+def _fixed_knots(network: Network) -> Floats:
+    """By node: 0, the end of time, and the times of entry that meet a change of capacity."""
+    entry_times: dict[int, list[float]] = {}
+    for link, service in network.services.items():
+        times = np.maximum(np.subtract(service.times[1:], network.free_flow_time[link]), 0.0)
+        entry_times.setdefault(network.tail[link], []).extend(times)
+    most_changes = max(map(len, entry_times.values()), default=0)
+    knots = np.full((network.n_nodes, 2 + most_changes), _END_OF_TIME)
+    knots[:, 0] = 0.0
+    for node, node_times in entry_times.items():
+        knots[node, 2 : 2 + len(node_times)] = node_times
+    return knots
 
 
 @kernel
-def _thin(times: Floats, spacing: float, latest: Floats) -> int:
-    """Move the knots that are kept to the front of their sorted rows. Count the most in a row."""
-    most = 0
+def _thin_out(times: Floats, spacing: float, latest: Floats) -> int:
+    """Keep times more than `spacing` apart at the front of each sorted row, and blank the rest.
+
+    Sets each row's `latest` finite time, and returns the most that any row keeps.
+    """
+    most_kept = 0
     for i in range(len(times)):
-        row, kept, before = times[i], 0, -np.inf
+        row = times[i]
+        n_kept = 0
+        last_kept = -np.inf
         for n in range(len(row)):
-            time, row[n] = row[n], np.inf
+            time = row[n]
+            row[n] = np.inf
             if time < np.inf:
-                latest[i, 0] = time
-                if time > before + spacing:
-                    row[kept] = before = time
-                    kept += 1
-        most = max(most, kept)
-    return most
+                latest[i] = time
+                if time > last_kept + spacing:
+                    row[n_kept] = time
+                    last_kept = time
+                    n_kept += 1
+        most_kept = max(most_kept, n_kept)
+    return most_kept
+
+
+def mark_uncongested(loading: Loading, network: Network) -> None:
+    """Mark the links that are far from a queue. Skipping them spares most of the work on a city."""
+    loading.is_uncongested[:] = loading.rate.max(axis=1) < _UNCONGESTED * network.capacity
+    loading.is_uncongested[list(network.services)] = False  # an incident may cause one
+
+
+def add_origin(loading: Loading, y: Floats, pi: Floats, ds: float) -> None:
+    """Add one origin's traffic to the loading."""
+    _load(loading, y, pi, ds, 1.0)
+
+
+def remove_origin(loading: Loading, y: Floats, pi: Floats, ds: float) -> None:
+    """Take out one origin's traffic, as it was added."""
+    _load(loading, y, pi, ds, -1.0)
 
 
 @kernel
-def load(loading: Loading, y: Floats, pi: Floats, ds: float, sign: float) -> None:
-    """Add one origin's traffic, or with the sign -1 take it out."""
+def _load(loading: Loading, y: Floats, pi: Floats, ds: float, sign: float) -> None:
+    """Spread each step's vehicles, times `sign`, over the intervals in which they enter a link."""
     for link in range(y.shape[1]):
-        if loading.slack[link]:
+        if loading.is_uncongested[link]:
             continue
-        i, n = loading.tail[link], 0
-        knots, rate = loading.knots[i], loading.rate[link]
+        i = loading.tail[link]
+        knots = loading.knots[i]
+        rate = loading.rate[link]
+        n = 0
         for k in range(1, len(y)):
             if y[k, link] == 0 or pi[k, i] == np.inf:
                 continue
             time = (k - 1) * ds + pi[k - 1, i]
-            end = max(k * ds + pi[k, i], time + INSTANT, time * (1 + 1e-15))
-            own, n = sign * y[k, link] * ds / (end - time), find_cell(knots, time, n)
+            end = end_of_entry(time, k * ds + pi[k, i])
+            step_rate = sign * y[k, link] * ds / (end - time)
+            n = find_interval(knots, time, n)
             while time < end:
                 until = min(knots[n + 1], end)
                 if until > time:
-                    rate[n] += own * (until - time) / (knots[n + 1] - knots[n])
+                    rate[n] += step_rate * (until - time) / (knots[n + 1] - knots[n])
                 time = until
-                n += time < end
+                if time < end:
+                    n += 1
 
 
 class Place(NamedTuple):
-    """Where a step's last vehicle stands in a link's service, given the step's own vehicles Y.
+    """The place of a step's last vehicle on a link, as a function of the step's vehicles Y.
 
-    That is `alone` for Y = 0, and `base + share * Y` near the Y that was asked about. `share` of
-    them join the queue that it is in.
+    It is max(alone, base + share * Y), which is exact at Y = 0 and at the Y that was asked about.
+    See schedules.py for places.
     """
 
-    alone: float
+    alone: float  # its place among the others' traffic and the earlier steps
     base: float
-    share: float
+    share: float  # the share of the step's vehicles that join the queue that the last one is in
 
 
 @subkernel
 def find_place(
-    loading: Loading, link: int, cell: int, first: float, last: float, ahead: float, own: float
+    loading: Loading,
+    link: int,
+    interval: int,
+    first_entry: float,
+    last_entry: float,
+    previous_place: float,
+    vehicles: float,
 ) -> Place:
-    """Queue `own` vehicles, which enter between two times, among all others. `cell` has the last.
+    """Queue a step's `vehicles`, which enter evenly between two clock times, among all others.
 
-    The vehicle before them had the place `ahead`. The queue that the last one is in began with that
-    vehicle, or at one of the knots since: whichever gives the latest place.
+    `last_entry` lies in the given `interval` of the tail's knots. The previous step's last vehicle
+    had the `previous_place`. The queue that this step's last vehicle is in began with that vehicle
+    or before it, or at one of the knots since: whichever gives the latest place.
     """
-    knots, rate = loading.knots[loading.tail[link]], loading.rate[link]
-    periods, time, n = loading.periods, loading.free_flow_time[link], cell
-    usual = periods.rates[periods.first[link]]
-    varies = periods.first[link + 1] - periods.first[link] > 1
-    alone = most = base = served_by(periods, link, last + time)
-    others = share = 0.0
-    until, density = last, own / max(last - first, INSTANT)
-    while knots[n] > first:
-        others += rate[n] * (until - knots[n])
-        until = knots[n]
-        place = others + (
-            served_by(periods, link, until + time) if varies else usual * (until + time)
-        )
+    knots = loading.knots[loading.tail[link]]
+    rate = loading.rate[link]
+    schedules = loading.schedules
+    free_flow_time = loading.free_flow_time[link]
+    capacity = schedules.capacity[schedules.first[link]]
+    has_incidents = capacity_varies(schedules, link)
+    duration = max(last_entry - first_entry, INSTANT)
+    step_rate = vehicles / duration
+
+    # Without a queue, the last vehicle is served as it arrives.
+    alone = served_by(schedules, link, last_entry + free_flow_time)
+    base = alone
+    latest_place = alone
+    queue_duration = 0.0
+
+    # Try each knot as the start of the queue, going back in time.
+    others = 0.0  # the others' vehicles that enter from `start` until the last entry
+    start = last_entry
+    n = interval
+    while knots[n] > first_entry:
+        others += rate[n] * (start - knots[n])
+        start = knots[n]
+        if has_incidents:
+            place = others + served_by(schedules, link, start + free_flow_time)
+        else:  # the same, but quicker
+            place = others + capacity * (start + free_flow_time)
         alone = max(alone, place)
-        if place + density * (last - until) > most:
-            most, base, share = place + density * (last - until), place, last - until
+        place_with_step = place + step_rate * (last_entry - start)
+        if place_with_step > latest_place:
+            latest_place = place_with_step
+            base = place
+            queue_duration = last_entry - start
         n -= 1
-    place = max(ahead, served_by(periods, link, first + time)) + others + rate[n] * (until - first)
-    if place + own >= most or share <= 1e-6 * (last - first):
-        return Place(max(alone, place), place, 1.0)
-    return Place(max(alone, place), base, share / max(last - first, INSTANT))
+
+    # Lastly, try a queue that holds the whole step.
+    first_place = max(previous_place, served_by(schedules, link, first_entry + free_flow_time))
+    place = first_place + others + rate[n] * (start - first_entry)
+    alone = max(alone, place)
+    is_too_brief = queue_duration <= _MIN_SHARE * (last_entry - first_entry)
+    if place + vehicles >= latest_place or is_too_brief:
+        return Place(alone=alone, base=place, share=1.0)
+    return Place(alone=alone, base=base, share=queue_duration / duration)

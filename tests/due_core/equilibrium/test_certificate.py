@@ -6,16 +6,18 @@ import pytest
 import due_core as dc
 from due_core.equilibrium.stepper import TimeStepper, begin_step
 from due_core.equilibrium.subgraph import OriginSubgraph, subgraph_of
-from due_core.equilibrium.workspace import NO_PIECES
+from due_core.equilibrium.workspace import NO_PERIODS
 
 
 def first_step(graph, demand):
-    reach = OriginSubgraph(
-        graph, np.arange(graph.n_nodes), np.arange(graph.n_links), NO_PIECES, None
+    subgraph = OriginSubgraph(
+        graph, np.arange(graph.n_nodes), np.arange(graph.n_links), NO_PERIODS, None
     )
-    march = TimeStepper.start(reach, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links)
-    begin_step(march, 1)
-    return march.step(1)
+    stepper = TimeStepper.start(
+        subgraph, 1.0, np.array([np.zeros(len(demand)), demand]), graph.n_links
+    )
+    begin_step(stepper, 1)
+    return stepper.step(1)
 
 
 def two_roads():

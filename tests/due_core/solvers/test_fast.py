@@ -11,7 +11,7 @@ import pytest
 import due_core as dc
 from benchmarks.instances import noisy_demand, random_problem
 from due_core.solvers.fast import solver
-from due_core.solvers.fast.fallback import new_ladder
+from due_core.solvers.fast.fallback import new_chain
 from tests.helpers import ROOT, assert_equilibrium
 
 
@@ -71,14 +71,14 @@ def test_noisy_grid(level):
 
 
 def test_frank_wolfe_takes_over_when_pivoting_fails(monkeypatch):
-    def miswired(graph):
-        made = new_ladder(graph)
-        made.work.links["tail"][-1] -= 1  # so pivoting solves another network
-        return made
+    def miswired(problem):
+        chain = new_chain(problem)
+        chain.work.links["tail"][-1] -= 1  # so pivoting solves another network
+        return chain
 
     network = dc.five_node_network()
     expected = dc.solve(network, dc.builtin_demand(network))
-    monkeypatch.setattr(solver, "new_ladder", miswired)
+    monkeypatch.setattr(solver, "new_chain", miswired)
     solution = dc.solve(network, dc.builtin_demand(network))
     assert "fw" in solution.steps["method"]
     assert_same_times(solution.pi, expected.pi)

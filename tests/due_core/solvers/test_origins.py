@@ -8,7 +8,7 @@ import pytest
 import due_core as dc
 from benchmarks.instances import random_city
 from due_core import indicators
-from due_core.solvers.origins import subnetwork as focus
+from due_core.solvers.origins import subnetwork
 from tests.helpers import PUBLIC_DATA, needs_public_data
 
 ROADS = dc.Network.from_arrays(list("ABBM"), list("MMDD"), [1, 3, 9, 2], [100, 100, 100, 10])
@@ -161,13 +161,15 @@ def town(*changes):
         ([dc.LinkChange(47, 48, capacity=0, start=5)], False),
     ],
 )
-def test_sweeping_the_busy_part_finds_the_whole_towns_equilibrium(changes, has_part, monkeypatch):
+def test_sweeping_the_active_subnetwork_finds_the_whole_towns_equilibrium(
+    changes, has_part, monkeypatch
+):
     told = []
     found = dc.solve(*town(*changes), 1, 8, on_sweep=lambda number, _: told.append(number))
     certified = found.sweeps["number"]
     assert any(0 < n < certified[-1] and n not in certified for n in told) == has_part
     assert rechecked(found) <= 1e-4
-    monkeypatch.setattr(focus, "_MOST_BUSY", 0)
+    monkeypatch.setattr(subnetwork, "_MAX_ACTIVE_SHARE", 0)
     whole = dc.solve(*town(*changes), 1, 8)
     figures = [indicators(each)["mean_travel_time"] for each in (found, whole)]
     assert figures[0] == pytest.approx(figures[1], rel=1e-3)
