@@ -12,8 +12,14 @@ from typing import Any
 def on_demand(
     package: str, homes: Mapping[str, str]
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """Make a package's ``__getattr__`` and ``__dir__``. `homes` has the names in each module."""
-    home_of = {name: module for module, names in homes.items() for name in names.split()}
+    """Make a package's ``__getattr__`` and ``__dir__``.
+
+    `homes` gives each module's public names, separated by spaces.
+    """
+    home_of = {}
+    for module, names in homes.items():
+        for name in names.split():
+            home_of[name] = module
 
     def find(name: str) -> Any:
         if name not in home_of:

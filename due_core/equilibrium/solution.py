@@ -10,16 +10,27 @@ from due_core.model.arrays import Floats
 from due_core.model.ids import Ids, NodeId
 from due_core.model.network import Network
 
+# The fields of the records in `Solution.steps`, `Solution.trace` and `Solution.sweeps`.
 STEP_FIELDS = np.dtype(
     [("method", object), ("iterations", np.int64), ("cpu_time", np.float64)]
     + [(name, np.float64) for name in Certificate._fields]
 )
 TRACE_FIELDS = np.dtype(
-    [("step", np.int64), ("iteration", np.int64)]
-    + [(name, np.float64) for name in ("cpu_time", "z", "error")]
+    [
+        ("step", np.int64),
+        ("iteration", np.int64),
+        ("cpu_time", np.float64),
+        ("z", np.float64),
+        ("error", np.float64),
+    ]
 )
 SWEEP_FIELDS = np.dtype(
-    [("number", np.int64)] + [(name, np.float64) for name in ("cpu_time", "gap", "timing_error")]
+    [
+        ("number", np.int64),
+        ("cpu_time", np.float64),
+        ("gap", np.float64),
+        ("timing_error", np.float64),
+    ]
 )
 
 
@@ -103,7 +114,9 @@ class Solution:
     @property
     def time(self) -> Floats:
         """The departure time of each step, in minutes."""
-        return np.round(self.ds * np.arange(self.pi.shape[-2], dtype=np.float64), 12)
+        n_steps = self.pi.shape[-2]
+        # Rounded so that step 3 of 0.1 minutes can be selected as 0.3.
+        return np.round(self.ds * np.arange(n_steps, dtype=np.float64), 12)
 
     @property
     def gap(self) -> float:

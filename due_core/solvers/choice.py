@@ -11,7 +11,11 @@ from due_core.errors import InputError
 
 SolverLike: TypeAlias = str | Solver | type[Solver]
 
-_BUILT_IN = {"fast": "fast.solver.FastSolver", "fw": "fw.FrankWolfe", "merit": "merit.Merit"}
+_BUILT_IN = {
+    "fast": "due_core.solvers.fast.solver:FastSolver",
+    "fw": "due_core.solvers.fw:FrankWolfe",
+    "merit": "due_core.solvers.merit:Merit",
+}
 
 
 def check_solver(solver: SolverLike, **options: Any) -> None:
@@ -35,29 +39,37 @@ def name_of(solver: SolverLike) -> str:
     """What a solver is called in results and messages."""
     if isinstance(solver, str):
         return solver
-    return str(getattr(solver, "__name__", type(solver).__name__))
+    if hasattr(solver, "__name__"):  # a class, or a function that makes a solver
+        return str(solver.__name__)
+    return type(solver).__name__
 
 
 def make_solver(solver: SolverLike, options: Mapping[str, Any]) -> Solver:
     """Create a solver, which checks its options and imports what it needs."""
     name = name_of(solver)
-    made = _find(solver) if isinstance(solver, str) else solver
-    if isinstance(made, Solver):
+    if isinstance(solver, str):
+        solver = _find(solver)
+    if isinstance(solver, Solver):
         if options:
-            raise InputError(f"solver {name} is already made, so it takes no {next(iter(options))}")
-    elif callable(made):
-        made = _create(made, name, options)
-    if not isinstance(made, Solver):
+            first_option = next(iter(options))
+            raise InputError(f"solver {name} is already made, so it takes no {first_option}")
+    elif callable(solver):
+        solver = _create(solver, name, options)
+    if not isinstance(solver, Solver):
         raise InputError(f"solver {name} must be a subclass of due_core.Solver")
-    if not (isinstance(made.tolerance, int | float) and 0 <= made.tolerance <= LOOSEST_TOLERANCE):
+
+    tolerance = solver.tolerance
+    is_number = isinstance(tolerance, int | float)
+    if not (is_number and 0 <= tolerance <= LOOSEST_TOLERANCE):
         raise InputError(
-            f"solver {name} has the tolerance {made.tolerance!r}, "
+            f"solver {name} has the tolerance {tolerance!r}, "
             f"and the loosest that counts as an equilibrium is {LOOSEST_TOLERANCE:g}"
         )
-    return made
+    return solver
 
 
 def _find(name: str) -> Any:
+    """Import what a name stands for: one of our solvers, or else a plug-in."""
     if name in _BUILT_IN:
         return _built_in(name)
     return plugins.load("solver", name, tuple(_BUILT_IN))
@@ -66,12 +78,13 @@ def _find(name: str) -> Any:
 @functools.cache
 def _built_in(name: str) -> Any:
     """Import a solver only when it is chosen, since the LP libraries are slow to load."""
-    module, _, attribute = _BUILT_IN[name].rpartition(".")
-    return getattr(importlib.import_module(f"due_core.solvers.{module}"), attribute)
+    module, _, attribute = _BUILT_IN[name].partition(":")
+    return getattr(importlib.import_module(module), attribute)
 
 
-def _create(create: Any, name: str, options: Mapping[str, Any]) -> Any:
+def _create(factory: Any, name: str, options: Mapping[str, Any]) -> Any:
+    """Call a solver's class, or a function that makes a solver, with the user's options."""
     if options:
-        plugins.check_options(create, options, f"solver {name}")
+        plugins.check_options(factory, options, f"solver {name}")
     with plugins.blaming(f"solver {name} could not be set up"):
-        return create(**options)
+        return factory(**options)

@@ -1,4 +1,7 @@
-"""The paper's baseline: a quasi-Newton method on the Fischer-Burmeister function (section 6(1))."""
+"""The paper's baseline: a quasi-Newton method on the Fischer-Burmeister function (section 6(1)).
+
+That function, φ(a, b) = √(a² + b²) - a - b, is 0 just where a ≥ 0, b ≥ 0 and ab = 0.
+"""
 
 import numpy as np
 from scipy import optimize, sparse
@@ -10,10 +13,15 @@ from due_core.errors import ConvergenceError, InputError
 from due_core.model.arrays import Floats, positive
 from due_core.solvers.lcp import Lcp
 
-# The paper's two levels for z: stop at the first, accept the second when iterations run out.
-STOP, ACCEPT = 1e-6, 1e-4
+# The paper's two levels for z: stop below the first, and accept the second when iterations run out.
+Z_TO_STOP = 1e-6
+Z_TO_ACCEPT = 1e-4
 
+# SciPy's name for each value of solver.method.
 METHODS = {"bfgs": "BFGS", "lbfgsb": "L-BFGS-B"}
+
+# SciPy's line search takes at most so many, so that only the limit on iterations ends a run.
+_EVALUATIONS_PER_ITERATION = 20
 
 
 class Merit(Solver):
@@ -22,7 +30,8 @@ class Merit(Solver):
     tolerance = 1e-4
 
     def __init__(self, method: str = "bfgs", max_iterations: int = 100_000) -> None:
-        if (name := method.lower().replace("-", "")) not in METHODS:
+        name = method.lower().replace("-", "")
+        if name not in METHODS:
             raise InputError(f"solver.method must be {' or '.join(METHODS)}, not {method!r}")
         self._method = METHODS[name]
         self._max_iterations = int(positive(max_iterations, "solver.max_iterations"))
@@ -33,72 +42,101 @@ class Merit(Solver):
         if self._function is None:
             self._function = MeritFunction(step.graph, step.ds)
         function = self._function
-        lcp, unit = function.lcp, function.unit
-        rhs, least_pi = lcp.rhs(step), lcp.least_pi(step)
+        lcp = function.lcp
+        unit = function.unit
+        rhs = lcp.rhs(step)
+        least_pi = lcp.least_pi(step)
 
-        def z(v: Floats) -> float:
+        def z(scaled_x: Floats) -> float:
             # Iterates are infeasible, so terms of either sign could cancel in the paper's z.
-            return float(np.abs(lcp.products(unit * v, rhs)).sum())
+            return float(np.abs(lcp.products(unit * scaled_x, rhs)).sum())
 
-        def settled(v: Floats) -> bool:
-            if z(v) >= STOP:
+        def has_converged(scaled_x: Floats) -> bool:
+            if z(scaled_x) >= Z_TO_STOP:
                 return False
-            return step.evaluate(lcp.inflow(unit * v)).certificate.passes(self.tolerance)
+            return step.evaluate(lcp.inflow(unit * scaled_x)).certificate.passes(self.tolerance)
 
-        def stop_if_settled(intermediate_result: optimize.OptimizeResult) -> None:
-            if settled(intermediate_result.x):
+        # SciPy goes by the name of this parameter.
+        def stop_if_converged(intermediate_result: optimize.OptimizeResult) -> None:
+            if has_converged(intermediate_result.x):
                 raise StopIteration
 
-        v, iterations, value = lcp.previous(step) / unit, 0, np.inf
-        while iterations < self._max_iterations and not settled(v):
-            options = {"gtol": 0.0, "maxiter": self._max_iterations - iterations}
-            if self._method == "L-BFGS-B":
-                options |= {"ftol": 0.0, "maxfun": 20 * self._max_iterations}
+        scaled_x = lcp.previous(step) / unit
+        least_merit = np.inf
+        iterations = 0
+        while iterations < self._max_iterations and not has_converged(scaled_x):
             result = optimize.minimize(
                 function.value_and_gradient,
-                v,
+                scaled_x,
                 args=(rhs, least_pi),
                 jac=True,
                 method=self._method,
-                callback=stop_if_settled,
-                options=options,
+                callback=stop_if_converged,
+                options=self._scipy_options(iterations),
             )
             iterations += result.nit
-            if not result.fun < value:
+            if not result.fun < least_merit:  # NaN ends it too
                 break
-            v, value = result.x, result.fun
-        if not z(v) < ACCEPT:
+            scaled_x = result.x
+            least_merit = result.fun
+
+        if not z(scaled_x) < Z_TO_ACCEPT:
             raise ConvergenceError(
                 f"solver merit ended step {step.index} after {iterations:,} iterations "
-                f"with z = {z(v):.1e}, which is not below {ACCEPT:.0e}"
+                f"with z = {z(scaled_x):.1e}, which is not below {Z_TO_ACCEPT:.0e}"
             )
-        return Answer(lcp.inflow(unit * v), "merit", iterations, "the optimiser stopped")
+        return Answer(
+            lcp.inflow(unit * scaled_x),
+            method="merit",
+            iterations=iterations,
+            remark="the optimiser stopped",
+        )
+
+    def _scipy_options(self, iterations_used: int) -> dict[str, float]:
+        """Turn off SciPy's own tests of convergence, since z and the certificate decide."""
+        options = {"gtol": 0.0, "maxiter": self._max_iterations - iterations_used}
+        if self._method == "L-BFGS-B":
+            options["ftol"] = 0.0
+            options["maxfun"] = _EVALUATIONS_PER_ITERATION * self._max_iterations
+        return options
 
 
 class MeritFunction:
-    """The merit function of v = x / `unit`, in which every variable and row is in minutes.
+    """The merit function of x / `unit`, in which every variable and row is in minutes.
 
     Conservation enters as an equation, and the lower bound on π as a penalty.
     """
 
     def __init__(self, graph: Graph, ds: float) -> None:
-        self.lcp = lcp = Lcp(graph, ds)
-        self.unit, self._row_unit = np.ones((2, lcp.matrix.shape[0]))
+        lcp = Lcp(graph, ds)
+        self.lcp = lcp
+        self.unit = np.ones(lcp.n_variables)
         self.unit[lcp.y] = lcp.alpha
+        # Each node's conservation row is divided by its Euclidean length.
+        self._row_unit = np.ones(lcp.n_variables)
         self._row_unit[lcp.pi] = np.sqrt((lcp.at_head + lcp.at_tail).T @ lcp.alpha**2)
-        rows, columns = sparse.diags_array(1 / self._row_unit), sparse.diags_array(self.unit)
-        self._matrix = (rows @ lcp.matrix @ columns).tocsr()
+        row_scale = sparse.diags_array(1 / self._row_unit)
+        column_scale = sparse.diags_array(self.unit)
+        self._matrix = (row_scale @ lcp.matrix @ column_scale).tocsr()
         self._transpose = self._matrix.T.tocsr()
 
-    def value_and_gradient(self, v: Floats, rhs: Floats, least_pi: Floats) -> tuple[float, Floats]:
-        """Half the sum of squares, and its analytic gradient."""
-        pairs = self.lcp.pi.start
-        row = self._matrix @ v - rhs / self._row_unit
-        a, b, excess = v[:pairs], row[:pairs], row[pairs:]
+    def value_and_gradient(
+        self, scaled_x: Floats, rhs: Floats, least_pi: Floats
+    ) -> tuple[float, Floats]:
+        """Return half the sum of squares, and its analytic gradient."""
+        rows = self._matrix @ scaled_x - rhs / self._row_unit
+
+        # Each w and y is complementary to its row.
+        n_pairs = self.lcp.pi.start
+        a = scaled_x[:n_pairs]
+        b = rows[:n_pairs]
         norm = np.hypot(a, b)
         phi = norm - a - b
+        excess_flow = rows[n_pairs:]
+        pi_shortfall = np.minimum(scaled_x[n_pairs:] - least_pi, 0.0)
+        value = float(phi @ phi + excess_flow @ excess_flow + pi_shortfall @ pi_shortfall) / 2
+
         norm[norm == 0] = 1.0  # φ is 0 there, and so is the gradient of its square
-        below = np.minimum(v[pairs:] - least_pi, 0.0)
-        gradient = self._transpose @ np.concatenate((phi * (b / norm - 1), excess))
-        gradient += np.concatenate((phi * (a / norm - 1), below))
-        return float(phi @ phi + excess @ excess + below @ below) / 2, gradient
+        gradient = self._transpose @ np.concatenate((phi * (b / norm - 1), excess_flow))
+        gradient += np.concatenate((phi * (a / norm - 1), pi_shortfall))
+        return value, gradient

@@ -21,13 +21,14 @@ class NoOptimumError(Exception):
 
 
 class LinearProgram(ABC):
-    """Minimise cost·x subject to matrix·x ≥ rhs, with = in the rows marked `equal`, and bounds.
+    """Minimise cost·x subject to matrix·x ≥ rhs, and to bounds on x.
 
-    The model and its last basis are kept between solves. One thread is used.
+    Rows marked `is_equation` hold with equality. The model and its last basis are kept between
+    solves. One thread is used.
     """
 
     @abstractmethod
-    def __init__(self, matrix: csc_array, equal: Flags) -> None: ...
+    def __init__(self, matrix: csc_array, is_equation: Flags) -> None: ...
 
     @abstractmethod
     def set_bounds(self, rhs: Floats, lower: Floats, upper: Floats) -> None:

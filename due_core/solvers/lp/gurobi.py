@@ -21,12 +21,17 @@ except ImportError:
     ) from None
 
 GRB = gurobipy.GRB
-_PRIMAL, _DUAL = 0, 1  # values of the parameter Method
-_STATUS = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
+
+# Values of the parameter Method.
+_PRIMAL_SIMPLEX = 0
+_DUAL_SIMPLEX = 1
+
+_STATUS_NAMES = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
 
 
 @contextlib.contextmanager
-def _explained() -> Iterator[None]:
+def _explaining_errors() -> Iterator[None]:
+    """Turn Gurobi's errors into ours, which say what the user can do."""
     try:
         yield
     except gurobipy.GurobiError as error:
@@ -41,40 +46,44 @@ def _explained() -> Iterator[None]:
 
 @functools.cache
 def _environment() -> gurobipy.Env:
-    """One per process, because each environment takes a licence token."""
+    """Make one environment per process, because each takes a licence token."""
     return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
 
 
 class Program(LinearProgram):
     """A persistent Gurobi model."""
 
-    def __init__(self, matrix: csc_array, equal: Flags) -> None:
-        with _explained():
+    def __init__(self, matrix: csc_array, is_equation: Flags) -> None:
+        with _explaining_errors():
             self._model = gurobipy.Model(env=_environment())
-            self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = FEASIBILITY
+            self._model.Params.FeasibilityTol = FEASIBILITY
+            self._model.Params.OptimalityTol = FEASIBILITY
             self._x: Any = self._model.addMVar(matrix.shape[1])
-            sense = np.where(equal, GRB.EQUAL, GRB.GREATER_EQUAL)
+            sense = np.where(is_equation, GRB.EQUAL, GRB.GREATER_EQUAL)
             self._rows = self._model.addMConstr(
-                csr_matrix(matrix), self._x, sense, np.zeros(len(equal))
+                csr_matrix(matrix), self._x, sense, np.zeros(len(is_equation))
             )
-        self._method = _DUAL
+        self._method = _DUAL_SIMPLEX
 
     def set_bounds(self, rhs: Floats, lower: Floats, upper: Floats) -> None:
         """Replace the right-hand side and the bounds on x."""
         self._rows.setAttr("RHS", rhs)
-        self._x.LB, self._x.UB = lower, upper
-        self._method = _DUAL
+        self._x.LB = lower
+        self._x.UB = upper
+        # The basis stays dual feasible when only bounds change.
+        self._method = _DUAL_SIMPLEX
 
     def minimise(self, cost: Floats) -> Floats:
-        """Return an optimal x. A warm basis that leads to none is dropped, once."""
+        """Return an optimal x. If the last basis leads to none, try once more without it."""
         self._x.Obj = cost
-        for method in (self._method, _DUAL):
+        for method in (self._method, _DUAL_SIMPLEX):
             self._model.Params.Method = method
-            with _explained():
+            with _explaining_errors():
                 self._model.optimize()
             status = self._model.Status
             if status == GRB.OPTIMAL:
-                self._method = _PRIMAL  # the basis stays feasible while only costs change
+                # The basis stays feasible while only costs change.
+                self._method = _PRIMAL_SIMPLEX
                 return np.array(self._x.X)
             self._model.reset()
-        raise NoOptimumError(f"Gurobi: {_STATUS.get(status, status)}")
+        raise NoOptimumError(f"Gurobi: {_STATUS_NAMES.get(status, status)}")

@@ -3,6 +3,10 @@
 In traffic assignment this is known as diagonalisation: each origin in turn finds its best response
 while the others' traffic is held fixed. One pass over all origins is called a *sweep*.
 
+The moves are damped as in the method of successive averages, but with self-regulating weights and,
+after a stall, successive over-relaxation. The start is a nested iteration, as in multigrid methods.
+Sweeping only the roads in use, between sweeps that find new routes, is a kind of column generation.
+
 ===============  ======================================================================
 sweeps.py        The outer loop, which sweeps until the certificate holds
 iterate.py       All origins' flows and times, and one sweep

@@ -2,7 +2,7 @@
 
 A step's delays depend on the steps before it, so the iteration converges from the start of the
 horizon towards its end. Each sweep gains a few minutes of it, whatever the time step is. Sweeps at
-a longer step therefore gain as much, and cost less.
+a longer step therefore gain as much, and cost less. Multigrid methods call this nested iteration.
 """
 
 import math

@@ -15,8 +15,8 @@ from due_core.solvers.fast.fallback import new_chain
 from tests.helpers import ROOT, assert_equilibrium
 
 
-def assert_same_times(found, expected):
-    np.testing.assert_allclose(found, expected, atol=1e-7 * expected[np.isfinite(expected)].max())
+def assert_same_times(actual, expected):
+    np.testing.assert_allclose(actual, expected, atol=1e-7 * expected[np.isfinite(expected)].max())
 
 
 @pytest.mark.parametrize("seed", [*range(80), 434, 722, 994])

@@ -91,15 +91,20 @@ def test_incidents_that_change_nothing_or_all_time(seed):
 @pytest.mark.parametrize("seed", range(150))
 def test_random_incidents(seed):
     network, demand, ds, horizon = random_problem_with_incidents(seed)
-    found = dc.solve(network, demand, ds, horizon)
-    assert_equilibrium(found)
-    assert found.q.sum() * ds + found.stranded_vehicles == pytest.approx(demand.vehicles.sum())
-    assert dc.recheck(network, ds, w=found.w, y=found.y, pi=found.pi, q=found.q) <= 1e-9
+    solution = dc.solve(network, demand, ds, horizon)
+    assert_equilibrium(solution)
+    assert solution.q.sum() * ds + solution.stranded_vehicles == pytest.approx(
+        demand.vehicles.sum()
+    )
+    assert dc.recheck(network, ds, w=solution.w, y=solution.y, pi=solution.pi, q=solution.q) <= 1e-9
 
 
 def test_the_recheck_sees_traffic_that_ignores_an_incident():
-    found = dc.solve(ROAD, TRIPS, 1, 30)
-    assert dc.recheck(closed(10, 20), 1, w=found.w, y=found.y, pi=found.pi, q=found.q) > 0.1
+    solution = dc.solve(ROAD, TRIPS, 1, 30)
+    assert (
+        dc.recheck(closed(10, 20), 1, w=solution.w, y=solution.y, pi=solution.pi, q=solution.q)
+        > 0.1
+    )
 
 
 class Direct(dc.Solver):
@@ -113,12 +118,14 @@ def test_solvers_must_declare_support():
     for solver in ("fw", "merit", Direct):
         with pytest.raises(dc.InputError, match="does not support timed changes"):
             dc.solve(closed(10, 20), TRIPS, solver=solver)
-    willing, trips = (
-        type("Willing", (Direct,), {"supports_incidents": True}),
-        TRIPS.with_stranding(),
-    )
+
+    class Willing(Direct):
+        supports_incidents = True
+
+    trips = TRIPS.with_stranding()
     for network in (closed(10, 20), closed(10.25)):
-        theirs, ours = (dc.solve(network, trips, solver=each) for each in (willing, "fast"))
+        theirs = dc.solve(network, trips, solver=Willing)
+        ours = dc.solve(network, trips, solver="fast")
         np.testing.assert_allclose([theirs.pi, theirs.q], [ours.pi, ours.q], atol=1e-9)
 
 

@@ -62,11 +62,15 @@ def test_frank_wolfe_records_chosen_steps():
 
 def test_merit_gradient():
     function = MeritFunction(subgraph_of(dc.five_node_network()).graph, 1.0)
-    v, rhs, least = np.random.default_rng(0).normal(size=(3, 16))
-    value, gradient = (
-        lambda x, k=k: function.value_and_gradient(x, rhs, least[:4])[k] for k in (0, 1)
-    )
-    assert check_grad(value, gradient, v) < 1e-5
+    point, rhs, least_pi = np.random.default_rng(0).normal(size=(3, 16))
+
+    def value(x):
+        return function.value_and_gradient(x, rhs, least_pi[:4])[0]
+
+    def gradient(x):
+        return function.value_and_gradient(x, rhs, least_pi[:4])[1]
+
+    assert check_grad(value, gradient, point) < 1e-5
 
 
 @pytest.mark.parametrize("name", BACK_ENDS)
