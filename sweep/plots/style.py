@@ -1,70 +1,122 @@
-"""What all plots share."""
+"""Colours, labels and axis helpers that all plots share."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Markers differ as well.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", ORANGE, "#56B4E9", "#000000")
 MARKERS = "os^Dv<>"
-PLAIN_NUMBERS = "{x:,.10g}"
 DASHES = ("-", "--", ":", "-.")
 
-Windows = Sequence[tuple[float, ...]]
+# The format of ticks that read "12,000", where matplotlib would write a power of ten.
+PLAIN_NUMBERS = "{x:,.10g}"
 
 
-def series(index: int) -> dict[str, Any]:
-    """The colour and marker of a line."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+class Period(NamedTuple):
+    """A range of time, in minutes."""
+
+    start: float
+    end: float
 
 
-def literal(text: object, most: int = 60) -> str:
-    """Keep a user's name from being read as mathematics, or hidden for its leading underscore."""
-    spelled = " ".join(str(text).split())
-    if len(spelled) > most:
-        spelled = f"{spelled[: most // 2 - 1]}…{spelled[-(most // 2) :]}"
-    return (" " if spelled.startswith("_") else "") + spelled.replace("$", r"\$")
+def series_colour(index: int) -> str:
+    """Return the colour of a plot's line number `index`. The colours repeat."""
+    return COLOURS[index % len(COLOURS)]
+
+
+def series_marker(index: int) -> str:
+    """Return the marker of a plot's line number `index`. The markers repeat."""
+    return MARKERS[index % len(MARKERS)]
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Return the colour and marker of a plot's line number `index`, as keywords of `Axes.plot`."""
+    return {"color": series_colour(index), "marker": series_marker(index)}
+
+
+def literal(text: object, max_length: int = 60) -> str:
+    """Turn a user's name into a label that matplotlib draws as it is spelled.
+
+    A name longer than `max_length` loses its middle.
+    """
+    label = " ".join(str(text).split())
+    if len(label) > max_length:
+        half = max_length // 2
+        label = f"{label[: half - 1]}…{label[-half:]}"
+    if label.startswith("_"):
+        # Legends hide a label that starts with an underscore.
+        label = " " + label
+    # Text between dollar signs would be set as mathematics.
+    return label.replace("$", r"\$")
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
-    """The given axes, or those of a new figure."""
+    """Return the given axes, or those of a new figure."""
     if ax is not None:
         return ax
+    # The report always brings its own axes, and so never pays for importing pyplot.
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1]
+    _, new_axes = plt.subplots(layout="constrained")
+    return new_axes
 
 
-def shade(ax: Axes, windows: Windows, label: str) -> None:
-    """Shade those parts of some ranges of x that are in view."""
-    (left, right), merged = ax.get_xlim(), list[list[float]]()
-    for start, end in sorted((max(a, left), min(b, right)) for a, b in windows):
-        if merged and start <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], end)
-        elif start < end:
-            merged.append([start, end])
-    for k, (start, end) in enumerate(merged):
-        ax.axvspan(start, end, color=COLOURS[4], alpha=0.18, lw=0, zorder=0, label="_" * k + label)
+def shade(ax: Axes, periods: Iterable[Period], label: str) -> None:
+    """Shade some periods of the x axis, as far as they are in view."""
+    left, right = ax.get_xlim()
+    in_view = [Period(max(period.start, left), min(period.end, right)) for period in periods]
+    for period in _merge_overlaps(in_view):
+        ax.axvspan(period.start, period.end, color=ORANGE, alpha=0.18, lw=0, zorder=0, label=label)
+        # One entry in the legend serves all the bands, and an underscore hides the others.
+        label = "_" + label
     ax.set_xlim(left, right)
 
 
+def _merge_overlaps(periods: Iterable[Period]) -> list[Period]:
+    """Join periods that overlap, which would be shaded twice, and drop empty ones."""
+    merged: list[Period] = []
+    for period in sorted(periods):
+        if merged and period.start <= merged[-1].end:
+            previous = merged.pop()
+            merged.append(Period(previous.start, max(previous.end, period.end)))
+        elif period.start < period.end:
+            merged.append(period)
+    return merged
+
+
 def log_axis(ax: Axes, which: str) -> None:
-    """Make an axis logarithmic, with plain numbers, and enough of them on a short range."""
-    ax.set(**{f"{which}scale": "log"})
-    axis = ax.xaxis if which == "x" else ax.yaxis
+    """Make the axis "x" or "y" logarithmic, with plain numbers at its ticks."""
+    if which == "x":
+        ax.set_xscale("log")
+        axis: Any = ax.xaxis
+    else:
+        ax.set_yscale("log")
+        axis = ax.yaxis
+
+    # A short range holds few powers of ten, so it needs ticks between them.
     low, high = axis.get_view_interval()
-    steps: Sequence[float] = (
-        (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    )
-    axis.set_major_locator(LogLocator(subs=steps))
+    ticks_per_decade: Sequence[float]
+    if high > 100 * low:
+        ticks_per_decade = (1,)
+    elif high > 5 * low:
+        ticks_per_decade = (1, 2, 5)
+    else:
+        ticks_per_decade = range(1, 10)
+    axis.set_major_locator(LogLocator(subs=ticks_per_decade))
     axis.set_major_formatter(PLAIN_NUMBERS)
     axis.set_minor_formatter(NullFormatter())
 
 
-def evenly(items: Any, most: int) -> list[Any]:
-    """At most `most` of the items, with the first and the last."""
-    if len(items) <= most:
+def pick_evenly(items: Any, max_count: int) -> list[Any]:
+    """Pick at most `max_count` evenly spaced items, the first and the last among them."""
+    if len(items) <= max_count:
         return list(items)
-    return [items[round(k * (len(items) - 1) / (most - 1))] for k in range(most)]
+    last = len(items) - 1
+    return [items[round(pick * last / (max_count - 1))] for pick in range(max_count)]

@@ -1,295 +1,778 @@
-// The report's map, from the data of interactive_map.py. Links of one colour are one line with gaps, which
-// keeps tens of thousands of them smooth. Users' text only ever goes into textContent.
+// The report's interactive map. interactive_map.py gathers its data, and page.html has its elements.
+//
+// Links and nodes are known by their positions in the network's arrays.
+// All links of one colour are drawn as one line with gaps, which stays smooth on tens of thousands.
+// Users' text only ever goes into textContent, so it is never read as HTML.
 "use strict";
 (() => {
-  const byId = (name) => document.getElementById(`map-${name}`);
-  const data = JSON.parse(byId("data").textContent);
-  const unpack = (text, Type) =>
-    new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-  const points = unpack(data.points, Float32Array), nodes = unpack(data.nodes, Float32Array);
-  const [stops, tail, head] = ["stops", "tail", "head"].map((k) => unpack(data[k], Int32Array));
-  const start = (link) => (link ? stops[link - 1] : 0);
-  const isPlaced = (link) => !isNaN(points[2 * start(link)] + points[2 * stops[link] - 1]);
-  const links = [...stops.keys()].filter(isPlaced);
+  const BLACK = "#000000";
+  const WHITE = "#ffffff";
+
+  // Each direction is drawn this many pixels to its right, so that both show.
+  const SIDE_OFFSET = 2.2;
+  // The pointer picks a link within this many pixels.
+  const PICK_RADIUS = 9;
+  const ZOOM_STEP = 1.6;
+
+  // Beyond these counts, the map would be cluttered.
+  const MANY_LINKS = 5000;
+  const MANY_ORIGINS = 12;
+  const MAX_LABELLED_NODES = 60;
+  const MAX_CAPACITY_MARKS = 200;
+
+  // ---- The data ----
+
+  function element(name) {
+    return document.getElementById(`map-${name}`);
+  }
+
+  // Turn base64 text back into an array of numbers.
+  function decode(text, ArrayType) {
+    const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+    return new ArrayType(bytes.buffer);
+  }
+
+  const data = JSON.parse(element("data").textContent);
+  const pointX = decode(data.point_x, Float32Array);
+  const pointY = decode(data.point_y, Float32Array);
+  const nodeX = decode(data.node_x, Float32Array);
+  const nodeY = decode(data.node_y, Float32Array);
+  const tail = decode(data.tail, Int32Array);
+  const head = decode(data.head, Int32Array);
+  // The points of all links follow one another. A link's own end just before its stop.
+  const stops = decode(data.stops, Int32Array);
+
   for (const scenario of data.scenarios) {
-    for (const name of ["peak", "vehicles", "peak_delay", "capacity", "harm", "cut_off"]) {
-      if (name in scenario) scenario[name] = unpack(scenario[name], Float32Array);
+    scenario.queued_links = decode(scenario.queued_links, Int32Array);
+    scenario.queue_levels = decode(scenario.queue_levels, Uint16Array);
+    // Only the baseline of a scan has harm and cut_off.
+    for (const name of ["peak_queue", "vehicles", "peak_delay", "capacity", "harm", "cut_off"]) {
+      if (name in scenario) {
+        scenario[name] = decode(scenario[name], Float32Array);
+      }
     }
-    scenario.queued = unpack(scenario.queued, Int32Array);
-    scenario.queue = unpack(scenario.queue, Uint16Array);
   }
 
-  const number = (x) => x.toLocaleString("en", Math.abs(x) >= 100
-    ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 2 });
-  const signed = (x) => (x > 0 ? "+" : "") + number(x);
-  const largest = (values) => values.reduce((most, x) => (Math.abs(x) > most ? Math.abs(x) : most), 0);
-  const current = () => data.scenarios[byId("scenario").value];
-  const baseline = () => data.scenarios[current().baseline];
-  const minute = () => data.clock[byId("time").value];
+  function firstPoint(link) {
+    if (link === 0) {
+      return 0;
+    }
+    return stops[link - 1];
+  }
 
-  function queues(scenario, frame = +byId("time").value) {
-    const values = new Float32Array(stops.length), offset = frame * scenario.queued.length;
-    scenario.queued.forEach((link, k) => {
-      values[link] = (scenario.queue[offset + k] / 65535) * scenario.peak[k];
+  function lastPoint(link) {
+    return stops[link] - 1;
+  }
+
+  function hasCoordinates(link) {
+    return !isNaN(pointX[firstPoint(link)]) && !isNaN(pointY[lastPoint(link)]);
+  }
+
+  // The links that can be drawn.
+  const links = [...stops.keys()].filter(hasCoordinates);
+
+  function currentScenario() {
+    return data.scenarios[element("scenario").value];
+  }
+
+  // The run that a scenario is compared with, or null.
+  function baselineOf(scenario) {
+    if (scenario.baseline === null) {
+      return null;
+    }
+    return data.scenarios[scenario.baseline];
+  }
+
+  // A frame is one position of the time slider.
+  function currentFrame() {
+    return Number(element("time").value);
+  }
+
+  function currentMinute() {
+    return data.clock[currentFrame()];
+  }
+
+  // Every link's queue in one frame, in vehicles. It is stored as a share of the link's peak.
+  function queuesAt(scenario, frame) {
+    const queues = new Float32Array(stops.length);
+    const frameStart = frame * scenario.queued_links.length;
+    scenario.queued_links.forEach((link, column) => {
+      const share = scenario.queue_levels[frameStart + column] / data.peak_level;
+      queues[link] = share * scenario.peak_queue[column];
     });
-    return values;
+    return queues;
   }
-  const less = (one, other) => one.map((x, link) => x - other[link]);
-  const longestQueue = Math.max(...data.scenarios.map((each) => largest(each.peak)));
+
+  // Every link's capacity at the slider's time, or else the lowest that an incident sets.
+  function capacitiesOf(scenario, followsSlider) {
+    const minute = currentMinute();
+    const duringIncident = new Map();
+    for (const incident of scenario.incidents) {
+      const hasEnded = incident.end !== null && incident.end <= minute;
+      if (followsSlider && (minute < incident.start || hasEnded)) {
+        continue;
+      }
+      const lowestSoFar = duringIncident.get(incident.link) ?? Infinity;
+      duringIncident.set(incident.link, Math.min(lowestSoFar, incident.capacity));
+    }
+    return Array.from(scenario.capacity, (usual, link) => duringIncident.get(link) ?? usual);
+  }
+
+  // ---- Numbers ----
+
+  function formatNumber(value) {
+    if (Math.abs(value) >= 100) {
+      return value.toLocaleString("en", { maximumFractionDigits: 0 });
+    }
+    return value.toLocaleString("en", { maximumSignificantDigits: 2 });
+  }
+
+  function formatChange(value) {
+    if (value > 0) {
+      return `+${formatNumber(value)}`;
+    }
+    return formatNumber(value);
+  }
+
+  // The least and the greatest of some values. Unlike Math.max, this passes over NaN.
+  function extent(values) {
+    let low = Infinity;
+    let high = -Infinity;
+    for (const value of values) {
+      if (value < low) {
+        low = value;
+      }
+      if (value > high) {
+        high = value;
+      }
+    }
+    return { low, high };
+  }
+
+  function largestMagnitude(values) {
+    const { low, high } = extent(values);
+    return Math.max(0, -low, high);
+  }
+
+  function subtract(values, others) {
+    return values.map((value, link) => value - others[link]);
+  }
+
+  // ---- What the colours can show ----
+
   const VIEWS = {
-    harm: { title: "Harm of losing the link (veh min)", applies: (s) => s.harm, values: (s) => s.harm },
-    queue: { title: "Queue (veh)", timed: true, applies: () => true, values: queues },
-    vehicles: { title: "Vehicles in all", applies: () => true, values: (s) => s.vehicles },
+    harm: {
+      title: "Harm of losing the link (veh min)",
+      followsSlider: false,
+      appliesTo: (scenario) => "harm" in scenario,
+      values: (scenario) => scenario.harm,
+    },
+    queue: {
+      title: "Queue (veh)",
+      followsSlider: true,
+      appliesTo: () => true,
+      values: (scenario) => queuesAt(scenario, currentFrame()),
+    },
+    vehicles: {
+      title: "Vehicles in all",
+      followsSlider: false,
+      appliesTo: () => true,
+      values: (scenario) => scenario.vehicles,
+    },
     moved: {
-      title: "Vehicles, against the baseline", applies: baseline,
-      values: (s) => less(s.vehicles, baseline().vehicles),
+      title: "Vehicles, against the baseline",
+      followsSlider: false,
+      appliesTo: (scenario) => scenario.baseline !== null,
+      values: (scenario) => subtract(scenario.vehicles, baselineOf(scenario).vehicles),
     },
     longer: {
-      title: "Queue, against the baseline (veh)", timed: true, applies: baseline,
-      values: (s) => less(queues(s), queues(baseline())),
+      title: "Queue, against the baseline (veh)",
+      followsSlider: true,
+      appliesTo: (scenario) => scenario.baseline !== null,
+      values: (scenario) => {
+        const frame = currentFrame();
+        return subtract(queuesAt(scenario, frame), queuesAt(baselineOf(scenario), frame));
+      },
     },
   };
 
-  // Two classes below zero and four above: their colours and widths.
-  const CLASSES = [
-    ["#6baed6", 2.5], ["#08519c", 4], ["#fdc24c", 2.5], ["#f3771a", 3.2], ["#c42a3d", 4], ["#56106e", 5],
+  // A link belongs to the last class of its sign whose threshold its value reaches.
+  // `threshold` is a position in the list that thresholdsOf returns.
+  const COLOUR_CLASSES = [
+    { sign: -1, threshold: 0, colour: "#6baed6", width: 2.5 },
+    { sign: -1, threshold: 2, colour: "#08519c", width: 4 },
+    { sign: 1, threshold: 0, colour: "#fdc24c", width: 2.5 },
+    { sign: 1, threshold: 1, colour: "#f3771a", width: 3.2 },
+    { sign: 1, threshold: 2, colour: "#c42a3d", width: 4 },
+    { sign: 1, threshold: 3, colour: "#56106e", width: 5 },
   ];
+
+  // Queues have one scale in all frames and scenarios, so that they can be compared.
+  const longestQueue = Math.max(...data.scenarios.map((each) => largestMagnitude(each.peak_queue)));
+
+  // Four round numbers, spread on a log scale, since an origin's own queue can dwarf all others.
+  function thresholdsOf(view, values) {
+    let lowest;
+    let largest;
+    if (view.followsSlider) {
+      largest = longestQueue || 1;
+      lowest = Math.min(largest / 100, 1); // a queue of one vehicle always shows
+    } else {
+      largest = largestMagnitude(values) || 1;
+      lowest = largest / 1000;
+    }
+    const ratio = largest / 2 / lowest;
+    return [0, 0.4, 0.7, 1].map((power) => Number((lowest * ratio ** power).toPrecision(1)));
+  }
+
+  // For each of COLOUR_CLASSES, the links in it.
+  function classify(values, thresholds) {
+    const linksByClass = COLOUR_CLASSES.map(() => []);
+    for (const link of links) {
+      const index = COLOUR_CLASSES.findLastIndex(
+        (each) => each.sign * values[link] >= thresholds[each.threshold],
+      );
+      if (index >= 0) {
+        linksByClass[index].push(link);
+      }
+    }
+    return linksByClass;
+  }
+
+  // ---- The plot and its layers, from the bottom up ----
+
   const plot = Bokeh.Plotting.figure({
-    x_range: new Bokeh.Range1d(), y_range: new Bokeh.Range1d(), sizing_mode: "stretch_both",
-    tools: "pan,wheel_zoom", toolbar_location: null, min_border: 0, outline_line_color: null,
-    x_axis_type: null, y_axis_type: null, lod_threshold: null,
+    x_range: new Bokeh.Range1d(),
+    y_range: new Bokeh.Range1d(),
+    x_axis_type: null,
+    y_axis_type: null,
+    sizing_mode: "stretch_both",
+    tools: "pan,wheel_zoom",
+    toolbar_location: null,
+    min_border: 0,
+    outline_line_color: null,
+    lod_threshold: null, // draw every link even while the map moves
   });
-  plot.toolbar.active_scroll = plot.toolbar.tools[1];
+  plot.toolbar.active_scroll = plot.toolbar.tools.find((tool) => tool.type === "WheelZoomTool");
+
   // Bokeh takes a button that rests for 0.3 s for a long press, and then ignores the drag.
+  // It has no public setting for that. So pyproject.toml bounds its version, and
+  // tests/sweep/report/test_map.py checks that this private one is still there and works.
   Bokeh.require("core/ui_gestures").UIGestures.press_threshold = 1e9;
-  const X = { field: "x" }, Y = { field: "y" };
-  const newSource = () => new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
-  function lines(line_color, line_width, more = {}) {
-    const source = newSource();
-    plot.line(X, Y, { source, line_color, line_width, line_cap: "round", line_join: "round", ...more });
+
+  const X = { field: "x" };
+  const Y = { field: "y" };
+
+  // A layer is a source of data. Setting its `data` to { x, y } draws it anew.
+  function emptyLayer() {
+    return new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
+  }
+
+  function addLineLayer(style) {
+    const source = emptyLayer();
+    plot.line(X, Y, { source, line_cap: "round", line_join: "round", ...style });
     return source;
   }
-  function marks(marker, size, fill_color, line_color, line_width = 1.5) {
-    const source = newSource();
-    plot.scatter(X, Y, { source, marker, size, fill_color, line_color, line_width });
+
+  function addMarkLayer(style) {
+    const source = emptyLayer();
+    plot.scatter(X, Y, { source, fill_color: null, line_width: 1.5, ...style });
     return source;
   }
-  const roads = lines("#c4c4c4", links.length > 5000 ? 1 : 1.8, { line_cap: "butt" });
-  const coloured = CLASSES.map(([colour, width]) => lines(colour, width));
-  const cutting = lines("#000000", 3), shut = lines("#000000", 2.5, { line_dash: [2, 5] });
-  const pointedAt = lines("#00a0c6", 8, { line_alpha: 0.45 });
+
+  const roadLayer = addLineLayer({
+    line_color: "#c4c4c4",
+    line_width: links.length > MANY_LINKS ? 1 : 1.8,
+    line_cap: "butt",
+  });
+  const classLayers = COLOUR_CLASSES.map(
+    (each) => addLineLayer({ line_color: each.colour, line_width: each.width }),
+  );
+  const cuttingLayer = addLineLayer({ line_color: BLACK, line_width: 3 });
+  const closedLayer = addLineLayer({ line_color: BLACK, line_width: 2.5, line_dash: [2, 5] });
+  const highlightLayer = addLineLayer({ line_color: "#00a0c6", line_width: 8, line_alpha: 0.45 });
+
   const MARKS = {
-    overflowing: ["○ queue that would not fit", "#c42a3d", marks("circle", 9, null, "#c42a3d")],
-    narrowed: ["▲ capacity changed", "#b8860b", marks("triangle", 13, "#ffd23f", "#000000", 1)],
-    closed: ["✕ closed", "#000000", marks("x", 13, null, "#000000", 3)],
-    exits: ["■ exit", "#009e73", marks("square", 10, "#009e73", "#ffffff")],
-    origins: ["★ origin", "#0072b2", marks("star", data.scenarios[0].origins.length > 12 ? 9 : 19, "#0072b2", "#ffffff", 1)],
+    overflowing: {
+      legend: { symbol: "○", colour: "#c42a3d", text: "queue that would not fit" },
+      layer: addMarkLayer({ marker: "circle", size: 9, line_color: "#c42a3d" }),
+    },
+    capacityChanged: {
+      legend: { symbol: "▲", colour: "#b8860b", text: "capacity changed" },
+      layer: addMarkLayer({
+        marker: "triangle",
+        size: 13,
+        fill_color: "#ffd23f",
+        line_color: BLACK,
+        line_width: 1,
+      }),
+    },
+    closed: {
+      legend: { symbol: "✕", colour: BLACK, text: "closed" },
+      layer: addMarkLayer({ marker: "x", size: 13, line_color: BLACK, line_width: 3 }),
+    },
+    exits: {
+      legend: { symbol: "■", colour: "#009e73", text: "exit" },
+      layer: addMarkLayer({ marker: "square", size: 10, fill_color: "#009e73", line_color: WHITE }),
+    },
+    origins: {
+      legend: { symbol: "★", colour: "#0072b2", text: "origin" },
+      layer: addMarkLayer({
+        marker: "star",
+        size: data.scenarios[0].origins.length > MANY_ORIGINS ? 9 : 19,
+        fill_color: "#0072b2",
+        line_color: WHITE,
+        line_width: 1,
+      }),
+    },
   };
 
-  if (data.ids.length <= 60 && data.ids.some(isNaN)) {
-    const places = [...data.ids.keys()].filter((k) => !isNaN(nodes[2 * k]));
-    const [x, y] = [0, 1].map((axis) => places.map((k) => nodes[2 * k + axis]));
-    const source = new Bokeh.ColumnDataSource({ data: { x, y, text: places.map((k) => data.ids[k].slice(0, 30)) } });
+  // Label the nodes of a small network, unless they are mere numbers.
+  function addNodeLabels() {
+    const hasNames = data.node_ids.some((id) => isNaN(id));
+    if (!hasNames || data.node_ids.length > MAX_LABELLED_NODES) {
+      return;
+    }
+    const nodes = [...data.node_ids.keys()].filter((node) => !isNaN(nodeX[node]));
+    const text = nodes.map((node) => data.node_ids[node].slice(0, 30));
     plot.text(X, Y, { field: "text" }, {
-      source, y_offset: -9, text_align: "center", text_font_size: "12px", text_color: "#1c1c1c",
-      background_fill_color: "#ffffff", background_fill_alpha: 0.7,
+      source: new Bokeh.ColumnDataSource({ data: { ...nodePositions(nodes), text } }),
+      y_offset: -9,
+      text_align: "center",
+      text_font_size: "12px",
+      text_color: "#1c1c1c",
+      background_fill_color: WHITE,
+      background_fill_alpha: 0.7,
     });
   }
 
-  const pixel = () => (plot.x_range.end - plot.x_range.start) / byId("plot").clientWidth;
+  // ---- Geometry ----
 
-  // Some links as one line, moved to their right so that the two directions of a road both show.
-  function path(chosen, aside = 0) {
-    const size = chosen.reduce((sum, link) => sum + stops[link] - start(link) + 1, 0);
-    const x = new Float64Array(size).fill(NaN), y = x.slice();
-    let n = 0;
-    for (const link of chosen) {
-      for (let p = start(link); p < stops[link]; p++, n++) {
-        const a = Math.max(p - 1, start(link)), b = Math.min(p + 1, stops[link] - 1);
-        const dx = points[2 * b] - points[2 * a], dy = points[2 * b + 1] - points[2 * a + 1];
-        const share = aside / (Math.hypot(dx, dy) || 1);
-        x[n] = points[2 * p] + share * dy;
-        y[n] = points[2 * p + 1] - share * dx;
+  // How many units of the map one pixel covers.
+  function pixelSize() {
+    return (plot.x_range.end - plot.x_range.start) / element("plot").clientWidth;
+  }
+
+  function sideOffset() {
+    return SIDE_OFFSET * pixelSize();
+  }
+
+  // Join some links into one line, moved `offset` to their right. A NaN makes a gap after each.
+  function lineOf(someLinks, offset = 0) {
+    let length = 0;
+    for (const link of someLinks) {
+      length += stops[link] - firstPoint(link) + 1;
+    }
+    const x = new Float64Array(length).fill(NaN);
+    const y = new Float64Array(length).fill(NaN);
+    let next = 0;
+    for (const link of someLinks) {
+      const first = firstPoint(link);
+      const last = lastPoint(link);
+      for (let point = first; point <= last; point++) {
+        // The road's direction here is that from the point before to the point after.
+        const before = Math.max(point - 1, first);
+        const after = Math.min(point + 1, last);
+        const dx = pointX[after] - pointX[before];
+        const dy = pointY[after] - pointY[before];
+        const scale = offset / (Math.hypot(dx, dy) || 1);
+        x[next] = pointX[point] + scale * dy;
+        y[next] = pointY[point] - scale * dx;
+        next++;
       }
-      n++;
+      next++;
     }
     return { x, y };
   }
-  const atNodes = (chosen) => ({ x: chosen.map((k) => nodes[2 * k]), y: chosen.map((k) => nodes[2 * k + 1]) });
-  function atMiddles(chosen) {
-    const middle = (axis) => chosen.map((link) => {
-      const p = (start(link) + stops[link] - 2) >> 1;
-      return (points[2 * p + axis] + points[2 * p + 2 + axis]) / 2;
-    });
-    return { x: middle(0), y: middle(1) };
-  }
 
-  let shown = { classes: [], cutting: [], closed: [] };
-  function redraw() {
-    const aside = 2.2 * pixel();
-    coloured.forEach((source, k) => { source.data = path(shown.classes[k], aside); });
-    cutting.data = path(shown.cutting, aside);
-    shut.data = path(shown.closed, aside);
-  }
-
-  function capacityNow(scenario, link, timed) {
-    const upsets = scenario.upsets.filter(([e, from, to]) =>
-      e === link && (!timed || (from <= minute() && minute() < to)));
-    return upsets.length ? Math.min(...upsets.map((upset) => upset[3])) : scenario.capacity[link];
-  }
-
-  function update() {
-    const scenario = current(), view = VIEWS[byId("view").value], values = view.values(scenario);
-    const most = (view.timed ? longestQueue : largest(values)) || 1;
-    // Evenly on a log scale, since an origin's own queue can dwarf all others.
-    const least = Math.min(most / 100, view.timed ? 1 : most / 1000);
-    const edges = [0, 0.4, 0.7, 1].map((k) => +(least * (most / 2 / least) ** k).toPrecision(1));
-    const classes = CLASSES.map(() => []);
-    for (const link of links) {
-      const rank = edges.findLastIndex((edge) => Math.abs(values[link]) >= edge);
-      if (rank >= 0) classes[values[link] > 0 ? rank + 2 : +(rank >= 2)].push(link);
-    }
-    const upset = new Set(scenario.upsets.map(([link]) => link));
-    const usual = (baseline() ?? scenario).capacity;
-    const now = (link) => (upset.has(link) ? capacityNow(scenario, link, view.timed) : scenario.capacity[link]);
-    const closed = links.filter((link) => now(link) === 0);
-    const changed = links.filter((link) => now(link) > 0 && now(link) !== usual[link]);
-    const cuts = view === VIEWS.harm ? links.filter((link) => scenario.cut_off[link] > 0) : [];
-    shown = { classes, cutting: cuts, closed };
-    redraw();
-    const places = {
-      overflowing: atMiddles(scenario.overflowing.filter((link) => isPlaced(link) && (!view.timed || values[link] > 0))),
-      narrowed: atMiddles(changed.length > 200 ? [] : changed), closed: atMiddles(closed),
-      exits: atNodes(data.exits), origins: atNodes(scenario.origins),
+  function nodePositions(nodes) {
+    return {
+      x: nodes.map((node) => nodeX[node]),
+      y: nodes.map((node) => nodeY[node]),
     };
-    const labels = [`below −${number(edges[0])}`, `below −${number(edges[2])}`, ...edges.map((edge) => `from ${number(edge)}`)];
-    const entries = CLASSES.map(([colour], k) => [`━ ${labels[k]}`, colour, k > 1 || classes[k].length]);
-    entries.push(["━ cuts people off", "#000000", cuts.length]);
-    for (const [name, [label, colour, source]] of Object.entries(MARKS)) {
-      source.data = places[name];
-      entries.push([label, colour, places[name].x.length]);
-    }
-    byId("legend").replaceChildren(...entries.filter((entry) => entry[2]).map(([label, colour]) => {
-      const item = document.createElement("span"), sign = item.appendChild(document.createElement("b"));
-      sign.style.color = colour;
-      sign.textContent = label[0];
-      item.append(label.slice(1));
-      return item;
-    }));
-    byId("time").disabled = !view.timed;
-    byId("minute").textContent = view.timed ? `minute ${minute()}` : "whole run";
   }
 
-  function offerViews() {
-    const before = byId("view").value, offered = Object.entries(VIEWS).filter(([, view]) => view.applies(current()));
-    byId("view").replaceChildren(...offered.map(([name, view]) => new Option(view.title, name, false, name === before)));
-    update();
+  // The middle of each link's middle segment.
+  function linkMiddles(someLinks) {
+    const starts = someLinks.map((link) => Math.floor((firstPoint(link) + lastPoint(link) - 1) / 2));
+    return {
+      x: starts.map((point) => (pointX[point] + pointX[point + 1]) / 2),
+      y: starts.map((point) => (pointY[point] + pointY[point + 1]) / 2),
+    };
   }
 
-  function show(middleX, middleY, perPixel) {
-    const [dx, dy] = [byId("plot").clientWidth, byId("plot").clientHeight].map((size) => (size * perPixel) / 2);
-    plot.x_range.setv({ start: middleX - dx, end: middleX + dx });
-    plot.y_range.setv({ start: middleY - dy, end: middleY + dy });
-  }
-  const zoom = (perPixel) =>
-    show((plot.x_range.start + plot.x_range.end) / 2, (plot.y_range.start + plot.y_range.end) / 2, perPixel);
-  function fit(chosen, least = 0) {
-    const { x, y } = path(chosen), box = byId("plot");
-    const [[left, right], [low, high]] = [x, y].map((all) => all.reduce(
-      ([a, b], value) => [value < a ? value : a, value > b ? value : b], [Infinity, -Infinity]));
-    const perPixel = 1.15 * Math.max((right - left) / box.clientWidth, (high - low) / box.clientHeight);
-    show((left + right) / 2, (low + high) / 2, Math.max(perPixel, least) || 1);
-    return perPixel;
-  }
-  function fitQueues() {
-    const whole = fit(links), { queued, peak, origins, harm } = current(), least = largest(peak) / 20;
-    const chosen = [...queued].filter((link, k) => peak[k] >= least && isPlaced(link));
-    const leaving = origins.length > 12 ? [] : links.filter((link) => origins.includes(tail[link]));
-    const worst = harm ? largest(harm) : 0, harmful = worst ? links.filter((link) => harm[link] > worst / 20) : [];
-    if (chosen.length && fit([...chosen, ...leaving, ...harmful], whole / 4) > 0.7 * whole) fit(links);
+  // The squared distance from (x, y) to the segment that starts at a point, as it is drawn.
+  function squaredDistance(x, y, point, offset) {
+    const dx = pointX[point + 1] - pointX[point];
+    const dy = pointY[point + 1] - pointY[point];
+    const length = Math.sqrt(dx * dx + dy * dy) || 1e-30; // two points may coincide
+    const fromStartX = x - pointX[point] - (offset * dy) / length;
+    const fromStartY = y - pointY[point] + (offset * dx) / length;
+    const projection = (fromStartX * dx + fromStartY * dy) / (length * length);
+    const along = Math.min(Math.max(projection, 0), 1);
+    return (fromStartX - along * dx) ** 2 + (fromStartY - along * dy) ** 2;
   }
 
-  // The link nearest to a point, if any is within some pixels. Of two directions, the nearer side.
-  function nearest(x, y) {
-    let best = null, least = (9 * pixel()) ** 2;
-    const aside = 2.2 * pixel();
+  // The link nearest to (x, y), or null if none is near. Of two directions, the nearer side wins.
+  function nearestLink(x, y) {
+    const offset = sideOffset();
+    let nearest = null;
+    let leastDistance = (PICK_RADIUS * pixelSize()) ** 2;
     for (const link of links) {
-      for (let p = 2 * start(link); p < 2 * stops[link] - 2; p += 2) {
-        const dx = points[p + 2] - points[p], dy = points[p + 3] - points[p + 1];
-        const length = Math.sqrt(dx * dx + dy * dy) || 1e-30;
-        const u = x - points[p] - (aside * dy) / length, v = y - points[p + 1] + (aside * dx) / length;
-        const along = Math.min(Math.max((u * dx + v * dy) / (length * length), 0), 1);
-        const distance = (u - along * dx) ** 2 + (v - along * dy) ** 2;
-        if (distance < least) [best, least] = [link, distance];
+      for (let point = firstPoint(link); point < lastPoint(link); point++) {
+        const distance = squaredDistance(x, y, point, offset);
+        if (distance < leastDistance) {
+          nearest = link;
+          leastDistance = distance;
+        }
       }
     }
-    return best;
+    return nearest;
   }
 
-  function describe(link) {
-    const scenario = current(), k = scenario.queued.indexOf(link), usual = scenario.capacity[link];
-    const state = (rate) => (rate ? `${number(rate)} veh/h` : "closed");
-    const moved = baseline() ? ` (${signed(scenario.vehicles[link] - baseline().vehicles[link])})` : "";
-    return [
-      [data.names?.[link], `${data.ids[tail[link]]} → ${data.ids[head[link]]}`].filter(Boolean).join(": "),
-      `capacity: ${state(usual)}`,
-      ...scenario.upsets.filter(([e]) => e === link).map(([, from, to, rate]) =>
-        `${state(rate)} from minute ${number(from)}${to < 1e12 ? ` to ${number(to)}` : ""}`),
-      `vehicles: ${number(scenario.vehicles[link])}${moved}`,
-      k >= 0 && `queue: ${number(queues(scenario)[link])} at minute ${minute()}, at most ${number(scenario.peak[k])}`,
-      k >= 0 && `longest wait: ${number(scenario.peak_delay[link])} min`,
-      scenario.overflowing.includes(link) && "its queue would not fit on the road",
-      scenario.cut_off?.[link] > 0 && `losing it cuts off ${number(scenario.cut_off[link])} vehicles`,
-      isFinite(scenario.harm?.[link]) && `losing it: ${signed(scenario.harm[link])} veh min`,
-    ].filter(Boolean).join("\n");
+  // ---- Drawing a scenario ----
+
+  // The links in each layer. They are kept, since a zoom draws them again with a new offset.
+  const shownLinks = { byClass: [], cutting: [], closed: [] };
+
+  function drawLinks() {
+    const offset = sideOffset();
+    classLayers.forEach((layer, index) => {
+      layer.data = lineOf(shownLinks.byClass[index], offset);
+    });
+    cuttingLayer.data = lineOf(shownLinks.cutting, offset);
+    closedLayer.data = lineOf(shownLinks.closed, offset);
   }
 
-  let pointed = null;
-  function point(event) {
-    const box = byId("plot").getBoundingClientRect(), tip = byId("tip");
-    const [left, top] = [event.clientX - box.left, event.clientY - box.top];
-    const link = event.type === "pointerleave" || event.buttons ? null
-      : nearest(plot.x_range.start + left * pixel(), plot.y_range.end - top * pixel());
-    if (link !== pointed) pointedAt.data = path(link === null ? [] : [link], 2.2 * pixel());
-    tip.hidden = (pointed = link) === null;
-    if (tip.hidden) return;
-    tip.textContent = describe(link);
+  function drawMarks(scenario, view, values, capacities) {
+    let overflowing = scenario.overflowing_links.filter(hasCoordinates);
+    if (view.followsSlider) {
+      overflowing = overflowing.filter((link) => values[link] > 0);
+    }
+    const usual = (baselineOf(scenario) ?? scenario).capacity;
+    let changed = links.filter((link) => capacities[link] > 0 && capacities[link] !== usual[link]);
+    if (changed.length > MAX_CAPACITY_MARKS) {
+      changed = [];
+    }
+    MARKS.overflowing.layer.data = linkMiddles(overflowing);
+    MARKS.capacityChanged.layer.data = linkMiddles(changed);
+    MARKS.closed.layer.data = linkMiddles(shownLinks.closed);
+    MARKS.exits.layer.data = nodePositions(data.exits);
+    MARKS.origins.layer.data = nodePositions(scenario.origins);
+  }
+
+  function legendItem({ symbol, colour, text }) {
+    const sample = document.createElement("b");
+    sample.style.color = colour;
+    sample.textContent = symbol;
+    const item = document.createElement("span");
+    item.append(sample, ` ${text}`);
+    return item;
+  }
+
+  // The legend always has the classes above zero, and the rest only if they are on the map.
+  function drawLegend(thresholds) {
+    const entries = [];
+    COLOUR_CLASSES.forEach(({ sign, threshold, colour }, index) => {
+      const bound = formatNumber(thresholds[threshold]);
+      if (sign > 0) {
+        entries.push({ symbol: "━", colour, text: `from ${bound}` });
+      } else if (shownLinks.byClass[index].length > 0) {
+        entries.push({ symbol: "━", colour, text: `below −${bound}` });
+      }
+    });
+    if (shownLinks.cutting.length > 0) {
+      entries.push({ symbol: "━", colour: BLACK, text: "cuts people off" });
+    }
+    for (const mark of Object.values(MARKS)) {
+      if (mark.layer.data.x.length > 0) {
+        entries.push(mark.legend);
+      }
+    }
+    element("legend").replaceChildren(...entries.map(legendItem));
+  }
+
+  // Draw the scenario, the view and the time that the controls are set to.
+  function drawScenario() {
+    const scenario = currentScenario();
+    const view = VIEWS[element("view").value];
+    const values = view.values(scenario);
+    const thresholds = thresholdsOf(view, values);
+    const capacities = capacitiesOf(scenario, view.followsSlider);
+
+    shownLinks.byClass = classify(values, thresholds);
+    shownLinks.closed = links.filter((link) => capacities[link] === 0);
+    shownLinks.cutting = [];
+    if (view === VIEWS.harm) {
+      shownLinks.cutting = links.filter((link) => scenario.cut_off[link] > 0);
+    }
+    drawLinks();
+    drawMarks(scenario, view, values, capacities);
+    drawLegend(thresholds);
+
+    element("time").disabled = !view.followsSlider;
+    element("minute").textContent = view.followsSlider ? `minute ${currentMinute()}` : "whole run";
+  }
+
+  // Offer the views that apply to the scenario, and keep the chosen one if it is among them.
+  function offerViews() {
+    const chosenView = element("view").value;
+    const options = [];
+    for (const [name, view] of Object.entries(VIEWS)) {
+      if (view.appliesTo(currentScenario())) {
+        const option = new Option(view.title, name);
+        option.selected = name === chosenView;
+        options.push(option);
+      }
+    }
+    element("view").replaceChildren(...options);
+    drawScenario();
+  }
+
+  // ---- Zooming ----
+
+  // Both axes get the same scale, so that the map is never stretched.
+  function setViewport(centreX, centreY, unitsPerPixel) {
+    const halfWidth = (element("plot").clientWidth * unitsPerPixel) / 2;
+    const halfHeight = (element("plot").clientHeight * unitsPerPixel) / 2;
+    plot.x_range.setv({ start: centreX - halfWidth, end: centreX + halfWidth });
+    plot.y_range.setv({ start: centreY - halfHeight, end: centreY + halfHeight });
+  }
+
+  function zoomTo(unitsPerPixel) {
+    const centreX = (plot.x_range.start + plot.x_range.end) / 2;
+    const centreY = (plot.y_range.start + plot.y_range.end) / 2;
+    setViewport(centreX, centreY, unitsPerPixel);
+  }
+
+  // The centre and the scale at which some links fill the map, with a margin.
+  function viewportFor(someLinks) {
+    const line = lineOf(someLinks);
+    const x = extent(line.x);
+    const y = extent(line.y);
+    const forWidth = (x.high - x.low) / element("plot").clientWidth;
+    const forHeight = (y.high - y.low) / element("plot").clientHeight;
+    return {
+      centreX: (x.low + x.high) / 2,
+      centreY: (y.low + y.high) / 2,
+      unitsPerPixel: 1.15 * Math.max(forWidth, forHeight),
+    };
+  }
+
+  function showWholeNetwork() {
+    const whole = viewportFor(links);
+    setViewport(whole.centreX, whole.centreY, whole.unitsPerPixel || 1);
+  }
+
+  // The links with long queues, with those that leave the origins and those that matter most.
+  // Without queues there are none.
+  function linksOfInterest(scenario) {
+    const longQueue = largestMagnitude(scenario.peak_queue) / 20;
+    let chosen = [...scenario.queued_links].filter(
+      (link, column) => scenario.peak_queue[column] >= longQueue && hasCoordinates(link),
+    );
+    if (chosen.length === 0) {
+      return [];
+    }
+    if (scenario.origins.length <= MANY_ORIGINS) {
+      chosen = chosen.concat(links.filter((link) => scenario.origins.includes(tail[link])));
+    }
+    if ("harm" in scenario) {
+      const greatHarm = largestMagnitude(scenario.harm) / 20;
+      chosen = chosen.concat(links.filter((link) => scenario.harm[link] > greatHarm));
+    }
+    return chosen;
+  }
+
+  function showQueues() {
+    showWholeNetwork();
+    const chosen = linksOfInterest(currentScenario());
+    if (chosen.length === 0) {
+      return;
+    }
+    const whole = viewportFor(links);
+    const part = viewportFor(chosen);
+    // Zoom only where that gains much, and at most fourfold, so that the surroundings still show.
+    if (part.unitsPerPixel <= 0.7 * whole.unitsPerPixel) {
+      const unitsPerPixel = Math.max(part.unitsPerPixel, whole.unitsPerPixel / 4);
+      setViewport(part.centreX, part.centreY, unitsPerPixel || 1);
+    }
+  }
+
+  // ---- The tooltip ----
+
+  function describeCapacity(capacity) {
+    if (capacity === 0) {
+      return "closed";
+    }
+    return `${formatNumber(capacity)} veh/h`;
+  }
+
+  function describeIncident(incident) {
+    let text = `${describeCapacity(incident.capacity)} from minute ${formatNumber(incident.start)}`;
+    if (incident.end !== null) {
+      text += ` to ${formatNumber(incident.end)}`;
+    }
+    return text;
+  }
+
+  function describeLink(link) {
+    const scenario = currentScenario();
+    let title = `${data.node_ids[tail[link]]} → ${data.node_ids[head[link]]}`;
+    if (data.link_names?.[link]) {
+      title = `${data.link_names[link]}: ${title}`;
+    }
+    const lines = [title, `capacity: ${describeCapacity(scenario.capacity[link])}`];
+    for (const incident of scenario.incidents) {
+      if (incident.link === link) {
+        lines.push(describeIncident(incident));
+      }
+    }
+
+    let vehicles = `vehicles: ${formatNumber(scenario.vehicles[link])}`;
+    const baseline = baselineOf(scenario);
+    if (baseline !== null) {
+      vehicles += ` (${formatChange(scenario.vehicles[link] - baseline.vehicles[link])})`;
+    }
+    lines.push(vehicles);
+
+    const column = scenario.queued_links.indexOf(link);
+    if (column >= 0) {
+      const queue = formatNumber(queuesAt(scenario, currentFrame())[link]);
+      const peak = formatNumber(scenario.peak_queue[column]);
+      lines.push(`queue: ${queue} at minute ${currentMinute()}, at most ${peak}`);
+      lines.push(`longest wait: ${formatNumber(scenario.peak_delay[link])} min`);
+    }
+    if (scenario.overflowing_links.includes(link)) {
+      lines.push("its queue would not fit on the road");
+    }
+    if (scenario.cut_off?.[link] > 0) {
+      lines.push(`losing it cuts off ${formatNumber(scenario.cut_off[link])} vehicles`);
+    }
+    if (isFinite(scenario.harm?.[link])) {
+      lines.push(`losing it: ${formatChange(scenario.harm[link])} veh min`);
+    }
+    return lines.join("\n");
+  }
+
+  let highlightedLink = null;
+
+  // Highlight a link, or none if `link` is null.
+  function highlight(link) {
+    if (link === highlightedLink) {
+      return;
+    }
+    highlightedLink = link;
+    highlightLayer.data = lineOf(link === null ? [] : [link], sideOffset());
+  }
+
+  function hideTooltip() {
+    highlight(null);
+    element("tip").hidden = true;
+  }
+
+  function showTooltip(event) {
+    const isDragging = event.buttons !== 0;
+    if (isDragging) {
+      hideTooltip();
+      return;
+    }
+    const box = element("plot").getBoundingClientRect();
+    const left = event.clientX - box.left;
+    const top = event.clientY - box.top;
+    const x = plot.x_range.start + left * pixelSize();
+    const y = plot.y_range.end - top * pixelSize();
+    const link = nearestLink(x, y);
+    if (link === null) {
+      hideTooltip();
+      return;
+    }
+    highlight(link);
+
+    const tip = element("tip");
+    tip.hidden = false;
+    tip.textContent = describeLink(link);
+    // The tooltip goes below and to the right of the pointer, as far as the map has room.
     tip.style.left = `${Math.max(Math.min(left + 14, box.width - tip.offsetWidth), 0)}px`;
-    tip.style.top = `${top + tip.offsetHeight + 16 > box.height ? top - tip.offsetHeight - 10 : top + 16}px`;
+    if (top + 16 + tip.offsetHeight <= box.height) {
+      tip.style.top = `${top + 16}px`;
+    } else {
+      tip.style.top = `${top - tip.offsetHeight - 10}px`;
+    }
   }
 
-  byId("scenario").replaceChildren(...data.scenarios.map(({ name }, k) => new Option(name, k)));
-  byId("scenario").hidden = data.scenarios.length < 2;
-  byId("scenario").value = data.scenarios[0].harm ? 0 : Math.max(data.scenarios.findIndex((s) => s.baseline !== null), 0);
-  byId("time").max = data.clock.length - 1;
-  const totals = data.clock.map((_, frame) => queues(current(), frame).reduce((sum, x) => sum + x, 0));
-  byId("time").value = totals.indexOf(Math.max(...totals));
-  roads.data = path(links);
-  fitQueues();
-  offerViews();
+  // ---- Starting up ----
 
-  let width = byId("plot").clientWidth, scale = pixel();
-  plot.x_range.change.connect(() => {
-    if (Math.abs(pixel() / scale - 1) < 0.2) return;
-    scale = pixel();
-    redraw();
-  });
-  window.addEventListener("resize", () => {
-    zoom((plot.x_range.end - plot.x_range.start) / width);
-    width = byId("plot").clientWidth;
-  });
-  for (const type of ["pointermove", "pointerup", "pointerleave"]) {
-    byId("plot").addEventListener(type, (event) => {
-      if (type !== "pointerleave" || event.pointerType === "mouse") point(event);
+  // A scan opens on its baseline, which has each link's harm.
+  // Any other sweep opens on the first scenario that has a baseline.
+  function openingScenario() {
+    const firstCompared = data.scenarios.findIndex((scenario) => scenario.baseline !== null);
+    if ("harm" in data.scenarios[0] || firstCompared < 0) {
+      return 0;
+    }
+    return firstCompared;
+  }
+
+  // The frame in which the most vehicles queue.
+  function busiestFrame(scenario) {
+    const totals = data.clock.map(
+      (_, frame) => queuesAt(scenario, frame).reduce((sum, queue) => sum + queue, 0),
+    );
+    return totals.indexOf(Math.max(...totals));
+  }
+
+  function fillControls() {
+    const options = data.scenarios.map((scenario, index) => new Option(scenario.name, index));
+    element("scenario").replaceChildren(...options);
+    element("scenario").hidden = data.scenarios.length < 2;
+    element("scenario").value = openingScenario();
+    element("time").max = data.clock.length - 1;
+    element("time").value = busiestFrame(currentScenario());
+  }
+
+  function listenToZoom() {
+    // The sideways offset is in pixels, so links are drawn again once the scale is a fifth off.
+    let pixelSizeWhenDrawn = pixelSize();
+    plot.x_range.change.connect(() => {
+      if (Math.abs(pixelSize() / pixelSizeWhenDrawn - 1) >= 0.2) {
+        pixelSizeWhenDrawn = pixelSize();
+        drawLinks();
+      }
+    });
+
+    // A resized window keeps the map's scale, and shows more or less of it.
+    let widthBeforeResize = element("plot").clientWidth;
+    window.addEventListener("resize", () => {
+      zoomTo((plot.x_range.end - plot.x_range.start) / widthBeforeResize);
+      widthBeforeResize = element("plot").clientWidth;
     });
   }
-  byId("scenario").addEventListener("change", offerViews);
-  byId("view").addEventListener("change", update);
-  byId("time").addEventListener("input", update);
-  byId("in").addEventListener("click", () => zoom(pixel() / 1.6));
-  byId("out").addEventListener("click", () => zoom(pixel() * 1.6));
-  byId("queues").addEventListener("click", fitQueues);
-  byId("whole").addEventListener("click", () => fit(links));
+
+  function listenToControls() {
+    element("plot").addEventListener("pointermove", showTooltip);
+    element("plot").addEventListener("pointerup", showTooltip);
+    element("plot").addEventListener("pointerleave", (event) => {
+      // A finger leaves as soon as it has tapped, and its tooltip must stay.
+      if (event.pointerType === "mouse") {
+        hideTooltip();
+      }
+    });
+    element("scenario").addEventListener("change", offerViews);
+    element("view").addEventListener("change", drawScenario);
+    element("time").addEventListener("input", drawScenario);
+    element("in").addEventListener("click", () => zoomTo(pixelSize() / ZOOM_STEP));
+    element("out").addEventListener("click", () => zoomTo(pixelSize() * ZOOM_STEP));
+    element("queues").addEventListener("click", showQueues);
+    element("whole").addEventListener("click", showWholeNetwork);
+  }
+
+  addNodeLabels();
+  fillControls();
+  roadLayer.data = lineOf(links);
+  showQueues();
+  offerViews();
+  listenToZoom();
+  listenToControls();
   Bokeh.logger.set_level("warn");
-  Bokeh.Plotting.show(plot, byId("plot")).then(() => byId("plot").classList.add("ready"));
+  Bokeh.Plotting.show(plot, element("plot")).then(() => element("plot").classList.add("ready"));
 })();

@@ -1,50 +1,58 @@
-"""The pieces of a page. Figures and tables are also written as files."""
+"""The parts that a section of the page can hold. Figures and tables are also written as files."""
 
 import base64
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.analysis.spreadsheet import as_csv
-from sweep.console import figure
+from sweep.console import figure as format_number
 from sweep.report.render import Rendering
 
-_PANEL_INCHES = (3.4, 2.8)
-MOST_ROWS = 200  # on the page; the CSV has all
+MAX_ROWS = 200  # of a table on the page; its CSV file has all
+
+# The size of one panel of a figure, in inches.
+_PANEL_WIDTH = 3.4
+_PANEL_HEIGHT = 2.8
 
 
 @dataclass
 class Picture:
-    """A drawn figure. `name` is its file's, less the ending."""
+    """A figure with its caption. `name` is that of its files, without the ending."""
+
+    kind: ClassVar[str] = "picture"  # page.html lays out each part by its kind
 
     name: str
     caption: str
     rendering: Rendering
-    inches: float
+    width_inches: float
 
     @classmethod
-    def of(cls, name: str, caption: str, drawing: Figure) -> "Picture":
-        """Start rendering a figure."""
-        return cls(name, caption, Rendering(drawing), drawing.get_figwidth())
+    def of(cls, name: str, caption: str, figure: Figure) -> "Picture":
+        """Start rendering a finished figure."""
+        return cls(name, caption, rendering=Rendering(figure), width_inches=figure.get_figwidth())
 
     @property
-    def address(self) -> str:
-        """The PNG as a data URL."""
-        return "data:image/png;base64," + base64.b64encode(self.rendering.files()[0]).decode()
+    def data_url(self) -> str:
+        """The PNG as a URL, so that the page can be sent on without its folder."""
+        png = self.rendering.result().png
+        return "data:image/png;base64," + base64.b64encode(png).decode()
 
     def files(self) -> dict[str, bytes]:
-        """Contents by file name."""
-        png, pdf = self.rendering.files()
-        return {f"{self.name}.png": png, f"{self.name}.pdf": pdf}
+        """Return the contents of the PNG and the PDF, by file name."""
+        images = self.rendering.result()
+        return {f"{self.name}.png": images.png, f"{self.name}.pdf": images.pdf}
 
 
 @dataclass
-class Sheet:
-    """A table. The page shows `shown` if it is given, and the file always has `frame`."""
+class Table:
+    """A table. Its file always has `frame`, and the page shows `shown` if that is given."""
+
+    kind: ClassVar[str] = "table"
 
     name: str
     caption: str
@@ -59,34 +67,47 @@ class Sheet:
     @property
     def rows(self) -> list[list[str]]:
         """The cells on the page."""
-        rows = self._on_page.head(MOST_ROWS).itertuples(index=False, name=None)
-        return [[_on_page(cell) for cell in row] for row in rows]
+        rows = self._on_page.head(MAX_ROWS).itertuples(index=False, name=None)
+        return [[_cell_text(cell) for cell in row] for row in rows]
 
     @property
-    def hidden(self) -> int:
+    def hidden_rows(self) -> int:
         """How many rows only the file has."""
-        return max(len(self.frame) - MOST_ROWS, 0)
+        return max(len(self.frame) - MAX_ROWS, 0)
 
     @property
     def _on_page(self) -> pd.DataFrame:
-        return self.frame if self.shown is None else self.shown
+        if self.shown is None:
+            return self.frame
+        return self.shown
 
     def files(self) -> dict[str, bytes]:
-        """Contents by file name."""
+        """Return the contents of the CSV file, by its name."""
         return {f"{self.name}.csv": as_csv(self.frame)}
+
+
+class Tile(NamedTuple):
+    """One indicator in large type."""
+
+    title: str
+    value: str
 
 
 @dataclass
 class Tiles:
-    """A few figures in large type, each with its title."""
+    """A row of tiles under one caption."""
+
+    kind: ClassVar[str] = "tiles"
 
     caption: str
-    items: list[tuple[str, str]]
+    tiles: list[Tile]
 
 
 @dataclass
 class InteractiveMap:
     """The interactive map: its data, whom it credits, and the scripts that draw it."""
+
+    kind: ClassVar[str] = "map"
 
     data: dict[str, Any]
     credit: str
@@ -95,29 +116,43 @@ class InteractiveMap:
 
 @dataclass
 class Section:
-    """A heading with its warnings, paragraphs, figures and tables. It is dropped if empty."""
+    """A heading with its warnings and parts. A string is a paragraph.
+
+    The page leaves out an empty section, and shows a folded one only after a click.
+    """
 
     title: str
     warnings: list[str] = field(default_factory=list)
-    parts: list[str | Picture | Sheet | Tiles | InteractiveMap] = field(default_factory=list)
+    parts: list[str | Picture | Table | Tiles | InteractiveMap] = field(default_factory=list)
     is_folded: bool = False
 
 
 def panels(
-    count: int, *, columns: int = 3, taller: float = 0.0, **sharing: Any
+    count: int, *, columns: int = 3, extra_height: float = 0.0, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with exactly `count` panels. A lone panel gets more room."""
+    """Make a figure with exactly `count` panels.
+
+    Each row gets `extra_height` inches more. `sharing` is matplotlib's `sharex` and `sharey`.
+    """
     columns = min(count, columns)
-    rows, zoom = math.ceil(count / columns), 1.5 if count == 1 else 1.0
-    size = zoom * columns * _PANEL_INCHES[0], rows * (min(zoom, 1.2) * _PANEL_INCHES[1] + taller)
-    drawing = Figure(figsize=size, layout="constrained")
-    grid = list(drawing.subplots(rows, columns, squeeze=False, **sharing).flat)
-    for spare in grid[count:]:
-        spare.remove()
-    return drawing, grid[:count]
+    rows = math.ceil(count / columns)
+    if count == 1:
+        # A lone panel would look lost on the page at the usual size.
+        width = 1.5 * _PANEL_WIDTH
+        row_height = 1.2 * _PANEL_HEIGHT
+    else:
+        width = columns * _PANEL_WIDTH
+        row_height = _PANEL_HEIGHT
+    figure = Figure(figsize=(width, rows * (row_height + extra_height)), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for unused in grid[count:]:
+        unused.remove()
+    return figure, grid[:count]
 
 
-def _on_page(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     if pd.isna(cell):
         return ""
-    return figure(cell) if isinstance(cell, float | int) else str(cell)
+    if isinstance(cell, float | int):
+        return format_number(cell)
+    return str(cell)
