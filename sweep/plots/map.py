@@ -1,4 +1,4 @@
-"""A map of queues."""
+"""A map of the queues at one clock time."""
 
 import numpy as np
 import xarray as xr
@@ -10,12 +10,14 @@ from matplotlib.colors import ListedColormap, LogNorm
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
 from due_core.model.places import in_degrees
 from sweep.analysis.geometry import link_lines
+from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
-from sweep.plots.style import axes_or_new, literal
+from sweep.plots.style import BLUE, GREEN, axes_or_new, literal
 
 # Lightness falls steadily with the queue, and the palest colour still shows against grey roads.
-_SHADES = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
-_MOST_VECTOR_LINKS = 5000  # more would make a PDF slow to open
+_QUEUE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
+_MAX_VECTOR_LINKS = 5000  # more would make a PDF slow to open
+_MAX_LARGE_STARS = 10  # more would hide the roads
 
 
 def plot_queues(
@@ -37,7 +39,9 @@ def plot_queues(
     longest : float, optional
         The queue at the top of the colour scale, to share one scale among maps.
     colorbar : bool, optional
+        Whether to draw the colour scale beside the map.
     ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
 
     Returns
     -------
@@ -45,52 +49,76 @@ def plot_queues(
     """
     if "node_x" not in run.coords:
         raise SweepError("the run's network has no coordinates; set network.nodes_path")
-    ax, traffic = axes_or_new(ax), run.due.traffic
-    points = np.column_stack((run["node_x"], run["node_y"]))
-    segments = link_lines(run)
+    ax = axes_or_new(ax)
+    traffic = run.due.traffic
+    node_xy = np.column_stack((run["node_x"], run["node_y"]))
+    lines = link_lines(run)
     queue = run.due.curves(clock=[clock])["queue"].to_numpy()[0]
-    longest = longest or float(queue.max()) or 1.0
-    scale = LogNorm(min(1.0, longest / 10), longest, clip=True)
-    shown = np.flatnonzero(queue >= scale.vmin)
-    shown = shown[np.argsort(queue[shown])]  # the longest are drawn last, on top
-    width = float(np.clip(25 / np.sqrt(len(segments)), 0.12, 1.5))
-    raster = len(segments) > _MOST_VECTOR_LINKS
-    ax.add_collection(LineCollection(segments, colors="0.8", lw=width, rasterized=raster))
-    queues = LineCollection(
-        [segments[k] for k in shown], array=queue[shown], cmap=_SHADES, norm=scale
+
+    if not longest:
+        longest = float(queue.max()) or 1.0
+    # The scale is logarithmic, since an origin's own queue can dwarf all others.
+    shortest = min(1.0, longest / 10)
+    scale = LogNorm(shortest, longest, clip=True)
+    queued = np.flatnonzero(queue >= shortest)
+    queued = queued[np.argsort(queue[queued])]  # the longest are drawn last, on top
+
+    road_width = float(np.clip(25 / np.sqrt(len(lines)), 0.12, 1.5))
+    rasterized = len(lines) > _MAX_VECTOR_LINKS
+    ax.add_collection(LineCollection(lines, colors="0.8", lw=road_width, rasterized=rasterized))
+    queue_lines = LineCollection(
+        [lines[link] for link in queued],
+        array=queue[queued],
+        cmap=_QUEUE_COLOURS,
+        norm=scale,
+        linewidth=2.2 * road_width + 0.35,
+        capstyle="round",
+        rasterized=rasterized,
     )
-    queues.set(linewidth=2.2 * width + 0.35, rasterized=raster, capstyle="round")
-    ax.add_collection(queues)
-    if "link_name" in run:  # a town's links may be too short to see
-        x, y = points[traffic.head[shown]].T
-        ax.scatter(x, y, 22, queue[shown], cmap=_SHADES, norm=scale, lw=0, zorder=3)
-    size = 11 if len(traffic.event_origins) <= 10 else 4
-    ax.plot(
-        *points[traffic.event_origins].T,
-        "*",
-        color="#0072B2",
-        mec="white",
-        mew=0.4,
-        markersize=size,
-    )
-    ax.plot(*points[traffic.way_back.exits].T, "s", color="#009E73", ms=4)
-    upset = [
-        e
-        for e in traffic.services
-        if any(a <= clock < b for a, b, _ in traffic.incident_periods(e))
-    ]
-    upset += [e for e in np.flatnonzero(traffic.capacity == 0) if e not in traffic.services]
-    if upset:
-        ax.plot(*np.array([segments[e][-2:].mean(axis=0) for e in upset]).T, "x", color="k", ms=6)
-    if in_degrees(points, run.attrs.get("crs")):  # undo the stretch of longitude
-        ax.set_aspect(1 / np.cos(np.radians(np.nanmean(points[:, 1]))))
+    ax.add_collection(queue_lines)
+    if "link_name" in run:
+        # A town's links may be too short to see, so each bottleneck also gets a dot.
+        x, y = node_xy[traffic.head[queued]].T
+        ax.scatter(x, y, s=22, c=queue[queued], cmap=_QUEUE_COLOURS, norm=scale, lw=0, zorder=3)
+    _mark_origins_and_exits(ax, traffic, node_xy)
+    _mark_disruptions(ax, traffic, lines, clock)
+
+    if in_degrees(node_xy, run.attrs.get("crs")):
+        # Away from the equator, a degree of longitude is shorter than one of latitude.
+        latitude = np.nanmean(node_xy[:, 1])
+        ax.set_aspect(1 / np.cos(np.radians(latitude)))
     else:
         ax.set_aspect(1)
-    if credit := run.attrs.get("credit"):
+    credit = run.attrs.get("credit")
+    if credit:
         ax.text(1, 0, literal(credit), transform=ax.transAxes, ha="right", va="top", size=6)
     ax.autoscale_view()
     ax.set_axis_off()
     ax.set_title(f"minute {clock:g}")
     if colorbar:
-        ax.figure.colorbar(queues, ax=ax, label="queue (veh)", shrink=0.8)
+        ax.figure.colorbar(queue_lines, ax=ax, label="queue (veh)", shrink=0.8)
     return ax
+
+
+def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array) -> None:
+    origins = traffic.event_origins
+    size = 11 if len(origins) <= _MAX_LARGE_STARS else 4
+    x, y = node_xy[origins].T
+    ax.plot(x, y, "*", color=BLUE, markeredgecolor="white", markeredgewidth=0.4, markersize=size)
+    x, y = node_xy[traffic.way_back.exits].T
+    ax.plot(x, y, "s", color=GREEN, markersize=4)
+
+
+def _mark_disruptions(ax: Axes, traffic: Traffic, lines: list[Array], clock: float) -> None:
+    """Put a cross on each link that has an incident at this time, or is closed throughout."""
+    disrupted = []
+    for link in traffic.services:
+        if any(start <= clock < end for start, end, _ in traffic.incident_periods(link)):
+            disrupted.append(link)
+    for link in np.flatnonzero(traffic.capacity == 0).tolist():
+        if link not in traffic.services:
+            disrupted.append(link)
+    if disrupted:
+        # The cross goes on the link's last segment, near its bottleneck.
+        x, y = np.array([lines[link][-2:].mean(axis=0) for link in disrupted]).T
+        ax.plot(x, y, "x", color="k", markersize=6)

@@ -1,7 +1,7 @@
-"""Chosen runs in detail."""
+"""The section on one run: its cumulative curves, routes, queues and exits."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,177 +9,155 @@ import xarray as xr
 
 from sweep import plots
 from sweep.analysis.overflow import has_room
-from sweep.analysis.selection import Selection, matching
-from sweep.analysis.table import RunTable
-from sweep.analysis.tensors import whole_runs
+from sweep.analysis.selection import Selection
+from sweep.analysis.traffic import Traffic
 from sweep.errors import SweepError
-from sweep.plots.style import literal
-from sweep.report.parts import Picture, Section, Sheet, panels
-from sweep.storage.outcome import Status
+from sweep.report.parts import Picture, Section, Table, panels
 
-MOST_RUNS = 6
-_MOST_LINKS = 6
-LARGEST_UNASKED = 100e6  # steps x links; the whole run is read into memory
+_MAX_LINKS = 6
+_MAX_DESTINATIONS = 2
 
+# A link with less than this share of the worst link's delay is not worth a panel.
+_NEGLIGIBLE_DELAY = 1e-3
 
-def choose_runs(selection: Selection, wanted: Sequence[str]) -> list[int]:
-    """The rows of the runs with tensors that `wanted` selects."""
-    catalog = selection.catalog
-    has_tensors = catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0
-    chosen = [int(row) for text in wanted for row in matching(selection, text)]
-    chosen = [row for row in chosen if catalog.has(Status.CONVERGED)[row]]
-    if chosen and not has_tensors[chosen].any():
-        raise SweepError("only the figures of the chosen runs were kept; see store.keep")
-    return [row for row in dict.fromkeys(chosen) if has_tensors[row]]
+# The maps show the times by which these shares of all queueing have taken place.
+_MAPPED_SHARES = np.array([0.04, 0.3, 0.65, 0.95])
 
+# The page's headings for the columns of `run.due.overflows()`, after its first.
+_OVERFLOW_HEADINGS = ["from", "to", "name", "room (veh)", "peak queue (veh)", "from min", "to min"]
 
-def readable(table: RunTable, selection: Selection) -> pd.DataFrame:
-    """The runs with traffic whose tensors were kept, and are small enough to read unasked."""
-    catalog, done = selection.catalog, table.converged
-    has_tensors = catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0
-    steps = np.divide(*(catalog.names.keys[key].array(0, float) for key in ("horizon", "ds")))
-    done = done[has_tensors[done.index] & (done["vehicles"] > 0)]
-    return done[done["links"] * steps[done.index] <= LARGEST_UNASKED]
-
-
-def most_delayed(runs: pd.DataFrame) -> list[int]:
-    """The row of the most delayed of some runs, by the most exact solver."""
-    most = runs[runs["total_delay"] >= (1 - 1e-3) * runs["total_delay"].max()]
-    return list(most.sort_values("tolerance", kind="stable").index[:1])
-
-
-def convergence(selection: Selection) -> list[Picture]:
-    """Error against CPU time, for the runs that recorded it."""
-    catalog = selection.catalog
-    asked = catalog.names.key("solver.trace_steps").where(bool)
-    asked |= np.isfinite(catalog.figures["timing_error"])
-    rows = np.flatnonzero(
-        asked & (catalog.store_index.locate(catalog.names.ids, tensors=True)[0] >= 0)
-    )
-    rows = rows[np.argsort(-catalog.figures["iterations"][rows], kind="stable")[:MOST_RUNS]]
-    rows.sort()
-    runs = zip(rows, whole_runs(selection, rows, lazy=False), strict=True)
-    if not (shown := [(row, run) for row, run in runs if {"trace", "sweep"} & {*run.dims}]):
-        return []
-    drawing, axes = panels(len(shown), columns=2)
-    for ax, (row, run) in zip(axes, shown, strict=True):
-        plots.plot_convergence(run, ax=ax)
-        ax.set_title(literal(selection.axes.describe(row), 44))
-    captions = {
-        "trace": "Frank-Wolfe's iterations within a step; the error is against its last iterate.",
-        "sweep": "How the errors fell, after any rough start. Dotted lines are what was asked for.",
-    }
-    caption = " ".join(
-        text for dim, text in captions.items() if any(dim in r.dims for _, r in shown)
-    )
-    return [Picture.of("convergence", caption, drawing)]
+LinkEnds = tuple[str, str]
 
 
 def detail(
-    selection: Selection, row: int, run: xr.Dataset, links: Sequence[Sequence[str]]
+    selection: Selection, row: int, run: xr.Dataset, requested_links: Sequence[Sequence[str]]
 ) -> Section:
-    """Curves, routes and maps of one run."""
-    section = Section(f"Run {selection.axes.describe(row)}" if selection.dims else "In detail")
-    if run.attrs["vehicles"]:
-        name = f"run_{selection.catalog.names.id(row)}"
-        section.parts += _pictures(run, name, links, section.warnings)
-        section.parts += _tables(run, name)
+    """Show one run. `requested_links` are the ends of the links whose curves the user wants."""
+    section = Section("In detail")
+    if selection.dims:
+        section.title = f"Run {selection.axes.describe(row)}"
+    if not run.attrs["vehicles"]:
+        return section
+    file_prefix = f"run_{selection.catalog.names.id(row)}"
+    traffic = run.due.traffic
+
+    links = _existing_links(traffic, requested_links, section.warnings)
+    if not links:
+        links = _most_delayed_links(traffic)
+    subject = "the chosen links" if requested_links else "the links with the most delay"
+    section.parts.append(_curves_picture(run, file_prefix, links, subject))
+    section.parts.append(_routes_picture(run, file_prefix))
+
+    if "node_x" in run.coords and run.attrs["congested_share"]:
+        maps = _queue_maps(run, file_prefix)
+        if maps is not None:
+            section.parts.append(maps)
+    if traffic.way_back.has_exits:
+        section.parts.append(_exits_table(run, file_prefix))
+    if has_room(run):
+        overflows = run.due.overflows()
+        if len(overflows):
+            section.parts.append(_overflows_table(overflows, file_prefix))
     return section
 
 
-def _tables(run: xr.Dataset, name: str) -> Iterator[Sheet]:
-    if run.due.traffic.way_back.has_exits:
-        left = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
-        frame = left.sort_values("vehicles", ascending=False, kind="stable").reset_index()
-        used = frame[frame["vehicles"] > 0].astype({"exit": str})
-        yield Sheet(f"{name}_exits", f"{len(used):,} of {len(frame):,} exits are used", frame, used)
-    if has_room(run) and len(found := run.due.overflows()):
-        caption = (
-            "Queues that would not fit on their roads. They would block other traffic, which the "
-            "model leaves out, so the real delay may be greater"
-        )
-        shown = found.drop(columns="link").astype({"from_node": str, "to_node": str})
-        shown.columns = [
-            "from",
-            "to",
-            "name",
-            "room (veh)",
-            "peak queue (veh)",
-            "from min",
-            "to min",
-        ]
-        yield Sheet(f"{name}_overflows", caption, found, shown)
+def _existing_links(
+    traffic: Traffic, requested_links: Sequence[Sequence[str]], warnings: list[str]
+) -> list[LinkEnds]:
+    """Keep the links that the run has, and warn of the others."""
+    links = []
+    for from_node, to_node in requested_links:
+        try:
+            traffic.links_between(from_node, to_node)
+        except SweepError as error:
+            warnings.append(f"Not drawn: {error}.")
+        else:
+            links.append((from_node, to_node))
+    return links
 
 
-def _pictures(
-    run: xr.Dataset, name: str, links: Sequence[Sequence[str]], warnings: list[str]
-) -> Iterator[Picture]:
-    traffic = run.due.traffic
-    pairs = _links_to_draw(traffic, links, warnings)
-    with_trips = len(pairs) % 2 != 0 or not pairs
-    drawing, axes = panels(len(pairs) + with_trips, columns=2)
-    for ax, pair in zip(axes, pairs, strict=False):
-        plots.plot_cumulative(run, *pair, ax=ax)
-    if with_trips:
+def _most_delayed_links(traffic: Traffic) -> list[LinkEnds]:
+    """Choose the roads with the most delay, and among equals those with the most vehicles."""
+    delay = traffic.delay
+    vehicles = traffic.vehicles
+    links = np.flatnonzero((vehicles != 0) & traffic.way_back.is_road)
+    if len(links) > _MAX_LINKS and delay.any():
+        links = links[delay[links] > _NEGLIGIBLE_DELAY * delay.max()]
+    if len(links) > _MAX_LINKS:
+        worst_first = np.lexsort((-vehicles[links], -delay[links]))  # the last key leads
+        # One panel is left for the curves of whole trips.
+        links = np.sort(links[worst_first[: _MAX_LINKS - 1]])
+    ends = [(traffic.ids[traffic.tail[link]], traffic.ids[traffic.head[link]]) for link in links]
+    return list(dict.fromkeys(ends))  # parallel links share a panel
+
+
+def _curves_picture(
+    run: xr.Dataset, file_prefix: str, links: list[LinkEnds], subject: str
+) -> Picture:
+    # Panels come in rows of two, and the curves of whole trips fill any free place.
+    has_free_panel = len(links) % 2 == 1 or not links
+    panel_count = len(links)
+    if has_free_panel:
+        panel_count += 1
+    figure, axes = panels(panel_count, columns=2)
+    for index, (from_node, to_node) in enumerate(links):
+        plots.plot_cumulative(run, from_node, to_node, ax=axes[index])
+    if has_free_panel:
         plots.plot_trips(run, of="event", ax=axes[-1])
-    which = "the chosen links" if links else "the links with the most delay"
-    yield Picture.of(f"{name}_curves", f"Cumulative curves at the bottlenecks of {which}.", drawing)
+    caption = f"Cumulative curves at the bottlenecks of {subject}."
+    return Picture.of(f"{file_prefix}_curves", caption, figure)
 
-    destinations = traffic.most_delayed_destinations(2)
-    drawing, axes = panels(len(destinations), taller=0.7)
+
+def _routes_picture(run: xr.Dataset, file_prefix: str) -> Picture:
+    traffic = run.due.traffic
+    destinations = traffic.most_delayed_destinations(_MAX_DESTINATIONS)
+    figure, axes = panels(len(destinations), extra_height=0.7)  # for the legend below
     for ax, node in zip(axes, destinations, strict=True):
         plots.plot_routes(run, traffic.ids[node], ax=ax)
     caption = (
         "The busiest routes to the destinations with the most delay. A band shows when its route "
         "is in use, which is only while no route is quicker."
     )
-    yield Picture.of(f"{name}_routes", caption, drawing)
-
-    if "node_x" in run.coords and run.attrs["congested_share"]:
-        yield from _maps(run, name)
+    return Picture.of(f"{file_prefix}_routes", caption, figure)
 
 
-def _links_to_draw(
-    traffic: Any, links: Sequence[Sequence[str]], warnings: list[str]
-) -> list[tuple[str, str]]:
-    pairs = []
-    for start, end in links:
-        try:
-            traffic.links_between(start, end)
-            pairs.append((start, end))
-        except SweepError as error:
-            warnings.append(f"Not drawn: {error}.")
-    if pairs:
-        return pairs
-    delay, flow = traffic.delay, traffic.vehicles
-    used = np.flatnonzero(flow * traffic.way_back.is_road)
-    if len(used) > _MOST_LINKS and delay.any():
-        used = used[delay[used] > 1e-3 * delay.max()]
-    count = len(used) if len(used) <= _MOST_LINKS else _MOST_LINKS - 1
-    worst = np.sort(used[np.lexsort((-flow[used], -delay[used]))[:count]])
-    return list(
-        dict.fromkeys(
-            zip(traffic.ids[traffic.tail[worst]], traffic.ids[traffic.head[worst]], strict=True)
-        )
-    )
-
-
-def _maps(run: xr.Dataset, name: str) -> Iterator[Picture]:
-    """Four times that divide up the time spent queueing."""
+def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
+    """Map the queues at up to four times. Return None if no queue lasts long enough to be seen."""
     clock = np.linspace(0, run.due.traffic.end, 80)[1:]
     queue = run.due.curves(clock=clock)["queue"].to_numpy()
-    waited = queue.sum(axis=1).cumsum()
-    if not waited[-1]:
-        return
-    picks = np.unique(np.searchsorted(waited, waited[-1] * np.array([0.04, 0.3, 0.65, 0.95])))
-    drawing, axes = panels(len(picks), columns=2)
-    drawing.set_size_inches(7, 3 * ((len(picks) + 1) // 2))
-    for ax, pick in zip(axes, picks, strict=True):
-        minute = float(f"{clock[pick]:.3g}")
-        plots.plot_queues(run, minute, longest=float(queue.max()), colorbar=False, ax=ax)
-    drawing.colorbar(axes[-1].collections[1], ax=axes, label="queue (veh)", shrink=0.7)
-    yield Picture.of(
-        f"{name}_queues",
-        "Queues at four clock times. Stars are origins, squares exits, and crosses incidents.",
-        drawing,
+    queueing_so_far = queue.sum(axis=1).cumsum()
+    all_queueing = queueing_so_far[-1]
+    if all_queueing == 0:
+        return None
+    times = clock[np.unique(np.searchsorted(queueing_so_far, all_queueing * _MAPPED_SHARES))]
+
+    figure, axes = panels(len(times), columns=2)
+    figure.set_size_inches(7, 3 * math.ceil(len(times) / 2))
+    for ax, time in zip(axes, times, strict=True):
+        round_time = float(f"{time:.3g}")  # it becomes the panel's title
+        plots.plot_queues(run, round_time, longest=float(queue.max()), colorbar=False, ax=ax)
+    # The maps share one colour scale. Each draws the grey roads first, and then the queues.
+    queue_lines = axes[-1].collections[1]
+    figure.colorbar(queue_lines, ax=axes, label="queue (veh)", shrink=0.7)
+    caption = "Queues at four clock times. Stars are origins, squares exits, and crosses incidents."
+    return Picture.of(f"{file_prefix}_queues", caption, figure)
+
+
+def _exits_table(run: xr.Dataset, file_prefix: str) -> Table:
+    """Count the vehicles that leave by each exit. The page shows only the exits in use."""
+    at_the_end = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
+    exits = at_the_end.sort_values("vehicles", ascending=False, kind="stable").reset_index()
+    # As text, a node's id is not rounded like a number.
+    used = exits[exits["vehicles"] > 0].astype({"exit": str})
+    caption = f"{len(used):,} of {len(exits):,} exits are used"
+    return Table(f"{file_prefix}_exits", caption, exits, shown=used)
+
+
+def _overflows_table(overflows: pd.DataFrame, file_prefix: str) -> Table:
+    on_page = overflows.drop(columns="link").astype({"from_node": str, "to_node": str})
+    on_page.columns = _OVERFLOW_HEADINGS
+    caption = (
+        "Queues that would not fit on their roads. They would block other traffic, which the "
+        "model leaves out, so the real delay may be greater"
     )
+    return Table(f"{file_prefix}_overflows", caption, overflows, shown=on_page)

@@ -1,4 +1,4 @@
-"""The map to explore. This gathers its data, and interactive_map.js draws it with BokehJS."""
+"""The section "Map". This gathers its data, and interactive_map.js draws it with BokehJS."""
 
 import base64
 import importlib.util
@@ -14,103 +14,179 @@ from sweep.analysis.geometry import link_points
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
-from sweep.analysis.traffic import Array
+from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 from sweep.report.parts import InteractiveMap, Section
 
-_MOST_FRAMES = 120
-_MOST_VALUES = 1_200_000  # frames x queued links in one scenario, which take 3 MB of the page
-_LEVELS = 65535
+# A frame is one position of the time slider. Large networks get fewer, to keep the page small.
+_MAX_FRAMES = 120
+_MIN_FRAMES = 20
+_MAX_QUEUE_VALUES = 1_200_000  # frames x queued links in one scenario, which take 3 MB of the page
+
+# A queue is sent in 16 bits, as a share of its link's peak. This level stands for the peak.
+_PEAK_LEVEL = 65535
+
+_NO_QUEUE = 1e-6  # vehicles; anything less is rounding error
+_TINY_PEAK = 1e-30  # in place of a peak of 0, which could not be divided by
+
+# An incident that lasts until this minute or beyond is shown without an end.
+_NEVER = 1e12
+
+# The types of JavaScript's typed arrays, which are little-endian.
+_FLOAT32 = "<f4"
+_INT32 = "<i4"
+_UINT16 = "<u2"
 
 
 def interactive_map(
-    selection: Selection, ranking: Ranking | None, runs: dict[int, xr.Dataset]
+    selection: Selection, ranking: Ranking | None, opened_runs: dict[int, xr.Dataset]
 ) -> Section:
-    """Map those of some runs that are on the same roads as the first with coordinates."""
-    section, placed = Section("Map"), {k: run for k, run in runs.items() if "node_x" in run.coords}
-    if not placed:
+    """Map the first run that has coordinates, and the other runs that are on the same roads."""
+    section = Section("Map")
+    with_coordinates = {row: run for row, run in opened_runs.items() if "node_x" in run.coords}
+    if not with_coordinates:
         return section
-    first = next(iter(placed.values()))
-    ends = ("from_node", "to_node")
-    runs = {k: r for k, r in placed.items() if all(np.array_equal(r[e], first[e]) for e in ends)}
-    traffic, (points, stops) = first.due.traffic, link_points(first)
-    nodes = np.column_stack((first["node_x"], first["node_y"]))
-    middle = np.nanmean(nodes, axis=0)
-    stretch = [np.cos(np.radians(middle[1])), 1] if in_degrees(nodes, first.attrs.get("crs")) else 1
-    clock = _frames(list(runs.values()))
-    data = {
-        "points": _packed((points - middle) * stretch, "<f4"),
-        "stops": _packed(stops, "<i4"),
-        "nodes": _packed((nodes - middle) * stretch, "<f4"),
-        "tail": _packed(traffic.tail, "<i4"),
-        "head": _packed(traffic.head, "<i4"),
-        "ids": traffic.ids.tolist(),
-        "names": first["link_name"].to_numpy().tolist() if "link_name" in first else None,
-        "exits": traffic.way_back.exits.tolist(),
-        "clock": clock.tolist(),
-        "scenarios": [_scenario(selection, ranking, runs, row, clock) for row in runs],
-    }
-    section.parts.append(InteractiveMap(data, first.attrs.get("credit", ""), _scripts()))
+    first = next(iter(with_coordinates.values()))
+    runs = {row: run for row, run in with_coordinates.items() if _same_roads(run, first)}
+
+    clock = _frame_times([run.due.traffic for run in runs.values()])
+    data = _network_data(first)
+    data["clock"] = clock.tolist()
+    data["peak_level"] = _PEAK_LEVEL
+    data["scenarios"] = [_scenario_data(selection, ranking, runs, row, clock) for row in runs]
+    credit = first.attrs.get("credit", "")
+    section.parts.append(InteractiveMap(data=data, credit=credit, scripts=_scripts()))
     return section
 
 
-def _frames(runs: list[xr.Dataset]) -> Array:
-    """Round clock times that reach the last arrival."""
-    end = max(run.due.traffic.end for run in runs) or 1.0
-    queued = max(int(np.count_nonzero(run.due.traffic.peak_queue)) for run in runs)
-    least = end / min(_MOST_FRAMES, max(_MOST_VALUES // max(queued, 1), 20))
-    decade = 10 ** np.floor(np.log10(least))
-    spacing = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
-    return np.round(spacing * np.arange(np.ceil(end / spacing) + 1), 9)
+def _same_roads(run: xr.Dataset, other: xr.Dataset) -> bool:
+    return all(np.array_equal(run[end], other[end]) for end in ("from_node", "to_node"))
 
 
-def _scenario(
+def _network_data(run: xr.Dataset) -> dict[str, Any]:
+    """Gather what all scenarios share: the shapes and the names of the roads."""
+    traffic = run.due.traffic
+    points, stops = link_points(run)
+    nodes = np.column_stack((run["node_x"], run["node_y"]))
+
+    # Measured from the centre, coordinates keep their precision in 32 bits.
+    centre = np.nanmean(nodes, axis=0)
+    x_scale = 1.0
+    if in_degrees(nodes, run.attrs.get("crs")):
+        # Away from the equator, a degree of longitude is shorter than one of latitude.
+        x_scale = np.cos(np.radians(centre[1]))
+    point_x, point_y = (points - centre).T
+    node_x, node_y = (nodes - centre).T
+
+    link_names = None
+    if "link_name" in run:
+        link_names = run["link_name"].to_numpy().tolist()
+    return {
+        "point_x": _encode(x_scale * point_x, _FLOAT32),
+        "point_y": _encode(point_y, _FLOAT32),
+        "stops": _encode(stops, _INT32),
+        "node_x": _encode(x_scale * node_x, _FLOAT32),
+        "node_y": _encode(node_y, _FLOAT32),
+        "tail": _encode(traffic.tail, _INT32),
+        "head": _encode(traffic.head, _INT32),
+        "node_ids": traffic.ids.tolist(),
+        "link_names": link_names,
+        "exits": traffic.way_back.exits.tolist(),
+    }
+
+
+def _frame_times(scenarios: list[Traffic]) -> Array:
+    """Choose round clock times that reach the last arrival of any scenario."""
+    end = max(traffic.end for traffic in scenarios) or 1.0
+    queued_links = max(int(np.count_nonzero(traffic.peak_queue)) for traffic in scenarios)
+    affordable_frames = _MAX_QUEUE_VALUES // max(queued_links, 1)
+    least_spacing = end / np.clip(affordable_frames, _MIN_FRAMES, _MAX_FRAMES)
+    decade = 10 ** np.floor(np.log10(least_spacing))
+    round_spacings = [decade * factor for factor in (1, 2, 5, 10)]
+    spacing = min(spacing for spacing in round_spacings if spacing >= least_spacing)
+    times = spacing * np.arange(np.ceil(end / spacing) + 1)
+    return np.round(times, 9)  # the slider prints them, and 3 x 0.1 must read 0.3
+
+
+def _scenario_data(
     selection: Selection,
     ranking: Ranking | None,
     runs: dict[int, xr.Dataset],
     row: int,
     clock: Array,
 ) -> dict[str, Any]:
-    run, traffic, rows = runs[row], runs[row].due.traffic, list(runs)
-    links, queued = link_figures(run), np.flatnonzero(traffic.peak_queue > 1e-6)
-    queue = _queues(run, queued, clock)
-    peak = np.maximum(queue.max(axis=0, initial=0.0), 1e-30)
-    baseline = int(ranking.baseline[row]) if ranking else row
-    found = {
-        "name": selection.axes.describe(row) if selection.dims else "",
-        "baseline": rows.index(baseline) if baseline in rows and baseline != row else None,
+    """Gather what the map shows of the run in one row."""
+    run = runs[row]
+    traffic = run.due.traffic
+    by_link = link_figures(run)
+    queued_links = np.flatnonzero(traffic.peak_queue > _NO_QUEUE)
+    queue = _queues(traffic, queued_links, clock)
+    peak_queue = np.maximum(queue.max(axis=0, initial=0.0), _TINY_PEAK)
+    scenario: dict[str, Any] = {
+        "name": "",
+        "baseline": None,  # its position among the scenarios, if it is another one of them
         "origins": traffic.event_origins.tolist(),
-        "queued": _packed(queued, "<i4"),
-        "peak": _packed(peak, "<f4"),
-        "queue": _packed(np.rint(_LEVELS * queue / peak), "<u2"),
-        **{name: _packed(links[name], "<f4") for name in ("vehicles", "peak_delay", "capacity")},
-        "overflowing": np.flatnonzero(links.get("overflows", [])).tolist(),
-        "upsets": [
-            [link, start, min(end, 1e12), 60 * rate]
-            for link in traffic.services
-            for start, end, rate in traffic.incident_periods(link)
-        ],
+        "queued_links": _encode(queued_links, _INT32),
+        "peak_queue": _encode(peak_queue, _FLOAT32),
+        "queue_levels": _encode(np.rint(_PEAK_LEVEL * queue / peak_queue), _UINT16),
+        "vehicles": _encode(by_link["vehicles"], _FLOAT32),
+        "peak_delay": _encode(by_link["peak_delay"], _FLOAT32),
+        "capacity": _encode(by_link["capacity"], _FLOAT32),
+        "overflowing_links": np.flatnonzero(by_link.get("overflows", [])).tolist(),
+        "incidents": _incidents(traffic),
     }
-    harm = link_harm(selection, ranking, row, run) if ranking else {}
-    return found | {name: _packed(values, "<f4") for name, values in harm.items()}
+    if selection.dims:
+        scenario["name"] = selection.axes.describe(row)
+    if ranking is not None:
+        baseline = int(ranking.baseline[row])
+        if baseline != row and baseline in runs:
+            scenario["baseline"] = list(runs).index(baseline)
+        for name, values in link_harm(selection, ranking, row, run).items():
+            scenario[name] = _encode(values, _FLOAT32)
+    return scenario
 
 
-def _queues(run: xr.Dataset, links: Array, clock: Array) -> Array:
+def _incidents(traffic: Traffic) -> list[dict[str, Any]]:
+    """List the periods in which a link's capacity, in veh/h, is not its usual one."""
+    incidents = []
+    for link in traffic.services:
+        for start, end, capacity in traffic.incident_periods(link):
+            incidents.append(
+                {
+                    "link": link,
+                    "start": start,
+                    "end": end if end < _NEVER else None,  # JSON has no infinity
+                    "capacity": 60 * capacity,
+                }
+            )
+    return incidents
+
+
+def _queues(traffic: Traffic, links: Array, clock: Array) -> Array:
+    """Return the queues in vehicles, by clock time and link."""
     queue = np.zeros((len(clock), len(links)))
-    for k, link in enumerate(links.tolist()):
-        queue[:, k] = np.subtract(*link_counts(run.due.traffic, link, clock))
+    for column, link in enumerate(links.tolist()):
+        joined, left = link_counts(traffic, link, clock)
+        queue[:, column] = joined - left
     return queue.clip(min=0.0)
 
 
-def _packed(values: Any, dtype: str) -> str:
+def _encode(values: Any, dtype: str) -> str:
+    """Write an array as base64, which is far shorter than a list in JSON."""
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
 def _scripts() -> list[str]:
-    """BokehJS as Bokeh installs it, and ours. Importing Bokeh itself would take a second."""
-    spec = importlib.util.find_spec("bokeh")
-    if spec is None:
+    """Read BokehJS, as Bokeh installs it, and then our own script."""
+    # Importing Bokeh to ask for its folder would take a second.
+    bokeh = importlib.util.find_spec("bokeh")
+    if bokeh is None:
         raise SweepError("the map needs bokeh, which is not installed")
-    folder = Path(str(spec.origin)).parent / "server" / "static" / "js"
-    files = folder / "bokeh.min.js", folder / "bokeh-api.min.js", Path(__file__).with_suffix(".js")
+    bokeh_folder = Path(str(bokeh.origin)).parent / "server" / "static" / "js"
+    files = [
+        bokeh_folder / "bokeh.min.js",
+        bokeh_folder / "bokeh-api.min.js",
+        Path(__file__).with_suffix(".js"),
+    ]
+    # Even inside a string, "</script" would end the script's element in the page.
     return [file.read_text("utf-8").replace("</script", "<\\/script") for file in files]

@@ -55,6 +55,13 @@ def test_the_slider_moves_the_queues(page):
     assert all(word in page.inner_text("#map-legend") for word in ("closed", "below"))
 
 
+def test_the_private_setting_of_bokeh_is_still_read(page):
+    """The map lengthens a long press. test_zooming_and_panning shows why."""
+    gestures = "Bokeh.require('core/ui_gestures').UIGestures"
+    assert page.evaluate(f"{gestures}.press_threshold") == 1e9
+    assert "press_threshold" in page.evaluate(f"{gestures}.toString()")
+
+
 def test_zooming_and_panning(page):
     box, (left, right) = page.locator("#map-plot").bounding_box(), page.evaluate(RANGE)
     page.mouse.move(x := box["x"] + 300, y := box["y"] + 200)

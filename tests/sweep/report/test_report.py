@@ -12,7 +12,6 @@ from sweep.analysis.axes import Axes
 from sweep.analysis.table import RunTable
 from sweep.analysis.timing import curves, speed_ups
 from sweep.config.columns import RunList, columns_of
-from sweep.plots.run import _short_names
 from sweep.report.page import write_report
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
@@ -104,19 +103,27 @@ def test_chosen_runs(grids, tmp_path):
     assert "no run has m=" in due_sweep("report", out, "--run", "m=9", expect=2)
 
 
-def test_plots_take_and_return_axes(grids):
+def test_the_scaling_plot_has_the_median_and_the_range_of_the_repeats(grids):
+    ax = Figure().subplots()
+    assert plots.plot_scaling(grids, "1/ds", ax=ax, m=1, solver="fw") is ax
+    ((line, _, (bars,)),) = ax.containers
+    times = [
+        [sweep.open_run(grids, m=1, ds=ds, solver="fw", repeat=k).attrs["cpu_time"] for k in (0, 1)]
+        for ds in (5, 2)
+    ]
+    np.testing.assert_allclose(line.get_xdata().astype(float), [1 / 5, 1 / 2])
+    np.testing.assert_allclose(line.get_ydata().astype(float), np.mean(times, axis=1))
+    np.testing.assert_allclose([bar[:, 1] for bar in bars.get_segments()], np.sort(times))
+
+
+def test_the_convergence_plot_has_every_recorded_iterate(grids):
     run = sweep.open_run(grids, m=1, ds=2, solver="fw", repeat=0)
-    for plot, *arguments in [
-        (plots.plot_cumulative, run, 13, 12),
-        (plots.plot_trips, run),
-        (plots.plot_routes, run, 1),
-        (plots.plot_queues, run, 20),
-        (plots.plot_convergence, run),
-        (plots.plot_scaling, grids, "1/ds"),
-    ]:
-        ax = Figure().subplots()
-        assert plot(*arguments, ax=ax) is ax
-        assert ax.has_data()
+    ax = Figure().subplots()
+    assert plots.plot_convergence(run, ax=ax) is ax
+    (line,) = ax.lines
+    assert line.get_label() == "step 2"
+    np.testing.assert_array_equal(line.get_xdata(), run["trace_cpu_time"])
+    np.testing.assert_array_equal(line.get_ydata(), run["trace_error"])
 
 
 def table_of(runs):
@@ -158,11 +165,6 @@ def test_no_exponent_is_fitted_to_overhead():
     table = table_of([({"network.m": m}, {"links": 10**m, "cpu_time": 1e-3 * m}) for m in (1, 2)])
     assert np.isnan(curves(table, "links")[0].fit()[0])
     assert "No exponent is fitted" in speed(table).parts[1]
-
-
-def test_long_routes_get_names_of_their_own():
-    routes = [" > ".join(["s" * 60, *via, "501", "z"]) for via in ("ab", "cd", "ad", "cb")]
-    assert len({name.partition(":")[2] for name in _short_names(routes)}) == 4
 
 
 def test_five_axes_give_five_figures():
