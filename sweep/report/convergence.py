@@ -43,7 +43,7 @@ def _runs_with_records(selection: Selection) -> dict[int, xr.Dataset]:
     runs = {}
     for row, run in zip(rows, whole_runs(selection, rows, lazy=False), strict=True):
         if any(dim in run.dims for dim in _CAPTIONS):
-            runs[row] = run
+            runs[int(row)] = run
     return runs
 
 

@@ -156,7 +156,7 @@ def _report_style() -> Iterator[None]:
     """Draw in the report's style, and leave the user's matplotlib settings as they were."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
     fallback_fonts = [name for name in _WIDE_FONTS if name in installed]
-    style = _STYLE | {"font.family": ["DejaVu Sans", *fallback_fonts]}
+    style: dict[Any, Any] = _STYLE | {"font.family": ["DejaVu Sans", *fallback_fonts]}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # A letter that no font has is drawn as a box, which needs no warning besides.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
