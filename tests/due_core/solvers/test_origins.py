@@ -143,7 +143,9 @@ def test_the_short_cuts_for_many_origins_find_the_same_equilibrium(changes, monk
     assert 0.1 < indicators(quick)["congested_share"] < 0.9  # some links to skip, and some not
     assert quick.sweeps["gap"][0] != exact.sweeps["gap"][0]  # the short cuts were taken
     has_trips = exact.q > 0
-    np.testing.assert_allclose(quick.pi[has_trips], exact.pi[has_trips], rtol=0.01)
+    # The certificate bounds errors on average over the vehicles, and not each step's.
+    difference = np.abs(quick.pi[has_trips] - exact.pi[has_trips])
+    assert difference.mean() <= 1e-3 * exact.pi[has_trips].mean()
 
 
 def test_a_demand_with_one_origin_is_solved_exactly():
