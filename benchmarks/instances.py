@@ -1,5 +1,7 @@
 """Seeded problems that are hard on purpose. The tests use them too."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import due_core
@@ -122,3 +124,41 @@ def random_city(seed, hostile=False):
     ids = network.node_ids
     demand = due_core.Demand.from_arrays(ids[places], *rest, origin=ids[origins])
     return network, demand.with_stranding(), ds, horizon
+
+
+def random_evacuation(seed, most_nodes=30):
+    """A network of `random_problem` turned round, demand from many origins to one place, and ds.
+
+    Origins have gaps in their demand. Two thirds of the networks have incidents, and half have
+    exits, some with a rate or a number of spaces.
+    """
+    random = np.random.default_rng([seed, 2])
+    network, demand, ds, _ = random_problem(seed, most_nodes)
+    network = replace(network, tail=network.head, head=network.tail, origin=None)
+    if seed % 3:
+        network = random_incidents(network, np.arange(network.n_links), 1 + seed % 12, 15, seed)
+    offset = random.uniform(0, 1, len(demand.start)) * (random.random() < 0.5)
+    demand = replace(
+        demand,
+        origin=demand.destination,
+        destination=np.zeros_like(demand.destination),
+        start=demand.start + offset,
+        end=demand.end + offset,
+        shape=random.choice(["uniform", "uniform", "triangular", "rayleigh", "logistic"]),
+    )
+    # Arrival steps go on until the last queue has gone, which must not take days.
+    narrowest = min(
+        [network.capacity[network.capacity > 0].min()]
+        + [rate for service in network.services.values() for rate in service.rates if rate > 0]
+    )
+    demand = demand.with_level(min(2000 * narrowest / demand.vehicles.sum(), 1.0))
+    if seed % 2:
+        exits = np.unique([0, *random.choice(network.node_ids, 3)])
+        total = demand.vehicles.sum()
+        spaces = np.ceil(total * random.uniform(0, 0.8, len(exits)))
+        spaces[random.random(len(exits)) < 0.3] = np.inf
+        capacity = np.ceil(total * random.uniform(0.01, 0.2, len(exits)))
+        capacity[random.random(len(exits)) < 0.7] = np.inf
+        network = due_core.with_exits(network, exits.tolist(), spaces=spaces, capacity=capacity)
+        demand = demand.to_exits(network)
+    return network, demand.with_stranding(), ds

@@ -58,16 +58,20 @@ def measure(folder, name, ds, gap):
     return solution.cpu_time, units, solution.gap, mean, peak_memory()
 
 
-def evacuate(network, seed, gap):
-    """Empty three random nodes by three random exits. Return the seconds and sweeps."""
+def random_crowds(network, seed):
+    """The network with three random exits, and crowds that leave three random nodes by them."""
     random, ids = np.random.default_rng(seed), network.node_ids
     places = np.flatnonzero(network.through & network.reachable_from(network.n_nodes // 2))
     origins, exits = random.choice(places, (2, 3), replace=False)
     rates = [min(network.capacity[network.tail == origin].sum(), 80) for origin in origins]
     network = due_core.with_exits(network, ids[exits].tolist())
     crowds = [network.outside] * 3, 0, 20, np.multiply(rates, 20)
-    demand = due_core.Demand.from_arrays(*crowds, origin=ids[origins])
-    found = due_core.solve(network, demand, horizon=20, gap=gap)
+    return network, due_core.Demand.from_arrays(*crowds, origin=ids[origins])
+
+
+def evacuate(network, seed, gap):
+    """Iterate `random_crowds` to a gap. Return the seconds and sweeps."""
+    found = due_core.solve(*random_crowds(network, seed), horizon=20, gap=gap)
     return found.cpu_time, found.sweeps["number"][-1]
 
 

@@ -95,6 +95,8 @@ class Model(ABC):
         Its large arrays, which are fields of its solutions. Any of them may be None.
     axes
         The coordinates of those arrays, apart from the network's.
+    builds_on
+        The names of the models whose kernels it calls too.
     """
 
     name: ClassVar[str]
@@ -102,9 +104,12 @@ class Model(ABC):
     is_exact: ClassVar[bool]
     tensors: ClassVar[Mapping[str, ArraySpec]]
     axes: ClassVar[Mapping[str, ArraySpec]]
+    builds_on: ClassVar[tuple[str, ...]] = ()
 
     def check(self, task: Task) -> None:
         """Refuse, with the cause, what the model or the solver does not support."""
+        if task.network.spaces is not None and self.steps_by == "departure":
+            raise InputError("exits with a number of spaces need steps_by=arrival")
         if task.network.incidents is not None and not task.solver.supports_incidents:
             raise InputError(
                 f"solver {task.solver_name} does not support timed changes; use solver=fast, or "
@@ -145,6 +150,12 @@ class Model(ABC):
     @abstractmethod
     def attributes(self, solution: Solution) -> dict[str, Any]:
         """What a store must say of a solution beside its arrays, its network and its indicators."""
+
+    def new_solution(self, **fields: Any) -> Solution:
+        """Make a solution of this model from its fields."""
+        from due_core.equilibrium.solution import Solution
+
+        return Solution(model=self.name, **fields)
 
     @abstractmethod
     def restore(

@@ -129,12 +129,6 @@ class ByDeparture(Model):
         )
 
 
-def largest_difference(one: Floats, other: Floats) -> float:
-    """The largest difference between two arrays, whose infinite entries may agree."""
-    differs = one != other
-    return float(np.abs(one[differs] - other[differs]).max(initial=0.0))
-
-
 def tensor_bytes(task: Task, rows: int) -> int:
     """The size of w, y, π, q and any background's q, for some rows of steps."""
     by_node = 3 if task.demand.background else 2

@@ -37,10 +37,10 @@ def is_compiled(model: Model) -> bool:
 
 @functools.cache
 def compile_model(model: Model) -> None:
-    """Compile or load a model's kernels, and those for one origin, on which all models build."""
+    """Compile or load a model's kernels, and those of the models on which it builds."""
     is_basic = model.name == OneOrigin.name
-    if not is_basic:
-        compile_model(MODELS[OneOrigin.name])
+    for name in model.builds_on:
+        compile_model(MODELS[name])
     with contextlib.ExitStack() as stack:
         if not is_compiled(model):
             with contextlib.suppress(OSError, NotImplementedError):  # no locks on this file system

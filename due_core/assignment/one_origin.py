@@ -13,11 +13,10 @@ from due_core.assignment.by_departure import (
     DEPARTURE_TIME,
     ByDeparture,
     Rates,
-    largest_difference,
     tensor_bytes,
     tensors_by_departure,
 )
-from due_core.model.arrays import Floats
+from due_core.model.arrays import Floats, largest_difference
 from due_core.model.limits import count_steps
 
 if TYPE_CHECKING:

@@ -14,12 +14,11 @@ from due_core.assignment.by_departure import (
     DEPARTURE_TIME,
     ByDeparture,
     Rates,
-    largest_difference,
     tensor_bytes,
     tensors_by_departure,
 )
 from due_core.errors import InputError
-from due_core.model.arrays import Floats
+from due_core.model.arrays import Floats, largest_difference
 from due_core.model.ids import as_ids, locate
 from due_core.model.limits import count_steps
 
@@ -36,6 +35,7 @@ class SeveralOrigins(ByDeparture):
 
     name = "several_origins"
     is_exact = False
+    builds_on = ("one_origin",)
     tensors = tensors_by_departure("origin")
     axes: ClassVar[Mapping[str, ArraySpec]] = {
         "origin": ArraySpec(("origin",), "1", "origin"),
@@ -52,6 +52,7 @@ class SeveralOrigins(ByDeparture):
                 f"solver {task.solver_name} takes one origin, and the demand has {count:,}; "
                 "use solver=fast"
             )
+        super().check(task)
 
     def size(self, task: Task) -> Size:
         """The iteration keeps about half as much again as the tensors."""

@@ -7,6 +7,7 @@ from due_core.assignment.base import Task
 from due_core.assignment.compiling import compile_model
 from due_core.assignment.models import choose_model
 from due_core.equilibrium.solution import Solution
+from due_core.model.arrays import positive
 from due_core.model.demand import Demand
 from due_core.model.limits import count_steps
 from due_core.model.network import Network
@@ -20,6 +21,7 @@ def solve(
     horizon: float = 60.0,
     solver: SolverLike = "fast",
     *,
+    steps_by: str = "departure",
     progress: Callable[[int], None] | None = None,
     on_sweep: Callable[[int, float], None] | None = None,
     **options: Any,
@@ -28,6 +30,7 @@ def solve(
 
     One origin is solved step by step, in the model of Wakui, Sakai and Akamatsu (2023), Journal of
     JSCE 79(4), 22-00301. Several share their queues, and are iterated to the option ``gap``.
+    With ``steps_by="arrival"``, any number of origins with one destination are solved exactly.
 
     Parameters
     ----------
@@ -38,6 +41,9 @@ def solve(
     solver : str or Solver, optional
         ``fast``, ``fw`` and ``merit`` are certified to 1e-9, 1e-7 and 1e-4. Your own is given as
         itself, as ``module:attribute``, or by the name of its entry point.
+    steps_by : {"departure", "arrival"}, optional
+        Whether a step holds the vehicles that leave in it, or those that arrive in it. Arrival
+        steps go on until everyone has arrived, so they need no `horizon`.
     progress : callable, optional
         Called with the number of each step, from 0, within some 50 ms of its being done.
     on_sweep : callable, optional
@@ -64,13 +70,14 @@ def solve(
     >>> solve(network, builtin_demand(network)).pi[10].round(2).tolist()
     [0.0, 12.18, 14.18, 17.18, 15.18]
     """
-    model = choose_model(network, demand)
+    model = choose_model(network, demand, steps_by)
     compile_model(model)
-    count_steps(ds, horizon)
+    if model.steps_by == "departure":
+        count_steps(ds, horizon)
     task = Task(
         network=network,
         demand=demand,
-        ds=float(ds),
+        ds=positive(ds, "ds"),
         horizon=horizon,
         solver=make_solver(solver, options),
         solver_name=name_of(solver),

@@ -85,7 +85,7 @@ class Solution:
     background_stranded_vehicles : float
         As `stranded_vehicles`, which counts the event's only.
     model : str
-        The kind of equilibrium: ``one_origin`` or ``several_origins``.
+        The kind of equilibrium: ``one_origin``, ``several_origins`` or ``one_destination``.
     """
 
     network: Network

@@ -10,9 +10,7 @@ import numpy as np
 from due_core.jit import kernel
 from due_core.model.arrays import Floats
 from due_core.model.arrivals import ARRIVAL_SHARES, is_reached
-
-# A link counts as congested if its delay ever exceeds this many minutes.
-CONGESTED = 1e-6
+from due_core.model.queues import CONGESTED
 
 # Bisection finds an arrival time to this share of the last one. It is then rounded.
 _BISECTION_TOLERANCE = 1e-13

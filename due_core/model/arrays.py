@@ -52,3 +52,9 @@ def positive(value: float, name: str) -> float:
     if not (isinstance(value, int | float | np.number) and 0 < value < np.inf):
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
+
+
+def largest_difference(one: Floats, other: Floats) -> float:
+    """The largest difference between two arrays, whose infinite entries may agree."""
+    differs = one != other
+    return float(np.abs(one[differs] - other[differs]).max(initial=0.0))

@@ -11,7 +11,12 @@ from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
 from due_core.model.columns import DEMAND_COLUMNS, ORIGIN_COLUMN, frame_columns, match_columns
 from due_core.model.ids import Ids, as_ids, listing
 from due_core.model.levels import level_factor
-from due_core.model.limits import GRID_ROUNDING, count_steps
+from due_core.model.limits import (
+    GRID_ROUNDING,
+    check_arrival_steps,
+    count_departure_steps,
+    count_steps,
+)
 from due_core.model.network import Network
 from due_core.model.shapes import SHAPES, spread
 from due_core.model.street_map import ferries_left_out, locate_nodes
@@ -240,6 +245,10 @@ class Demand:
         if self.origin is None:
             return network.reachable[destinations]
         origins, row_of_group = np.unique(origin_of_groups(network, self), return_inverse=True)
+        ends, end_of_group = np.unique(destinations, return_inverse=True)
+        if len(ends) < len(origins):  # then searching backwards takes fewer searches
+            reaching = np.array([network.can_reach(end) for end in ends.tolist()])
+            return reaching[end_of_group, origins[row_of_group]]
         reached = np.array([network.reachable_from(origin) for origin in origins.tolist()], bool)
         return reached.reshape(-1, network.n_nodes)[row_of_group, destinations]
 
@@ -365,6 +374,23 @@ class Demand:
         if n_origins == 1:
             return rates[0]
         return rates
+
+
+def departure_rates(network: Network, demand: Demand, ds: float) -> Floats:
+    """The rates at which vehicles leave, by step of departure time and by node of origin.
+
+    There are as many steps as it takes, and step 0 has none. Vehicles without a route are in it,
+    and the background is not.
+    """
+    last_departure = demand.end[demand.vehicles > 0].max(initial=0.0)
+    steps = count_departure_steps(ds, float(last_departure))
+    check_arrival_steps(steps, ds, network.n_links)
+    origins = origin_of_groups(network, demand).astype(np.intp)
+    rows = np.zeros_like(origins)
+    rates = np.zeros((1, steps + 1, network.n_nodes))
+    shape = SHAPES.index(demand.shape)
+    spread(rows, origins, demand.start, demand.end, demand.vehicles, float(ds), shape, rates)
+    return rates[0]
 
 
 def origin_of_groups(network: Network, demand: Demand) -> Ints:

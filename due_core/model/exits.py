@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from due_core.errors import InputError
-from due_core.model.ids import NodeId
+from due_core.model.arrays import Floats, Ints, non_negative
+from due_core.model.ids import Ids, NodeId
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
 
@@ -15,7 +17,14 @@ from due_core.model.street_map import locate_nodes
 _AMPLE = 1e6
 
 
-def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
+def with_exits(
+    network: Network,
+    exits: Sequence[NodeId] | str,
+    *,
+    names: Sequence[str] | None = None,
+    capacity: ArrayLike | None = None,
+    spaces: ArrayLike | None = None,
+) -> Network:
     """Return the network with one more node, its `outside`, which every exit leads to.
 
     Vehicles bound for that node leave by whichever exit is quickest for them. Its id is -1, or
@@ -26,6 +35,13 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
     network : Network
     exits : sequence or "edge"
         Node ids, or the nodes at which main roads leave an extract of OpenStreetMap.
+    names : sequence of str, optional
+        What reports call each exit.
+    capacity : array_like, optional
+        The vehicles per minute that each exit takes in; infinite where the roads are the limit.
+    spaces : array_like, optional
+        How many vehicles each exit takes in all, as a shelter or a car park does; infinite where
+        there is no limit. Spaces need ``steps_by="arrival"``.
 
     Returns
     -------
@@ -33,7 +49,12 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
     """
     if network.outside is not None:
         raise InputError("the network has exits already")
-    nodes = np.unique(locate_nodes(network, _named(network, exits), "exit"))
+    given = locate_nodes(network, _named(network, exits), "exit")
+    nodes, rows = np.unique(given, return_index=True)
+    is_described = not (names is None and capacity is None and spaces is None)
+    if is_described and len(nodes) < len(given):
+        repeated = network.node_ids[np.delete(given, rows)[0]]
+        raise InputError(f"node {repeated} is given as an exit more than once")
     if network.origin is not None and network.origin_position in nodes:
         raise InputError(f"exit {network.origin} is the origin itself")
     outside = _unused_id(network.node_ids)
@@ -43,6 +64,25 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
 
     def with_links(array: Any, value: Any) -> Any:
         return _extended(array, value, len(nodes))
+
+    def limits(values: ArrayLike | None, name: str) -> Floats:
+        """One limit for each of `nodes`."""
+        if values is None:
+            return np.full(len(nodes), np.inf)
+
+        def exit_in(row: int) -> str:
+            return f"exit {network.node_ids[given[row]]}"
+
+        return non_negative(values, name, len(given), exit_in, allow_inf=True)[rows]
+
+    ample = max(_AMPLE, 10 * network.capacity.max())
+    exit_spaces = limits(spaces, "spaces")
+    all_spaces = None
+    if np.isfinite(exit_spaces).any():
+        all_spaces = np.concatenate((np.full(network.n_links, np.inf), exit_spaces))
+    link_names = with_links(network.link_names, "")
+    if names is not None:
+        link_names = _with_names(network, names, len(given), rows)
 
     through = with_node(network.through, False)
     through[nodes] = True  # which opens no short cut, since whoever is there has arrived
@@ -60,13 +100,24 @@ def with_exits(network: Network, exits: Sequence[NodeId] | str) -> Network:
         tail=with_links(network.tail, nodes),
         head=with_links(network.head, network.n_nodes),
         free_flow_time=with_links(network.free_flow_time, 0.0),
-        capacity=with_links(network.capacity, max(_AMPLE, 10 * network.capacity.max())),
-        link_names=with_links(network.link_names, ""),
+        capacity=with_links(network.capacity, np.minimum(limits(capacity, "capacity"), ample)),
+        spaces=all_spaces,
+        link_names=link_names,
         lengths=with_links(network.lengths, np.nan),
         lanes=with_links(network.lanes, np.nan),
         shapes=shapes,
         outside=outside,
     )
+
+
+def _with_names(network: Network, names: Sequence[str], n_given: int, rows: Ints) -> Ids:
+    """All links' names. An exit's name is that of its link to `outside`."""
+    if isinstance(names, str) or len(names) != n_given:
+        raise InputError(f"names must be a list with one name for each of the {n_given} exits")
+    of_roads = [""] * network.n_links
+    if network.link_names is not None:
+        of_roads = network.link_names.tolist()
+    return np.array([*of_roads, *(str(names[row]) for row in rows)], dtype=object)
 
 
 def _unused_id(ids: Any) -> NodeId:

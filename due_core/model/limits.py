@@ -1,5 +1,6 @@
 """The largest problems that are accepted, and the time grid of a run."""
 
+import math
 import numbers
 
 from due_core.errors import InputError
@@ -52,6 +53,32 @@ def count_steps(ds: float, horizon: float, links: int = 1, origins: int = 1) -> 
             "steps x links; raise ds or shorten the horizon"
         )
     return steps
+
+
+def count_departure_steps(ds: float, last_departure: float) -> int:
+    """Count the steps that it takes for everyone to leave, where steps are arrival times."""
+    quotient = last_departure / positive(ds, "ds")
+    if quotient > MAX_STEPS:
+        raise InputError(
+            f"departures until minute {last_departure:g} at ds={ds:g} make {quotient:.3g} steps; "
+            f"the limit is {MAX_STEPS:,}"
+        )
+    return max(math.ceil(quotient * (1 - GRID_ROUNDING)), 1)
+
+
+def most_arrival_steps(links: int) -> int:
+    """How many steps the limits allow on a network."""
+    return min(MAX_STEPS, MAX_STEP_LINKS // links)
+
+
+def check_arrival_steps(steps: float, ds: float, links: int) -> None:
+    """Refuse a run that needs at least so many arrival steps, if the limits do not allow them."""
+    if steps > most_arrival_steps(links):
+        raise InputError(
+            f"vehicles still arrive after minute {ds * (steps - 1):,.0f}, and the limit on this "
+            f"network is {most_arrival_steps(links):,} steps of ds={ds:g}; raise ds, or check the "
+            "capacities and their units"
+        )
 
 
 def check_links(links: int, what: str) -> None:

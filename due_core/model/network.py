@@ -70,6 +70,9 @@ class Network:
     street_map : tuple of ndarray or None
         From a map: which nodes are on streets, and which were merged into links. It changes no
         result, and serves to place an origin and to explain an unknown node.
+    spaces : ndarray or None
+        For each link, how many vehicles may take it in all. It is finite for the link from a
+        shelter to `outside`, and None if there are no shelters.
     """
 
     node_ids: Ids
@@ -95,6 +98,7 @@ class Network:
     outside: NodeId | None = None
     jam_density: float | None = None
     street_map: StreetMap | None = None
+    spaces: Floats | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.
@@ -314,3 +318,33 @@ class Network:
         """
         allowed = self.is_open & (self.through[self.tail] | (self.tail == origin))
         return allowed & (self.head != origin) & (self.head != self.tail)
+
+    def links_towards(self, destination: int) -> Flags:
+        """Tell which links traffic to one destination may enter, from whatever origin.
+
+        Parameters
+        ----------
+        destination : int
+            Where the traffic ends, as a position in `node_ids`.
+
+        Returns
+        -------
+        ndarray of bool
+        """
+        allowed = self.is_open & (self.through[self.head] | (self.head == destination))
+        return allowed & (self.tail != destination) & (self.head != self.tail)
+
+    def can_reach(self, destination: int) -> Flags:
+        """Tell from which nodes traffic can get to a destination.
+
+        Parameters
+        ----------
+        destination : int
+            As a position in `node_ids`.
+
+        Returns
+        -------
+        ndarray of bool
+        """
+        usable = self.links_towards(destination)
+        return reached_from(destination, self.head[usable], self.tail[usable], self.n_nodes)

@@ -9,6 +9,9 @@ from due_core.model.incidents import Service
 
 JAM_DENSITY = 150.0  # vehicles per km and lane
 
+# A link counts as congested if its delay ever exceeds this many minutes.
+CONGESTED = 1e-6
+
 
 def queue_met(joining: Floats, wait: Floats, service: Service) -> Floats:
     """The vehicles ahead of those who join a queue at some clock times and wait some minutes."""

@@ -1,0 +1,39 @@
+"""Exits that have filled. A result shows each as a closure without an end, from when it did."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from due_core.model.arrays import Floats, Ints
+from due_core.model.incidents import Incidents
+from due_core.model.network import Network
+
+# An exit is full if less than this share of all vehicles would still fit in.
+_ROUNDING = 1e-9
+
+
+def filled_links(network: Network, ds: float, y: Floats) -> Ints:
+    """The links to `outside` that have taken as many vehicles as they have spaces."""
+    if network.spaces is None:
+        return np.zeros(0, np.intp)
+    exits = network.way_back.exit_links
+    taken = ds * y[:, exits].sum(axis=0)
+    return exits[network.spaces[exits] - taken <= _ROUNDING * taken.sum()]
+
+
+def with_closures(network: Network, links: Ints, times: Floats) -> Network:
+    """Close some links for good. Their incidents come after all others."""
+    if not len(links):
+        return network
+    closures = Incidents(links, times, np.full(len(links), np.inf), np.zeros(len(links)))
+    if network.incidents is not None:
+        closures = Incidents(*map(np.concatenate, zip(network.incidents, closures, strict=True)))
+    return replace(network, incidents=closures)
+
+
+def without_last_closures(network: Network, count: int) -> Network:
+    """Undo `with_closures`."""
+    if count == 0 or network.incidents is None:
+        return network
+    incidents = Incidents(*(column[:-count] for column in network.incidents))
+    return replace(network, incidents=incidents if len(incidents.link) else None)

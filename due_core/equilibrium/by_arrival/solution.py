@@ -1,0 +1,47 @@
+"""The result of a run whose steps are arrival times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from due_core.equilibrium.solution import Solution
+from due_core.model.arrays import Floats
+from due_core.model.ids import NodeId
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ArrivalSolution(Solution):
+    """A `Solution` with one destination, whose steps are arrival times there.
+
+    `y` and `q` are in vehicles per minute of arrival time, and `q` counts them at the node where
+    they started. `pi` is the travel time from a node to the destination. An exit that has filled
+    is closed in `network`, by an incident without an end.
+
+    Attributes
+    ----------
+    destination : int or str
+        A node id.
+    departures : ndarray
+        Vehicles per minute that want to leave, by step of departure time and node. Stranded
+        vehicles are the last of their node's.
+    first_arrival, last_arrival : ndarray
+        By step, the clock times between which its vehicles arrive.
+    origin_travel_time, origin_last_arrival : ndarray
+        By node, the mean trip of those who started there, and when the last of them arrived. Both
+        are 0 if nobody did.
+    link_delay : ndarray
+        By link, the vehicle minutes spent in its queue.
+    """
+
+    destination: NodeId
+    departures: Floats
+    first_arrival: Floats
+    last_arrival: Floats
+    origin_travel_time: Floats
+    origin_last_arrival: Floats
+    link_delay: Floats
+
+    @property
+    def departure(self) -> Floats:
+        """The clock time at which each row of `departures` ends."""
+        return np.round(self.ds * np.arange(len(self.departures), dtype=np.float64), 12)

@@ -1,0 +1,144 @@
+"""Solving one arrival step: move the labels, cut the forest, and repeat until nothing is cut."""
+
+import numpy as np
+
+from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
+from due_core.equilibrium.by_arrival.state import TIME_ROUNDING, ArrivalState
+from due_core.jit import kernel, subkernel
+from due_core.model.arrays import Floats
+from due_core.solvers.by_arrival.clusters import list_clusters
+from due_core.solvers.by_arrival.forest import load_forest, sort_forest, tie_labels
+from due_core.solvers.by_arrival.move import NOTHING, move
+from due_core.solvers.by_arrival.offers import linearise_at_label, update_origins
+from due_core.solvers.by_arrival.shifts import IDLE, PARTIAL, TOO_MANY_HUBS, find_shifts
+from due_core.solvers.by_arrival.workspace import FREE, NONE, OFF, QUEUED, Workspace
+
+# Flows that differ by less than this share of the step's vehicles are equal but for rounding.
+_FLOW_ROUNDING = 1e-13
+
+# Newton's method deals with all origins' changes of rate at once, but may go round in a circle.
+# After so many of its iterations, each change of rate ends a move.
+_NEWTON_ITERATIONS = 6
+
+# A step is given up after so many rounds of cuts, or moves within a round, for each node and gate.
+# The hardest steps of real cities need less than one.
+_PATIENCE = 20
+_LEAST_PATIENCE = 1000
+
+
+@kernel
+def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arrival: float) -> bool:
+    """Set the state's `flow` and `proposed` labels, for the step that ends at `arrival`.
+
+    It starts from the labels and the links' states as they are. Returns False if it gives up.
+    """
+    graph = problem.graph
+    forest = work.forest
+    label = state.proposed
+    tally = work.tally[0]
+    n_sorted = sort_forest(graph, forest)
+    tie_labels(graph, forest, n_sorted, label)
+    _begin(problem, work, label, arrival)
+
+    # Brent's method notices a return to earlier states. Cutting at random then breaks the circle.
+    cut_share = 1.0
+    remembered = np.uint64(0)
+    next_to_remember = 4
+    patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
+    for round_number in range(patience):
+        list_clusters(problem, work, label)
+        if not _balance_clusters(problem, work, label, patience):
+            return False
+        label[DESTINATION] = arrival
+        n_sorted = sort_forest(graph, forest)
+        tie_labels(graph, forest, n_sorted, label)
+        if load_forest(problem, state, work, n_sorted, cut_share) == 0:
+            return True
+        tie_labels(graph, forest, n_sorted, label)
+
+        if round_number >= 4:
+            fingerprint = _fingerprint(work)
+            if fingerprint == remembered:
+                cut_share = 0.5
+            if round_number == next_to_remember:
+                remembered = fingerprint
+                next_to_remember *= 2
+        tally.to_go = 0.0
+    return False
+
+
+@subkernel
+def _begin(problem: ArrivalProblem, work: Workspace, label: Floats, arrival: float) -> None:
+    """List the gates that can deliver within the step, and make their offers linear."""
+    graph = problem.graph
+    gates = problem.gates
+    n_links = len(graph.tail)
+    tally = work.tally[0]
+    tally.to_go = arrival - label[DESTINATION]
+    tally.time_rounding = TIME_ROUNDING * arrival
+    tally.flow_rounding = _FLOW_ROUNDING * problem.least_vehicles
+
+    tally.n_live = 0
+    for link in range(n_links):
+        head = graph.head[link]
+        if gates.backlog[link] + problem.free_flow[head] < arrival:
+            work.live[tally.n_live] = link
+            tally.n_live += 1
+            if work.forest.state[link] == QUEUED:
+                linearise_at_label(gates, link, work.offers[link], label[head], tally)
+        elif work.forest.state[link] != FREE:
+            work.forest.state[link] = OFF
+
+    for origin in range(len(problem.origins)):
+        node = problem.origins[origin]
+        offer = work.offers[n_links + origin]
+        if gates.backlog[n_links + origin] + problem.free_flow[node] < arrival:
+            linearise_at_label(gates, n_links + origin, offer, label[node], tally)
+        else:
+            offer.flow = 0.0
+            offer.start = np.inf  # which keeps it out of the clusters
+
+
+@subkernel
+def _balance_clusters(
+    problem: ArrivalProblem, work: Workspace, label: Floats, patience: int
+) -> bool:
+    """Move the labels until every cluster passes on what it receives. Return False on failure."""
+    clusters = work.clusters
+    tally = work.tally[0]
+    n_newton = 0
+    for _ in range(patience):
+        tally.n_moves += 1
+        kind = find_shifts(work)
+        if kind == TOO_MANY_HUBS:
+            return False
+        longest = np.inf if kind == IDLE else 1.0
+        heeds_origins = kind == IDLE or n_newton >= _NEWTON_ITERATIONS
+        if move(problem, work, label, longest, heeds_origins) != NOTHING:
+            continue
+        if kind == IDLE:
+            return False
+
+        n_newton += 1
+        has_changed = kind == PARTIAL
+        vehicles = 0.0
+        for cluster in range(tally.n_clusters):
+            if clusters.first_origin[cluster] != NONE:
+                has_changed |= update_origins(problem, work.offers, clusters, tally, cluster, 0.0)
+                vehicles += clusters.supply[cluster]
+        if not has_changed:
+            tally.flow_rounding = _FLOW_ROUNDING * max(vehicles, problem.least_vehicles)
+            for i in range(len(label)):
+                if clusters.of_node[i] != NONE:
+                    label[i] += clusters.moved[clusters.of_node[i]]
+            return True
+    return False
+
+
+@subkernel
+def _fingerprint(work: Workspace) -> np.uint64:
+    """A hash of the links' states, by the FNV-1a method."""
+    value = np.uint64(14695981039346656037)
+    for link in work.live[: work.tally[0].n_live]:
+        value = (value ^ np.uint64(work.forest.state[link])) * np.uint64(1099511628211)
+    return value
