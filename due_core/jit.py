@@ -12,7 +12,7 @@ from due_core.cache import CACHE_FOLDER
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: bool | str) -> Function:
     """Wrap a function for numba, which compiles it when it is first called.
 
     This relies on parts of numba that are not public: the option `_nrt`, the options of
@@ -41,6 +41,19 @@ def kernel(function: Function) -> Function:
 def subkernel(function: Function) -> Function:
     """Compile a function that only kernels call, to be inlined into them."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a large function that only kernels call. It stays a function of its own."""
+    return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def kernel_part(function: Function) -> Function:
+    """Mark a function that one kernel calls in one place, and that is compiled as part of it.
+
+    numba compiles a function's callees anew with each caller, so each level spared saves time.
+    """
+    return _compile(function, inline="always")
 
 
 CPU_CLOCK = time.CLOCK_THREAD_CPUTIME_ID

@@ -18,7 +18,7 @@ from due_core.equilibrium.workspace import (
     RESIDUAL_Y,
     Scratch,
 )
-from due_core.jit import kernel, subkernel
+from due_core.jit import kernel, kernel_part, subkernel
 
 
 @kernel
@@ -48,7 +48,7 @@ def certify_step(
     return np.inf
 
 
-@subkernel
+@kernel_part
 def _sort_along_flow(problem: ArrivalProblem, state: ArrivalState, scratch: Scratch) -> bool:
     """Set `order` by Kahn's topological sort. Return False if flow on a cycle prevents that."""
     graph = problem.graph
@@ -75,7 +75,7 @@ def _sort_along_flow(problem: ArrivalProblem, state: ArrivalState, scratch: Scra
     return n_sorted == len(n_waiting)
 
 
-@subkernel
+@kernel_part
 def _find_service_times(problem: ArrivalProblem, state: ArrivalState, rounding: float) -> None:
     """Set when each gate has served its flow, which is known to `rounding` vehicles."""
     gates = problem.gates
@@ -93,7 +93,7 @@ def _find_service_times(problem: ArrivalProblem, state: ArrivalState, rounding: 
             state.served[gate] = min(state.proposed[node], latest)
 
 
-@subkernel
+@kernel_part
 def _measure_errors(
     problem: ArrivalProblem, state: ArrivalState, scratch: Scratch, arrival: float, scale: float
 ) -> None:

@@ -7,7 +7,7 @@ from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import ArrivalState
 from due_core.equilibrium.heap import pop, push
 from due_core.equilibrium.workspace import Scratch
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, subkernel
 
 
 @subkernel
@@ -25,7 +25,7 @@ def exit_time(problem: ArrivalProblem, state: ArrivalState, link: int, entry: fl
     return next_opening(problem.gates, link, at_bottleneck)
 
 
-@kernel
+@inner_kernel
 def search_forwards(problem: ArrivalProblem, state: ArrivalState, scratch: Scratch) -> None:
     """Set the state's `label` from its `served`, by Dijkstra's algorithm from all origins."""
     graph = problem.graph
@@ -53,7 +53,7 @@ def search_forwards(problem: ArrivalProblem, state: ArrivalState, scratch: Scrat
                     heap_size = push(scratch, heap_size, arrival, j)
 
 
-@kernel
+@inner_kernel
 def search_backwards(
     problem: ArrivalProblem, state: ArrivalState, scratch: Scratch, arrival: float
 ) -> None:

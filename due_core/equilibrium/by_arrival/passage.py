@@ -13,7 +13,7 @@ from due_core.equilibrium.by_arrival.gates import mean_time_to_serve, time_to_se
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import ArrivalState
 from due_core.equilibrium.workspace import Records
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 
 # When the vehicles of one step leave a gate.
@@ -41,7 +41,7 @@ def new_experience(problem: ArrivalProblem) -> Experience:
     )
 
 
-@kernel
+@inner_kernel
 def follow_vehicles(
     problem: ArrivalProblem, state: ArrivalState, experience: Experience, rounding: float
 ) -> None:
@@ -53,7 +53,7 @@ def follow_vehicles(
     _follow_backwards(problem, state, experience)
 
 
-@subkernel
+@kernel_part
 def _follow_forwards(
     problem: ArrivalProblem, state: ArrivalState, experience: Experience, rounding: float
 ) -> None:
@@ -123,7 +123,7 @@ def _pass_gate(
     node.last = max(node.last, leaving.last)
 
 
-@subkernel
+@kernel_part
 def _follow_backwards(problem: ArrivalProblem, state: ArrivalState, experience: Experience) -> None:
     """Find how long the vehicles need from each node, and add up their delays and trips."""
     graph = problem.graph

@@ -19,7 +19,7 @@ from due_core.equilibrium.by_arrival.state import (
     step_vehicles,
 )
 from due_core.equilibrium.workspace import N_ERRORS, Scratch, assign, new_scratch
-from due_core.jit import kernel, subkernel
+from due_core.jit import kernel, kernel_part
 from due_core.model.arrays import Floats, Ints
 from due_core.model.network import Network
 
@@ -133,7 +133,7 @@ def end_step(
     return state.label[DESTINATION]
 
 
-@subkernel
+@kernel_part
 def _serve_flows(problem: ArrivalProblem, state: ArrivalState, arrival: float) -> None:
     gates = problem.gates
     scale = max(step_vehicles(problem, state), problem.least_vehicles)

@@ -4,13 +4,13 @@ import numpy as np
 
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.workspace import Records
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.offers import add_supply, clear_supply, linearise_at_label
 from due_core.solvers.by_arrival.workspace import FREE, NONE, OFF, QUEUED, Clusters, Workspace
 
 
-@kernel
+@inner_kernel
 def list_clusters(problem: ArrivalProblem, work: Workspace, label: Floats) -> None:
     """Number the trees that have a border or an origin, and list the borders.
 
@@ -64,7 +64,7 @@ def list_clusters(problem: ArrivalProblem, work: Workspace, label: Floats) -> No
 _CONTRADICTION = 8
 
 
-@subkernel
+@kernel_part
 def _list_origins(problem: ArrivalProblem, work: Workspace) -> None:
     """Give each cluster its origins, apart from those that cannot deliver within the step."""
     clusters = work.clusters
@@ -97,7 +97,7 @@ def _cluster_led_by(clusters: Clusters, tally: Records, leader: int) -> int:
     return clusters.of_node[leader]
 
 
-@kernel
+@inner_kernel
 def merge(work: Workspace, one: int, other: int) -> None:
     """Make two clusters one, under the lower number. So the ground stays the ground."""
     clusters = work.clusters

@@ -7,7 +7,7 @@ from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import ArrivalState
 from due_core.equilibrium.graph import Graph
 from due_core.equilibrium.workspace import Records, assign
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.offers import linearise_at_label
 from due_core.solvers.by_arrival.workspace import FREE, OFF, QUEUED, Forest, Workspace
@@ -56,7 +56,7 @@ def plant_tree(problem: ArrivalProblem, state: ArrivalState, forest: Forest) -> 
         set_free(graph, forest, chosen)
 
 
-@kernel
+@inner_kernel
 def sort_forest(graph: Graph, forest: Forest) -> int:
     """Set `order` by taking off leaves until only roots are left, and return its length.
 
@@ -107,7 +107,7 @@ def sort_forest(graph: Graph, forest: Forest) -> int:
     return n_sorted
 
 
-@kernel
+@inner_kernel
 def tie_labels(graph: Graph, forest: Forest, n_sorted: int, label: Floats) -> None:
     """Set each node's `leader`, and its label from its parent's, which clears any rounding."""
     for i in range(len(label)):
@@ -126,7 +126,7 @@ def tie_labels(graph: Graph, forest: Forest, n_sorted: int, label: Floats) -> No
         forest.leader[node] = forest.leader[parent]
 
 
-@kernel
+@inner_kernel
 def load_forest(
     problem: ArrivalProblem, state: ArrivalState, work: Workspace, n_sorted: int, cut_share: float
 ) -> int:
@@ -183,7 +183,7 @@ def load_forest(
     return n_broken
 
 
-@subkernel
+@kernel_part
 def _load_gates(problem: ArrivalProblem, state: ArrivalState, work: Workspace) -> None:
     """Set the flows of the origins and the queued links, and the `excess` that they leave."""
     graph = problem.graph

@@ -21,7 +21,13 @@ from due_core.equilibrium.certificate import Certificate
 from due_core.equilibrium.solution import STEP_FIELDS
 from due_core.equilibrium.workspace import Records, Scratch
 from due_core.errors import ConvergenceError
-from due_core.jit import CPU_CLOCK, WALL_CLOCK, kernel, seconds, subkernel
+from due_core.jit import (
+    CPU_CLOCK,
+    WALL_CLOCK,
+    kernel,
+    kernel_part,
+    seconds,
+)
 from due_core.model.limits import check_arrival_steps, most_arrival_steps
 from due_core.model.network import Network
 from due_core.solvers.by_arrival.forest import plant_tree
@@ -175,7 +181,7 @@ def _advance(
             return
 
 
-@subkernel
+@kernel_part
 def solve_step(
     problem: ArrivalProblem,
     state: ArrivalState,

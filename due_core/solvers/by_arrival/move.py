@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.by_arrival.problem import ArrivalProblem
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel_part
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.clusters import merge
 from due_core.solvers.by_arrival.forest import set_free
@@ -28,7 +28,7 @@ class _Stop(NamedTuple):
     position: int  # among the borders that are off, those that are queued, or the clusters
 
 
-@kernel
+@inner_kernel
 def move(
     problem: ArrivalProblem, work: Workspace, label: Floats, longest: float, heeds_origins: bool
 ) -> int:
@@ -57,7 +57,7 @@ def move(
     return stop.cause
 
 
-@subkernel
+@kernel_part
 def _ratio_test(work: Workspace, length: float, heeds_origins: bool) -> _Stop:
     """Find the first edge that the move would pass by more than rounding."""
     tally = work.tally[0]
@@ -104,7 +104,7 @@ def _ratio_test(work: Workspace, length: float, heeds_origins: bool) -> _Stop:
     return _Stop(length, cause, position)
 
 
-@subkernel
+@kernel_part
 def _advance(work: Workspace, length: float) -> None:
     """Move all clusters by a multiple of their shifts."""
     tally = work.tally[0]
@@ -124,7 +124,7 @@ def _advance(work: Workspace, length: float) -> None:
         border.slack += length * (shift[border.head] - shift[border.tail])
 
 
-@subkernel
+@kernel_part
 def _tighten_off_link(problem: ArrivalProblem, work: Workspace, label: Floats, k: int) -> None:
     """A link that was off has become a quickest way. It becomes free, if it has anything to offer.
 
@@ -148,7 +148,7 @@ def _tighten_off_link(problem: ArrivalProblem, work: Workspace, label: Floats, k
     work.off[k] = work.off[tally.n_off]
 
 
-@subkernel
+@kernel_part
 def _tighten_queued_link(problem: ArrivalProblem, work: Workspace, k: int) -> None:
     """A link's queue has gone. It becomes free, or goes straight on to be off, as above."""
     tally = work.tally[0]

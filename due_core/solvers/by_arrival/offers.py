@@ -9,11 +9,11 @@ import numpy as np
 from due_core.equilibrium.by_arrival.gates import Gates, find_segment, offer_within
 from due_core.equilibrium.by_arrival.problem import ArrivalProblem
 from due_core.equilibrium.workspace import Records
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, subkernel
 from due_core.solvers.by_arrival.workspace import NONE, Clusters
 
 
-@kernel
+@inner_kernel
 def linearise(
     gates: Gates, gate: int, offer: Records, time: float, is_rising: bool, tally: Records
 ) -> None:
@@ -69,7 +69,7 @@ def cross(gates: Gates, gate: int, offer: Records, is_rising: bool, tally: Recor
     linearise(gates, np.int64(gate), offer, time, is_rising, tally)
 
 
-@kernel
+@inner_kernel
 def update_origins(
     problem: ArrivalProblem,
     offers: Records,

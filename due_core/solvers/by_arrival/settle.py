@@ -4,7 +4,7 @@ import numpy as np
 
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import TIME_ROUNDING, ArrivalState
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel_part
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.clusters import list_clusters
 from due_core.solvers.by_arrival.forest import load_forest, sort_forest, tie_labels
@@ -26,7 +26,7 @@ _PATIENCE = 20
 _LEAST_PATIENCE = 1000
 
 
-@kernel
+@inner_kernel
 def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arrival: float) -> bool:
     """Set the state's `flow` and `proposed` labels, for the step that ends at `arrival`.
 
@@ -40,14 +40,16 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
     tie_labels(graph, forest, n_sorted, label)
     _begin(problem, work, label, arrival)
 
-    # Brent's method notices a return to earlier states. Cutting at random then breaks the circle.
+    # Brent's method notices a return to earlier states. The first such circle is blamed on
+    # Newton's method, and any later one is broken by cutting at random.
+    newton_iterations = _NEWTON_ITERATIONS
     cut_share = 1.0
     remembered = np.uint64(0)
     next_to_remember = 4
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
     for round_number in range(patience):
         list_clusters(problem, work, label)
-        if not _balance_clusters(problem, work, label, patience):
+        if not _balance_clusters(problem, work, label, newton_iterations, patience):
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
@@ -59,7 +61,9 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
         if round_number >= 4:
             fingerprint = _fingerprint(work)
             if fingerprint == remembered:
-                cut_share = 0.5
+                if newton_iterations == 0:
+                    cut_share = 0.5
+                newton_iterations = 0
             if round_number == next_to_remember:
                 remembered = fingerprint
                 next_to_remember *= 2
@@ -67,7 +71,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
     return False
 
 
-@subkernel
+@kernel_part
 def _begin(problem: ArrivalProblem, work: Workspace, label: Floats, arrival: float) -> None:
     """List the gates that can deliver within the step, and make their offers linear."""
     graph = problem.graph
@@ -99,9 +103,9 @@ def _begin(problem: ArrivalProblem, work: Workspace, label: Floats, arrival: flo
             offer.start = np.inf  # which keeps it out of the clusters
 
 
-@subkernel
+@kernel_part
 def _balance_clusters(
-    problem: ArrivalProblem, work: Workspace, label: Floats, patience: int
+    problem: ArrivalProblem, work: Workspace, label: Floats, newton_iterations: int, patience: int
 ) -> bool:
     """Move the labels until every cluster passes on what it receives. Return False on failure."""
     clusters = work.clusters
@@ -113,7 +117,7 @@ def _balance_clusters(
         if kind == TOO_MANY_HUBS:
             return False
         longest = np.inf if kind == IDLE else 1.0
-        heeds_origins = kind == IDLE or n_newton >= _NEWTON_ITERATIONS
+        heeds_origins = kind == IDLE or n_newton >= newton_iterations
         if move(problem, work, label, longest, heeds_origins) != NOTHING:
             continue
         if kind == IDLE:
@@ -135,7 +139,7 @@ def _balance_clusters(
     return False
 
 
-@subkernel
+@kernel_part
 def _fingerprint(work: Workspace) -> np.uint64:
     """A hash of the links' states, by the FNV-1a method."""
     value = np.uint64(14695981039346656037)

@@ -16,7 +16,7 @@ more to give. No shift can balance it. It must move until one of its links chang
 import numpy as np
 
 from due_core.equilibrium.workspace import Records
-from due_core.jit import kernel, subkernel
+from due_core.jit import inner_kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.workspace import GROUND, NONE, System, Workspace
 
@@ -31,7 +31,7 @@ _UNSEEN = -1
 _COMPLETE = 2**31 - 1
 
 
-@kernel
+@inner_kernel
 def find_shifts(work: Workspace) -> int:
     """Set the clusters' `shift`, and return what kind of move that is."""
     system = work.system
@@ -69,21 +69,24 @@ def find_shifts(work: Workspace) -> int:
                 first_falling -= 1
                 system.idle[first_falling] = start
         elif end - start > 1:
-            if not _solve_component(system, shift, start, end, 0.0):
+            if not _solve_component(system, shift, np.int64(start), end, 0.0):
                 return TOO_MANY_HUBS
         elif leak > 0:
             cluster = system.order[start]
             shift[cluster] = system.pull[cluster] / system.inflow_rate[cluster]
         start = end
 
-    if n_rising > 0:
-        return _direct_idle(work, system.idle[:n_rising], n_sorted, 1.0)
-    if first_falling < len(system.idle):
-        return _direct_idle(work, system.idle[first_falling:], n_sorted, -1.0)
-    return outcome
+    movers = system.idle[:n_rising]
+    direction = 1.0
+    if n_rising == 0:
+        movers = system.idle[first_falling:]
+        direction = -1.0
+    if len(movers) == 0:
+        return outcome
+    return _direct_idle(work, movers, n_sorted, direction)
 
 
-@subkernel
+@kernel_part
 def _assemble(work: Workspace) -> None:
     """Set each cluster's deficit and inflow rate, and list the borders that it depends on."""
     system = work.system
@@ -109,7 +112,7 @@ def _assemble(work: Workspace) -> None:
             system.first_out[border.tail] = k
 
 
-@subkernel
+@kernel_part
 def _find_components(work: Workspace) -> int:
     """Sort the clusters by Tarjan's algorithm, mark the hubs, and return the length of `order`.
 
@@ -173,7 +176,7 @@ def _find_components(work: Workspace) -> int:
     return n_sorted
 
 
-@subkernel
+@kernel_part
 def _add_leaks(work: Workspace) -> None:
     system = work.system
     for k in range(work.tally[0].n_queued):
@@ -201,7 +204,7 @@ def _outflow(system: System, shift: Floats, cluster: int) -> float:
     return flow
 
 
-@subkernel
+@kernel_part
 def _direct_idle(work: Workspace, starts: Records, n_sorted: int, direction: float) -> int:
     """Let only some idle components move, each so that no cluster's balance changes."""
     system = work.system
@@ -219,7 +222,7 @@ def _direct_idle(work: Workspace, starts: Records, n_sorted: int, direction: flo
     return IDLE
 
 
-@kernel
+@inner_kernel
 def _solve_component(system: System, shift: Floats, start: int, end: int, free: float) -> bool:
     """Set the shifts of a component with cycles. Return False if it has too many hubs.
 
@@ -275,7 +278,7 @@ def _substitute(system: System, members: Records, with_pull: bool) -> float:
     return drawn
 
 
-@subkernel
+@kernel_part
 def _eliminate(matrix: Floats, free: float) -> None:
     """Solve the hubs' system, and leave their shifts in its last row.
 
