@@ -162,3 +162,19 @@ def random_evacuation(seed, most_nodes=30):
         network = due_core.with_exits(network, exits.tolist(), spaces=spaces, capacity=capacity)
         demand = demand.to_exits(network)
     return network, demand.with_stranding(), ds
+
+
+def random_small_evacuation(seed):
+    """A ring with chords, and up to five origins whose vehicles go to node 0 within 20 minutes."""
+    random = np.random.default_rng([seed, 3])
+    n = random.integers(6, 16)
+    tail = np.r_[np.arange(n), random.integers(0, n, 2 * n)]
+    head = np.r_[(np.arange(n) + 1) % n, random.integers(0, n, 2 * n)]
+    times = random.uniform(0.5, 5, 3 * n)
+    network = due_core.Network.from_arrays(tail, head, times, random.uniform(2, 20, 3 * n))
+    origins = random.choice(np.arange(1, n), 5)
+    start = 2 * random.integers(0, 5, 5)
+    minutes = 2 * random.integers(1, 6, 5)
+    vehicles = minutes * random.uniform(5, 20, 5)
+    demand = due_core.Demand.from_arrays([0] * 5, start, start + minutes, vehicles, origin=origins)
+    return network, demand

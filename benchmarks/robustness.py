@@ -20,10 +20,12 @@ import due_core
 from benchmarks.instances import (
     noisy_demand,
     random_city,
+    random_evacuation,
     random_problem,
     random_problem_with_incidents,
     with_incidents,
 )
+from due_core.assignment.models import model_named
 from sweep.console import say, show_table
 
 GRIDS = (1, 2, 3, 4, 8, 14, 17, 20, 22, 25)
@@ -118,6 +120,23 @@ def random_incident_runs(seed):
     return [attempt(f"seed {seed} with incidents", *random_problem_with_incidents(seed))]
 
 
+def evacuation_error(seed):
+    """The error of a random run with arrival steps, rechecked; infinite if it failed."""
+    try:
+        solution = due_core.solve(*random_evacuation(seed), steps_by="arrival")
+    except due_core.ConvergenceError:
+        return np.inf
+    return model_named(solution.model).recheck(solution)
+
+
+def evacuation_misses(count):
+    with ProcessPoolExecutor() as pool:
+        errors = np.array(list(pool.map(evacuation_error, range(count), chunksize=50)))
+    misses = np.count_nonzero(errors > 1e-9)
+    say(f"One destination: {misses} misses in {count:,} runs; worst error {errors.max():.0e}")
+    return misses
+
+
 def several_origins(seed, hostile):
     """The sweeps that a random city needs; None if it is reported as failed."""
     try:
@@ -179,6 +198,7 @@ def main():
             say(run.get("miss") or f"not compared: {run['unchecked']}")
     misses = sum("miss" in run for run in runs)
     say(f"{misses} misses in {len(runs):,} runs")
+    misses += evacuation_misses(arguments.random)
     shares = [certified_share(arguments.cities, hostile) for hostile in (False, True)]
     return 1 if misses or shares[0] < 0.99 else 0
 

@@ -69,6 +69,10 @@ class Flows(NamedTuple):
         The part of `q` that is background traffic, if there is any.
     is_whole
         Whether these are all of the run's classes. A user may have selected some.
+    n_by_arrival
+        So many of the classes, the first, have their destination as their root. Their steps are
+        arrival times, their `q` is by origin, and their offsets are negative. The others have
+        their origin as their root.
     """
 
     roots: list[Any]
@@ -78,6 +82,7 @@ class Flows(NamedTuple):
     offset: Floats
     q_background: Floats | None
     is_whole: bool
+    n_by_arrival: int = 0
 
 
 class Model(ABC):

@@ -219,6 +219,7 @@ class OneDestination(Model):
             offset=-arrays["pi"][np.newaxis],
             q_background=None,
             is_whole=True,
+            n_by_arrival=1,
         )
 
 

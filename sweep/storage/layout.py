@@ -12,6 +12,7 @@ _SHARED_BY_MODELS = {
     "to_node": ArraySpec(("link",), "1", "downstream node"),
     "capacity": ArraySpec(("link",), "veh/min", "bottleneck capacity"),
     "free_flow_time": ArraySpec(("link",), "min", "free-flow time"),
+    "spaces": ArraySpec(("link",), "veh", "spaces of a shelter, on its link to outside"),
     "link_name": ArraySpec(("link",), "1", "name"),
     "length": ArraySpec(("link",), "km", "length"),
     "lanes": ArraySpec(("link",), "1", "lanes"),

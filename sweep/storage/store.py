@@ -41,6 +41,7 @@ def own_arrays(solution: Solution) -> dict[str, Any]:
     arrays = {name: getattr(solution, name) for name in model_named(solution.model).tensors}
     arrays["capacity"] = network.capacity
     arrays["free_flow_time"] = network.free_flow_time
+    arrays["spaces"] = network.spaces
     records = {"step": solution.steps, "trace": solution.trace, "sweep": solution.sweeps}
     for prefix, rows in records.items():
         if len(rows):
@@ -154,6 +155,7 @@ def to_network(run: xr.Dataset) -> Network:
         capacity=values("capacity"),
         through=values("through"),
         lanes=values("lanes"),
+        spaces=values("spaces"),
         **attributes,
         zones=None,
         lengths=values("length"),
@@ -163,7 +165,7 @@ def to_network(run: xr.Dataset) -> Network:
 
 def to_solution(run: xr.Dataset, network: Network) -> Solution:
     """The solution that a stored run was made from."""
-    from due_core.equilibrium.solution import STEP_FIELDS, SWEEP_FIELDS, TRACE_FIELDS, Solution
+    from due_core.equilibrium.solution import STEP_FIELDS, SWEEP_FIELDS, TRACE_FIELDS
 
     def records(prefix: str, dtype: np.dtype[np.void], dim: str) -> Any:
         rows = np.zeros(run.sizes.get(dim, 0), dtype)
@@ -173,8 +175,7 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
         return rows
 
     model = model_of(run.attrs)
-    return Solution(
-        model=model.name,
+    return model.new_solution(
         ds=run.attrs["ds"],
         solver=run.attrs["solver"],
         tolerance=run.attrs["tolerance"],

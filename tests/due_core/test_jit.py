@@ -76,7 +76,7 @@ def test_other_packages_keep_their_cache_folder(load_kernels, tmp_path, monkeypa
 
 def test_reference_counting_is_off(load_kernels):
     """Without it numba cannot allocate, which is how it shows."""
-    with pytest.raises(Exception, match="NRT|Only accept returning of array passed"):
+    with pytest.raises(Exception, match=r"NRT|Only accept returning of array passed"):
         load_kernels().allocate(3)
 
 

@@ -38,7 +38,9 @@ class Segment(NamedTuple):
 
 
 @subkernel
-def find_segment(gates: Gates, gate: int, time: float, is_rising: bool) -> Segment:
+def find_segment(
+    gates: Gates, gate: int | np.int64, time: float, is_rising: bool | np.bool_
+) -> Segment:
     """The segment that holds a time. On a border, it is the later one if `is_rising`."""
     start = gates.backlog[gate]
     if time < start or (time == start and not is_rising):
@@ -71,6 +73,17 @@ def offer_within(segment: Segment, time: float) -> float:
     if segment.rate == 0 or time >= segment.end:
         return segment.high
     return min(segment.low + segment.rate * (time - segment.start), segment.high)
+
+
+@subkernel
+def offer_at(gates: Gates, gate: int, time: float) -> tuple[float, float]:
+    """A gate's offer at a time, and the rate at which it then grows."""
+    piece = gates.piece[gate]
+    if gates.backlog[gate] <= time < gates.end[piece] and gates.room[gate] == np.inf:
+        # Nearly all links get here, and this is quicker than making their segment.
+        return gates.rate[piece] * (time - gates.backlog[gate]), gates.rate[piece]
+    segment = find_segment(gates, gate, time, np.bool_(True))
+    return offer_within(segment, time), segment.rate
 
 
 @subkernel

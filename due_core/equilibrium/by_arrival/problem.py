@@ -7,7 +7,7 @@ import numpy as np
 from due_core.equilibrium.by_arrival.gates import Gates
 from due_core.equilibrium.graph import Graph, build_graph
 from due_core.equilibrium.relabel import free_flow_labels
-from due_core.model.arrays import Floats, Ints
+from due_core.model.arrays import Flags, Floats, Ints
 from due_core.model.network import Network
 
 DESTINATION = 0
@@ -47,6 +47,7 @@ class ArrivalProblem(NamedTuple):
     gates: Gates
     origins: Ints  # the node of each origin; origin o has the gate n_links + o
     free_flow: Floats  # by node, the travel time to the destination without queues
+    may_close: Flags  # by link, whether it is ever closed or full
     ds: float
     least_vehicles: float  # the least number against which a step's errors are measured
 
@@ -114,11 +115,13 @@ def new_problem(
     backlog = np.where(starts_closed, end[first], 0.0)
     piece = first + (starts_closed & (counts > 1))
     backlog[room == 0] = np.inf
+    may_close = np.where(room < np.inf, True, np.logical_or.reduceat(rate == 0, first))
     return ArrivalProblem(
         graph=subgraph.graph,
         gates=Gates(first=first, end=end, rate=rate, backlog=backlog, piece=piece, room=room),
         origins=origins.astype(np.uint32),
         free_flow=subgraph.free_flow,
+        may_close=may_close[: len(subgraph.links)],
         ds=float(ds),
         least_vehicles=_LEAST_STEP_SHARE * vehicles or 1.0,
     )

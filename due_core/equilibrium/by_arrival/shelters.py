@@ -27,7 +27,8 @@ def with_closures(network: Network, links: Ints, times: Floats) -> Network:
         return network
     closures = Incidents(links, times, np.full(len(links), np.inf), np.zeros(len(links)))
     if network.incidents is not None:
-        closures = Incidents(*map(np.concatenate, zip(network.incidents, closures, strict=True)))
+        columns = zip(network.incidents, closures, strict=True)
+        closures = Incidents._make(np.concatenate(pair) for pair in columns)
     return replace(network, incidents=closures)
 
 
@@ -35,5 +36,5 @@ def without_last_closures(network: Network, count: int) -> Network:
     """Undo `with_closures`."""
     if count == 0 or network.incidents is None:
         return network
-    incidents = Incidents(*(column[:-count] for column in network.incidents))
+    incidents = Incidents._make(column[:-count] for column in network.incidents)
     return replace(network, incidents=incidents if len(incidents.link) else None)

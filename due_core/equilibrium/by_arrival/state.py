@@ -39,6 +39,8 @@ class ArrivalState(NamedTuple):
     label: Floats  # by node, the earliest time at which a vehicle behind them can be there
     latest: Floats  # by node, the last time to leave it and still arrive in the step
     order: Ints  # the nodes, such that every link with flow leads to a later one
+    forward_order: Ints  # the nodes, as the next search from the origins will visit them
+    backward_order: Ints  # and the next from the destination
     passage: Records  # by node
     errors: Floats  # the fields of `Certificate`
 
@@ -54,6 +56,8 @@ def new_state(problem: ArrivalProblem) -> ArrivalState:
         label=np.zeros(n_nodes),
         latest=np.zeros(n_nodes),
         order=np.zeros(n_nodes, np.uint32),
+        forward_order=np.arange(n_nodes, dtype=np.uint32)[::-1].copy(),
+        backward_order=np.arange(n_nodes, dtype=np.uint32),
         passage=np.zeros(n_nodes, PASSAGE),
         errors=np.zeros(N_ERRORS),
     )

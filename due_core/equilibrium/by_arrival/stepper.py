@@ -128,7 +128,10 @@ def end_step(
     search_forwards(problem, state, scratch)
     for e in range(len(graph.tail)):
         at_bottleneck = state.label[graph.tail[e]] + graph.free_flow_time[e]
-        if at_bottleneck > gates.backlog[e]:
+        piece = gates.piece[e]
+        if gates.end[piece] == np.inf and not problem.may_close[e]:  # the same, but quicker
+            gates.backlog[e] = max(gates.backlog[e], at_bottleneck)
+        else:
             postpone(gates, e, at_bottleneck)
     return state.label[DESTINATION]
 

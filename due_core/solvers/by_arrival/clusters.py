@@ -98,7 +98,7 @@ def _cluster_led_by(clusters: Clusters, tally: Records, leader: int) -> int:
 
 
 @inner_kernel
-def merge(work: Workspace, one: int, other: int) -> None:
+def merge(work: Workspace, one: int | np.int64, other: int | np.int64) -> None:
     """Make two clusters one, under the lower number. So the ground stays the ground."""
     clusters = work.clusters
     tally = work.tally[0]
@@ -124,7 +124,7 @@ def merge(work: Workspace, one: int, other: int) -> None:
 
 
 @subkernel
-def _rename(borders: Records, count: int, gone: int, kept: int) -> int:
+def _rename(borders: Records, count: int, gone: int | np.int64, kept: int | np.int64) -> int:
     """Rename a cluster in some borders, and drop those that are now inside it. Return the count."""
     for k in range(count - 1, -1, -1):
         border = borders[k]

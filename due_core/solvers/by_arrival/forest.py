@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from due_core.equilibrium.by_arrival.gates import find_segment, offer_within
+from due_core.equilibrium.by_arrival.gates import offer_at
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import ArrivalState
 from due_core.equilibrium.graph import Graph
@@ -10,7 +10,7 @@ from due_core.equilibrium.workspace import Records, assign
 from due_core.jit import inner_kernel, kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.offers import linearise_at_label
-from due_core.solvers.by_arrival.workspace import FREE, OFF, QUEUED, Forest, Workspace
+from due_core.solvers.by_arrival.workspace import FREE, NONE, OFF, QUEUED, Forest, Workspace
 
 # Knuth's constants for a linear congruential generator.
 _MULTIPLIER = np.uint64(6364136223846793005)
@@ -41,6 +41,7 @@ def plant_tree(problem: ArrivalProblem, state: ArrivalState, forest: Forest) -> 
     forest.state[:] = OFF
     forest.degree[:] = 0
     forest.link_xor[:] = 0
+    forest.leader[:] = DESTINATION
     state.proposed[DESTINATION] = 0.0
     for i in range(1, len(state.proposed)):
         state.proposed[i] = -problem.free_flow[i]
@@ -158,8 +159,7 @@ def load_forest(
 
         # The limit is taken a rounding error later, so that a link at capacity stays free.
         time = state.proposed[head] + tally.time_rounding
-        segment = find_segment(problem.gates, link, time, True)
-        limit = offer_within(segment, time)
+        limit, rate = offer_at(problem.gates, link, time)
         new_state = FREE
         if clipped < -tally.flow_rounding:
             clipped = 0.0
@@ -178,7 +178,7 @@ def load_forest(
                 _cut(graph, forest, link, new_state)
                 offer = work.offers[link]
                 linearise_at_label(problem.gates, link, offer, state.proposed[head], tally)
-        elif limit > 0 and flow > min(tally.flow_rounding, segment.rate * tally.time_rounding):
+        elif limit > 0 and flow > min(tally.flow_rounding, rate * tally.time_rounding):
             state.flow[link] = flow  # anything less is what rounding has left of a difference
     return n_broken
 
@@ -189,7 +189,8 @@ def _load_gates(problem: ArrivalProblem, state: ArrivalState, work: Workspace) -
     graph = problem.graph
     n_links = len(graph.tail)
     excess = work.forest.excess
-    leader = work.forest.leader
+    of_node = work.clusters.of_node
+    merged_into = work.clusters.merged_into
     tally = work.tally[0]
     excess[:] = 0.0
     state.flow[:] = 0.0
@@ -203,7 +204,8 @@ def _load_gates(problem: ArrivalProblem, state: ArrivalState, work: Workspace) -
         tail = graph.tail[link]
         head = graph.head[link]
         offer = work.offers[link]
-        if leader[tail] == leader[head]:  # the moves keep only the borders up to date
+        # The moves keep only the borders up to date. A tree without a number has none.
+        if of_node[tail] == NONE or merged_into[of_node[tail]] == merged_into[of_node[head]]:
             linearise_at_label(problem.gates, link, offer, state.proposed[head], tally)
         flow = max(offer.flow, 0.0)
         state.flow[link] = flow

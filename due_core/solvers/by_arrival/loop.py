@@ -40,7 +40,7 @@ TOLERANCE = 1e-9
 # leaves a margin, so that the stored arrays pass too after their own rounding.
 _GOOD_ENOUGH = 1e-11
 
-# The last of these attempts starts afresh, from the tree of free-flow routes.
+# If the others have failed, the last attempt starts afresh, from the tree of free-flow routes.
 _ATTEMPTS = 4
 
 # The compiled loop returns this often, in seconds, so that progress shows and Ctrl-C works.
@@ -194,13 +194,10 @@ def solve_step(
     work.tally[0].n_moves = 0
     error = np.inf
     for attempt in range(_ATTEMPTS):
-        if attempt == _ATTEMPTS - 1:
-            if error <= TOLERANCE:
-                break
-            plant_tree(problem, state, work.forest)
-        if not is_empty:
-            settle(problem, state, work, arrival)
+        has_settled = is_empty or settle(problem, state, work, arrival)
         error = certify_step(problem, state, scratch, arrival)
+        if not has_settled or (attempt == _ATTEMPTS - 2 and error > TOLERANCE):
+            plant_tree(problem, state, work.forest)
         if error <= _GOOD_ENOUGH:
             break
     return error

@@ -15,7 +15,12 @@ from due_core.solvers.by_arrival.workspace import NONE, Clusters
 
 @inner_kernel
 def linearise(
-    gates: Gates, gate: int, offer: Records, time: float, is_rising: bool, tally: Records
+    gates: Gates,
+    gate: int | np.int64,
+    offer: Records,
+    time: float,
+    is_rising: bool | np.bool_,
+    tally: Records,
 ) -> None:
     """Set a gate's offer to that at a time. On a border, take the later segment if `is_rising`."""
     segment = find_segment(gates, gate, time, is_rising)
@@ -111,7 +116,7 @@ def update_origins(
 
 
 @subkernel
-def clear_supply(clusters: Clusters, cluster: int) -> None:
+def clear_supply(clusters: Clusters, cluster: int | np.int64) -> None:
     """Set a cluster's sums to those of no origin."""
     clusters.supply[cluster] = 0.0
     clusters.supply_rate[cluster] = 0.0

@@ -30,14 +30,13 @@ _LEAST_PATIENCE = 1000
 def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arrival: float) -> bool:
     """Set the state's `flow` and `proposed` labels, for the step that ends at `arrival`.
 
-    It starts from the labels and the links' states as they are. Returns False if it gives up.
+    It starts from the labels and the forest as they are, which must be tied. Returns False if it
+    gives up, and `plant_tree` must then make a new start.
     """
     graph = problem.graph
     forest = work.forest
     label = state.proposed
     tally = work.tally[0]
-    n_sorted = sort_forest(graph, forest)
-    tie_labels(graph, forest, n_sorted, label)
     _begin(problem, work, label, arrival)
 
     # Brent's method notices a return to earlier states. The first such circle is blamed on
@@ -53,10 +52,10 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
+        n_broken = load_forest(problem, state, work, n_sorted, cut_share)
         tie_labels(graph, forest, n_sorted, label)
-        if load_forest(problem, state, work, n_sorted, cut_share) == 0:
+        if n_broken == 0:
             return True
-        tie_labels(graph, forest, n_sorted, label)
 
         if round_number >= 4:
             fingerprint = _fingerprint(work)

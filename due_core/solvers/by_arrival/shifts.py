@@ -223,7 +223,9 @@ def _direct_idle(work: Workspace, starts: Records, n_sorted: int, direction: flo
 
 
 @inner_kernel
-def _solve_component(system: System, shift: Floats, start: int, end: int, free: float) -> bool:
+def _solve_component(
+    system: System, shift: Floats, start: int | np.int64, end: int, free: float
+) -> bool:
     """Set the shifts of a component with cycles. Return False if it has too many hubs.
 
     An idle component has one degree of freedom. Its last hub then gets the shift `free`.
