@@ -28,7 +28,10 @@ from sweep.config.keys import (
 from sweep.errors import SweepError
 
 # The order of the dimensions, by the group of their keys.
-_ORDER = (DESIGN, SAMPLE, LISTED, "network", "demand", "ds", "horizon", "scan", "solver", "repeat")
+_ORDER = (
+    *(DESIGN, SAMPLE, LISTED, "network", "demand"),
+    *("steps_by", "ds", "horizon", "scan", "solver", "repeat"),
+)
 # These labels are baselines, so they come before all others.
 _FIRST_VALUES = ("default", "none")
 # A node id that is the same as text and as a 64-bit integer.

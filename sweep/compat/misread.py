@@ -12,7 +12,6 @@ import xarray as xr
 
 import due_core
 from due_core import InputError
-from due_core.assignment.models import choose_model
 from sweep.compat.models import model_of
 from sweep.compat.rereadings import Rereadings, is_of_earlier_reading, read_rereadings
 from sweep.config.columns import Array, find, members
@@ -32,7 +31,7 @@ from sweep.storage.store_index import StoreIndex
 _AFTER_READING = {
     *("demand.level", "demand.vehicles", "demand.start", "demand.duration"),
     *("demand.background_level", "network.capacity_scale", "network.jam_density", *TIMING),
-    *("ds", "horizon", "repeat", "solver", SAMPLE, DESIGN),
+    *("ds", "horizon", "steps_by", "repeat", "solver", SAMPLE, DESIGN),
 }
 
 # Runs without tensors can only be checked by solving them again. One might be at a level or time
@@ -140,7 +139,7 @@ def _has_same_problem(run: xr.Dataset, spec: RunSpec) -> bool:
     ids = network.node_ids.astype(str)
     origins = problem.demand.origins(network)
     model = model_of(run.attrs)
-    if model is not choose_model(network, problem.demand):
+    if model is not problem.model:
         return False
     stored_origins = model.roots(store.model_arrays(run, model.axes), run.attrs)
     names = [

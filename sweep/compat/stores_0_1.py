@@ -19,7 +19,7 @@ from due_core.assignment.one_origin import OneOrigin
 from sweep.compat.remembered import remembered
 from sweep.errors import DamagedError
 from sweep.storage.checksums import check_sizes, checksum, describe
-from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION
+from sweep.storage.folder import FIRST_FORMAT, FORMAT_VERSION, NEWEST_FORMAT
 
 _CORRECTED = ("mean_travel_time", "total_travel_time", "total_delay")
 
@@ -28,7 +28,9 @@ _UNKNOWN_ARRAYS = frozenset({"incident_link", "q_background"})
 
 
 def lowest_format_version(model: Model, array_names: Iterable[str]) -> int:
-    """The version that a new store states. Release 0.1 opens only those of the first format."""
+    """The version that a new store states. Release 0.1 opens the first, and 0.2 the second."""
+    if model.steps_by == "arrival":
+        return NEWEST_FORMAT
     if model.name == OneOrigin.name and _UNKNOWN_ARRAYS.isdisjoint(array_names):
         return FIRST_FORMAT
     return FORMAT_VERSION

@@ -35,6 +35,29 @@ def with_defaults(runs: RunList) -> RunList:
     return replace(runs, keys={key: column for key, column in used.items() if column.values})
 
 
+def with_dependent_defaults(runs: RunList) -> RunList:
+    """Give new runs a value for each key whose default depends on their other keys."""
+    keys = dict(runs.keys)
+    for name, column in runs.keys.items():
+        rule = KEYS[name].default_from if name in KEYS else None
+        if rule is None or None not in column.values:
+            continue
+        others = [runs.key(other) for other in rule.keys]
+        first_rows, kind = groups([each.codes for each in (column, *others)], len(runs))
+        values = []
+        for row in first_rows:
+            value = column[row]
+            if value is None:
+                given = [None if other[row] is ABSENT else other[row] for other in others]
+                value = rule.choose(*given)
+            values.append(value)
+        if len(values) == 1:
+            keys[name] = Column.constant(values[0], len(runs))
+        else:
+            keys[name] = Column.of(values).spread(kind)
+    return replace(runs, keys=keys)
+
+
 def _without_unused_values(column: Column) -> Column:
     if column.codes.min(initial=0) >= 0:
         return column

@@ -74,6 +74,7 @@ class RunSpec:
     solver: Source
     ds: float
     horizon: float
+    steps_by: str
     closure: Closure | None
     values: Keys
     inputs: Keys
@@ -82,6 +83,11 @@ class RunSpec:
         if key in self.values:
             return self.values[key]
         return KEYS[key].default
+
+    @property
+    def latest_departure(self) -> float:
+        """The time by which all must have left. Arrival steps go on for as long as it takes."""
+        return math.inf if self.steps_by == "arrival" else self.horizon
 
     @classmethod
     def of(
@@ -112,7 +118,8 @@ class RunSpec:
             demand=DemandSpec(sources["demand"], _background(values, inputs)),
             solver=sources["solver"],
             ds=keys["ds"],
-            horizon=keys["horizon"],
+            horizon=values["horizon"],
+            steps_by=values["steps_by"],
             closure=Closure.of(keys),
             values=Keys(values),
             inputs=Keys(inputs),

@@ -16,6 +16,7 @@ from omegaconf import OmegaConf
 
 from due_core import InputError
 from sweep.config.columns import Array, Column, RunList, groups, members
+from sweep.config.defaults import with_dependent_defaults
 from sweep.config.inputs import Changes
 from sweep.config.keys import CHANGES, CHANGES_PATH, DESIGN, SAMPLE, flatten
 from sweep.config.schema import CONTROLS, RUN_GROUPS, TOP_RUN_KEYS, keys_of
@@ -78,7 +79,7 @@ def expand(
     for key in CONTROLS:
         if key != "run" and any(block.config[key] != config[key] for block in blocks):
             raise InputError(f"{key} must have one value for the whole sweep")
-    runs = RunList.concat([block.runs for block in blocks])
+    runs = with_dependent_defaults(RunList.concat([block.runs for block in blocks]))
     if len(blocks) > 1:  # until the runs are hashed, their ids are their positions in the product
         runs = runs.take(np.argsort(runs.ids))
     return Expansion(runs, config, request.samples, request.notes + compose.notes, compose.supplies)

@@ -14,7 +14,10 @@ from sweep.config.schema import declaration_in
 from sweep.config.spec import Context
 from sweep.planning.grammar import MAX_RUNS
 
-_SIZE_KEYS = ("demand.name", "solver.name", "network.name", "network.m", "ds", "horizon")
+_SIZE_KEYS = (
+    *("demand.name", "solver.name", "network.name", "network.m"),
+    *("ds", "horizon", "steps_by"),
+)
 
 
 def check_run_count(count: int) -> None:
@@ -51,7 +54,9 @@ def _check_size(keys: Mapping[str, Any]) -> None:
     links = 1
     if keys["network.name"] == "grid":
         links = grid_links(keys.get("network.m", 1))
-    steps = count_steps(keys["ds"], keys["horizon"], links)
+    # The number of arrival steps follows from the demand, so their model checks it.
+    horizon = keys["ds"] if keys["steps_by"] == "arrival" else keys["horizon"]
+    steps = count_steps(keys["ds"], horizon, links)
     files = {key: files_of(key, keys) for key in keys if names_a_file(key) and keys[key]}
     network_file = declaration_in("network.path", keys)
     if network_file is None or not network_file.is_table:

@@ -151,7 +151,7 @@ def _checked(spec: RunSpec) -> tuple[Problem, Task]:
     if spec.closure and spec.closure.is_timed and not solver.supports_incidents:
         raise due_core.InputError(f"solver {spec.solver.name} does not support a timed scan")
     # A closure that cuts off a destination is a finding of its run, not bad input.
-    problem.demand.check(problem.unchanged, spec.horizon)
+    problem.demand.check(problem.unchanged, spec.latest_departure)
     return problem, task
 
 
@@ -165,6 +165,8 @@ def _solver(source: Source) -> "due_core.Solver":
 
 def _untraceable(spec: RunSpec) -> list[str]:
     """Warn of the first step that is to be traced, and that the run does not have."""
+    if spec.steps_by == "arrival":
+        return []
     steps = due_core.count_steps(spec.ds, spec.horizon)
     for step in spec.solver.options.get("trace_steps") or ():
         if not 0 < step <= steps:

@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 from sweep.errors import SweepError
 
 # A file states the lowest version that reads it rightly. Version 2 added packs, columns,
-# incidents and several origins.
-FORMAT_VERSION = 2
+# incidents and several origins. Version 3 added runs whose steps are arrival times.
+NEWEST_FORMAT = 3
+FORMAT_VERSION = 2  # of plans, metrics and records of failures
 FIRST_FORMAT = 1
 
 RUN_ID = re.compile(r"[0-9a-f]{16}")

@@ -13,7 +13,7 @@ from sweep.compat.arrival_shares import with_shares_of_everyone
 from sweep.compat.stores_0_1 import is_of_release_0_1, upgraded
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.checksums import check_sizes, describe
-from sweep.storage.folder import FORMAT_VERSION, read_json
+from sweep.storage.folder import NEWEST_FORMAT, read_json
 
 
 def seal(store: Path) -> None:
@@ -41,10 +41,10 @@ def read_attributes(store: Path) -> dict[str, Any]:
     attributes = (read_json(store / "zarr.json") or {}).get("attributes")
     if not isinstance(attributes, dict) or "format_version" not in attributes:
         raise DamagedError(store, "its zarr.json cannot be read")
-    if attributes["format_version"] not in range(1, FORMAT_VERSION + 1):
+    if attributes["format_version"] not in range(1, NEWEST_FORMAT + 1):
         raise SweepError(
             f"{store} has format_version {attributes['format_version']}, and this "
-            f"release reads up to {FORMAT_VERSION}; upgrade due-sweep"
+            f"release reads up to {NEWEST_FORMAT}; upgrade due-sweep"
         )
     if is_of_release_0_1(attributes):
         return upgraded(store, attributes)

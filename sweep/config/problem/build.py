@@ -38,11 +38,12 @@ class Problem(NamedTuple):
     unchanged: Network
     demand: Demand
     notes_on_changes: tuple[str, ...]
+    steps_by: str
 
     @property
     def model(self) -> Model:
         """The model that solves it."""
-        return choose_model(self.network, self.demand)
+        return choose_model(self.network, self.demand, self.steps_by)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -91,7 +92,7 @@ def build_problem(spec: RunSpec) -> Problem:
         from due_core.model.exposure import doubts_of_incidents
 
         notes += doubts_of_incidents(network, demand, changes, spec.ds)
-    return Problem(network, unchanged, demand, tuple(notes))
+    return Problem(network, unchanged, demand, tuple(notes), spec.steps_by)
 
 
 def forget_problems() -> None:

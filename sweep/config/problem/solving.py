@@ -28,6 +28,7 @@ def solve_problem(
             problem.demand,
             spec.ds,
             spec.horizon,
+            steps_by=spec.steps_by,
             progress=progress,
             on_sweep=on_sweep,
             **solver_options(spec.solver),

@@ -11,7 +11,7 @@ import enum
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 MISSING: Any = "???"  # marks a key that must be given, as in OmegaConf, which workers do not import
 
@@ -42,6 +42,13 @@ class Holds(enum.Enum):
     INPUT_FILE = enum.auto()
 
 
+class DefaultFrom(NamedTuple):
+    """A default that depends on other keys. `choose` gets their values, with None for any unset."""
+
+    keys: tuple[str, ...]
+    choose: Callable[..., Any]
+
+
 @dataclass(frozen=True)
 class Key:
     """All that is known of a config key, but for its type.
@@ -50,6 +57,9 @@ class Key:
     ----------
     default
         `MISSING` if the key must be given.
+    default_from
+        Gives a run its value where the user gives none. `default` is then only the value that is
+        not hashed, and that runs had before the key came.
     meaning
         Its entry in docs/config.md, in Markdown. A key without one is not listed there.
     role, holds
@@ -95,11 +105,14 @@ class Key:
     needs: str | None = None
     idle_if: Mapping[str, Any] | None = None
     needs_several_origins: bool = False
+    default_from: DefaultFrom | None = None
 
 
 def key(default: Any, meaning: str = "", **traits: Any) -> Any:
     """Declare a key of a run. Code reads it as ``spec["network.jam_density"]``."""
     metadata = {"key": Key(default, meaning, **traits)}
+    if "default_from" in traits:  # null in the config, until the run's other keys are known
+        return field(default=None, metadata=metadata)
     if isinstance(default, list):
         return field(default_factory=lambda: copy.deepcopy(default), metadata=metadata)
     return field(default=default, metadata=metadata)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sweep.config.schema.declaration import MISSING, Holds, Key, Role, control, key
+from sweep.config.schema.declaration import MISSING, DefaultFrom, Holds, Key, Role, control, key
 
 
 class ScanKind(NamedTuple):
@@ -21,6 +21,13 @@ SCANS = {
 }
 
 _BASELINE = {"scan.closure": "none"}
+
+# The kinds of demand whose steps are arrival times, unless the user says otherwise.
+_DEMANDS_BY_ARRIVAL = ("area",)
+
+
+def _default_steps_by(demand_name: str) -> str:
+    return "arrival" if demand_name in _DEMANDS_BY_ARRIVAL else "departure"
 
 
 @dataclass
@@ -119,7 +126,18 @@ class _Config:
     solver: Any = key(MISSING, role=Role.LABEL)
     ds: float = key(1.0, "Time step, min", role=Role.HASHED_ALWAYS, unit="min")
     horizon: float = key(
-        60.0, "Last departure time, min; a multiple of `ds`", role=Role.HASHED_ALWAYS, unit="min"
+        60.0,
+        "Last departure time, min; a multiple of `ds`. Arrival steps need none.",
+        role=Role.HASHED_ALWAYS,
+        unit="min",
+        idle_if={"steps_by": "arrival"},
+    )
+    steps_by: str | None = key(
+        "departure",
+        "Or `arrival`, which solves any number of origins exactly if they have one destination, "
+        "or exits",
+        choices=("departure", "arrival"),
+        default_from=DefaultFrom(("demand.name",), _default_steps_by),
     )
     repeat: int = key(
         0,
