@@ -28,7 +28,16 @@ def blocks(page):
     "page",
     [
         f"docs/{name}.md"
-        for name in ("results", "inputs", "config", "python", "samples", "origins", "reports")
+        for name in (
+            "results",
+            "inputs",
+            "config",
+            "python",
+            "samples",
+            "destination",
+            "origins",
+            "reports",
+        )
     ],
 )
 def test_examples_run(page, tmp_path):

@@ -51,6 +51,7 @@ class Solution:
 
     Tensors are indexed by departure step, not by clock time. With several origins they are indexed
     by origin before that, and the certificate is of the whole run, so every step shows the same.
+    With ``steps_by="arrival"`` they are indexed by arrival step, and there are further fields.
 
     Attributes
     ----------
@@ -113,7 +114,7 @@ class Solution:
 
     @property
     def time(self) -> Floats:
-        """The departure time of each step, in minutes."""
+        """The departure time of each step, or with arrival steps its arrival time, in minutes."""
         n_steps = self.pi.shape[-2]
         # Rounded so that step 3 of 0.1 minutes can be selected as 0.3.
         return np.round(self.ds * np.arange(n_steps, dtype=np.float64), 12)

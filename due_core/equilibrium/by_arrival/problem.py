@@ -85,7 +85,7 @@ def problem_of(
 
     Vehicles that leave a node outside the subgraph are left out.
     """
-    origins = np.flatnonzero(departures.any(axis=0)[subgraph.nodes])
+    origins = np.flatnonzero(departures[:, subgraph.nodes].any(axis=0))
     rates = departures[1:, subgraph.nodes[origins]].T
     total = ds * float(rates.sum())
     return new_problem(network, subgraph, ds, origins, _departure_pieces(rates, ds), total)
