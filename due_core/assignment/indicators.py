@@ -106,9 +106,12 @@ def _overflowing_links(run: Run) -> int | None:
         + network.free_flow_time[link]
         for link in network.services
     }
-    peak = peak_queues(run.solution.w, network.capacity, joining, network.services)
+    wait = run.solution.w
+    if run.model.steps_by == "arrival":  # its delays stand for queues only where there is traffic
+        wait = np.where(run.solution.y > 0, wait, 0.0)
+    peak = peak_queues(wait, network.capacity, joining, network.services)
     room = room_for_queues(network.lengths, network.lanes, network.jam_density)
-    return int(np.count_nonzero(peak > room))
+    return int(np.count_nonzero((peak > room) & network.way_back.is_road))
 
 
 _OF_THE_SOLVE = (

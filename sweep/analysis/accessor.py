@@ -9,9 +9,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sweep.analysis.clock import link_counts, trip_counts
+from sweep.analysis.clock import link_counts
+from sweep.analysis.exits import exit_counts, exit_names, exit_table
+from sweep.analysis.groups import Origins, group_figures, origin_figures, trip_windows, weights_of
 from sweep.analysis.overflow import overflows
-from sweep.analysis.routes import busiest_routes, route_flow, route_names, route_time
+from sweep.analysis.routes import (
+    busiest_routes,
+    departure_times,
+    route_flow,
+    route_names,
+    route_time,
+)
 from sweep.analysis.traffic import Traffic
 from sweep.errors import SweepError
 
@@ -23,11 +31,11 @@ _MOST_CLOCK_POINTS = 2000
 class DueAccessor:
     """Views of one run by clock time, by link and by route.
 
-    The stored tensors are indexed by departure time from the origin. Those who leave at s join a
-    link's queue at clock time s + pi + c, and leave it w later. Between steps, counts are linear,
-    so there they balance at a node only to within one step's traffic.
+    The stored tensors are indexed by departure time from the origin, or with ``steps_by=arrival``
+    by arrival time at the destination. These views mean the same for both. Within a step, counts
+    are linear, so there they balance at a node only to within one step's traffic.
 
-    Several origins are taken together. For the vehicles of one, use ``run.sel(origin=...).due``.
+    All origins are taken together, unless you give ``origins``.
 
     Parameters
     ----------
@@ -57,8 +65,8 @@ class DueAccessor:
         Returns
         -------
         xarray.Dataset
-            Its ``w`` and ``y`` by departure time and its attributes. The coordinate ``link`` is
-            its position in the run.
+            Its ``w`` and ``y`` by step, and its attributes. The coordinate ``link`` is its
+            position in the run.
         """
         links = self.traffic.links_between(from_node, to_node)
         if parallel is None and len(links) == 1:
@@ -84,7 +92,7 @@ class DueAccessor:
         links : sequence of (from_node, to_node), optional
             By default all links. Parallel links are all included.
         clock : array_like, optional
-            Minutes since the first departure step; by default until the last arrival.
+            Clock times in minutes; by default until the last arrival.
 
         Returns
         -------
@@ -98,9 +106,7 @@ class DueAccessor:
         positions = np.arange(self._run.sizes["link"])
         if links is not None:
             positions = np.concatenate([traffic.links_between(*ends) for ends in links])
-        arrivals, departures = np.zeros((2, len(times), len(positions)))
-        for k in np.flatnonzero(traffic.vehicles[positions]):
-            arrivals[:, k], departures[:, k] = link_counts(traffic, int(positions[k]), times)
+        arrivals, departures = link_counts(traffic, positions, times)
         elapsed = np.diff(times, prepend=0.0)[:, None]
         per_minute = 1 / np.where(elapsed > 0, elapsed, np.inf)
         variables = {
@@ -115,7 +121,9 @@ class DueAccessor:
             ("clock", "link"), variables, _clock_axis(times) | {"link": positions} | ends
         )
 
-    def trips(self, clock: ArrayLike | None = None, of: str = "all") -> xr.Dataset:
+    def trips(
+        self, clock: ArrayLike | None = None, of: str = "all", *, origins: Origins | None = None
+    ) -> xr.Dataset:
         """Count the vehicles that have left their origin and reached each destination.
 
         Parameters
@@ -124,19 +132,24 @@ class DueAccessor:
             As for `curves`.
         of : {"all", "event", "background"}, optional
             Whose vehicles, if the run has background traffic.
+        origins : int, str, sequence or mapping, optional
+            As for `summary`.
 
         Returns
         -------
         xarray.Dataset
             Cumulative ``departures`` and ``arrivals`` by ``clock`` and destination ``node``.
+            Stranded vehicles are in neither.
         """
         traffic = self.traffic
         times = self._clock(clock)
-        q = traffic.demand(of)
+        weights = weights_of(traffic, origins)
         nodes = traffic.destinations(of)
         left, arrived = np.zeros((2, len(times), len(nodes)))
         for k, node in enumerate(nodes):
-            left[:, k], arrived[:, k] = trip_counts(traffic, q, node, times)
+            leaving, arriving = trip_windows(traffic, weights, of, node)
+            left[:, k] = leaving.count_by(times)
+            arrived[:, k] = arriving.count_by(times)
         variables = {
             "departures": (left, "veh", "cumulative departures"),
             "arrivals": (arrived, "veh", "cumulative arrivals"),
@@ -144,7 +157,40 @@ class DueAccessor:
         ids = {"node": self._run["node"].to_numpy()[nodes]}
         return _dataset(("clock", "node"), variables, _clock_axis(times) | ids)
 
-    def routes(self, destination: int | str | None = None, most: int = 6) -> xr.Dataset:
+    def summary(self, origins: Origins | None = None) -> pd.Series:
+        """Sum up the trips from an origin or a group of origins, without background traffic.
+
+        Parameters
+        ----------
+        origins : int, str, sequence or mapping, optional
+            A node's id, several ids, or ids with the share of each one's vehicles that counts. By
+            default all origins.
+
+        Returns
+        -------
+        pandas.Series
+            The columns of `origin_frame`, and ``arrival_time_50`` and ``arrival_time_90``. A
+            figure that the run does not tell is NaN.
+        """
+        return pd.Series(group_figures(self.traffic, weights_of(self.traffic, origins)))
+
+    def origin_frame(self) -> pd.DataFrame:
+        """Tabulate the trips, with one row per origin and without background traffic.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``origin``, the ``vehicles`` that travel, its ``stranded_vehicles``,
+            ``mean_travel_time``, ``first_departure_time``, ``last_departure_time`` and
+            ``last_arrival_time``, which is infinite if some are stranded.
+        """
+        frame = origin_figures(self.traffic)
+        frame.insert(0, "origin", self._run["node"].to_numpy()[frame.index])
+        return frame.reset_index(drop=True)
+
+    def routes(
+        self, destination: int | str | None = None, most: int = 6, *, origins: Origins | None = None
+    ) -> xr.Dataset:
         """Find the busiest routes in use to a destination, without listing all routes.
 
         An equilibrium fixes link flows only. They are split into routes by letting the traffic
@@ -153,60 +199,88 @@ class DueAccessor:
         Parameters
         ----------
         destination : int or str, optional
-            By default any exit, if the run has exits.
+            By default any exit, or the one destination of a run with ``steps_by=arrival``.
         most : int, optional
-            How many routes to return at most.
+            How many routes to return at most. They are sought from as many of the busiest origins.
+        origins : int, str, sequence or mapping, optional
+            As for `summary`.
 
         Returns
         -------
         xarray.Dataset
             By departure ``time`` and ``route``: the ``flow``, and the ``travel_time`` of a
             driver who takes the route, in use or not. Each route is labelled by its nodes.
+            The times are departures even if the run's steps are arrival times.
         """
         traffic = self.traffic
         if destination is not None:
             node = traffic.node(destination)
+        elif traffic.arrival_steps is not None:
+            node = traffic.arrival_steps.destination
         elif traffic.way_back.has_exits:
             node = traffic.way_back.outside
         else:
             raise SweepError("the run has no exits, so name a destination")
-        routes = busiest_routes(traffic, node, most)
+        weights = weights_of(traffic, origins)
+        routes = busiest_routes(traffic, node, weights, most)
         if not routes:
-            raise SweepError(f"no traffic goes to node {destination}")
-        flow = np.column_stack([route_flow(traffic, route) for route in routes])
-        time = np.column_stack([route_time(traffic, route) for route in routes])
+            source = "" if origins is None else " from those origins"
+            raise SweepError(f"no traffic goes to node {traffic.ids[node]}{source}")
+        leaving = departure_times(traffic, routes)
+        flow = np.column_stack([route_flow(traffic, route, leaving) for route in routes])
+        flow *= weights[[traffic.tail[route.links[0]] for route in routes]]
+        time = np.column_stack([route_time(traffic, route, leaving) for route in routes])
         variables = {
             "flow": (flow, "veh/min", "route flow"),
             "travel_time": (time, "min", "route time"),
         }
         names = route_names(traffic, routes)
-        labels = {"time": self._run["time"].variable, "route": np.array(names, dtype=object)}
+        axis = ("time", leaving, {"units": "min", "long_name": "departure time"})
+        labels = {"time": axis, "route": np.array(names, dtype=object)}
         return _dataset(("time", "route"), variables, labels)
 
-    def exits(self, clock: ArrayLike | None = None) -> xr.DataArray:
+    def exits(
+        self, clock: ArrayLike | None = None, *, origins: Origins | None = None
+    ) -> xr.DataArray:
         """Count the vehicles that have left by each exit.
 
         Parameters
         ----------
         clock : array_like, optional
             As for `curves`.
+        origins : int, str, sequence or mapping, optional
+            As for `summary`.
 
         Returns
         -------
         xarray.DataArray
-            Cumulative vehicles by ``clock`` and ``exit``.
+            Cumulative vehicles by ``clock`` and ``exit``, with each exit's ``name`` if any has one.
         """
         traffic = self.traffic
-        way_back = traffic.way_back
-        if not way_back.has_exits:
-            raise SweepError("the run has no exits; see demand.exits")
         times = self._clock(clock)
-        left = np.column_stack(
-            [link_counts(traffic, int(link), times)[0] for link in way_back.exit_links]
-        )
-        labels = _clock_axis(times) | {"exit": self._run["node"].to_numpy()[way_back.exits]}
+        left = exit_counts(traffic, weights_of(traffic, origins), times)
+        labels = _clock_axis(times) | {"exit": self._run["node"].to_numpy()[traffic.way_back.exits]}
+        names = exit_names(self._run, traffic)
+        if any(names):
+            labels["name"] = ("exit", names)
         meaning = {"units": "veh", "long_name": "vehicles that have left"}
         return xr.DataArray(left, labels, ("clock", "exit"), "vehicles", meaning)
+
+    def exit_frame(self, origins: Origins | None = None) -> pd.DataFrame:
+        """Tabulate the exits, with one row for each.
+
+        Parameters
+        ----------
+        origins : int, str, sequence or mapping, optional
+            As for `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The node ``exit``, its ``name``, the ``vehicles`` that it takes from those origins, its
+            ``spaces``, and the clock time ``full_from``, which is NaN if it never fills.
+        """
+        return exit_table(self._run, self.traffic, weights_of(self.traffic, origins))
 
     def overflows(self) -> pd.DataFrame:
         """List the links whose queue would not fit on the road, and so would block others.
@@ -221,7 +295,7 @@ class DueAccessor:
         return overflows(self._run, self.traffic)
 
     def link_frame(self) -> pd.DataFrame:
-        """Tabulate the links, with one row per departure time and link.
+        """Tabulate the links, with one row per step and link.
 
         Returns
         -------
@@ -233,7 +307,7 @@ class DueAccessor:
         return frame[[*dims, "from_node", "to_node", "w", "y"]]
 
     def node_frame(self) -> pd.DataFrame:
-        """Tabulate the nodes, with one row per departure time and node.
+        """Tabulate the nodes, with one row per step and node.
 
         Returns
         -------

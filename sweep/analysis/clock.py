@@ -3,66 +3,70 @@
 import numpy as np
 
 from sweep.analysis.traffic import Array, Traffic
-
-# Vehicles that join a queue all at once are taken to do so within this many minutes.
-_INSTANT = 1e-7
+from sweep.analysis.windows import Windows
 
 # Two clock times are the same if they differ by less than this share.
 _SAME_TIME = 1e-9
 
 
-def link_counts(traffic: Traffic, link: int, clock: Array) -> tuple[Array, Array]:
-    """How many have joined a link's queue, and how many have left it, by some clock times."""
-    joining = traffic.joining(link)
-    volume = traffic.ds * traffic.y[:, :, link]
+def link_counts(traffic: Traffic, links: Array, clock: Array) -> tuple[Array, Array]:
+    """By rising clock time and link, how many have joined the queue, and how many have left it."""
+    steps = traffic.arrival_steps
+    if steps is not None and len(traffic.roots) == 1:
+        batches, columns = steps.batches_on(links)
+        joined = steps.joining_queue.take(batches).count_at_places(clock, columns, len(links))
+        left = steps.leaving_queue.take(batches).count_at_places(clock, columns, len(links))
+        left = np.minimum(left, joined)
+        one_by_one = np.isin(links, list(traffic.services))
+    else:
+        joined, left = np.zeros((2, len(clock), len(links)))
+        one_by_one = np.ones(len(links), bool)
+    for k in np.flatnonzero(one_by_one & (traffic.vehicles[links] != 0)):
+        joined[:, k], left[:, k] = _counts_of_link(traffic, int(links[k]), clock)
+    return joined, left
+
+
+def queues(traffic: Traffic, links: Array, clock: Array) -> Array:
+    """By rising clock time and link, the vehicles in the queue."""
+    joined, left = link_counts(traffic, links, clock)
+    return np.asarray((joined - left).clip(min=0.0))
+
+
+def _counts_of_link(traffic: Traffic, link: int, clock: Array) -> tuple[Array, Array]:
+    classes = traffic.by_departure
+    times = traffic.joining(link)[classes]
+    vehicles = traffic.ds * traffic.y[classes, :, link]
+    joining = Windows.between_steps(times, vehicles)
+    leaving = Windows.between_steps(times + traffic.w[classes, :, link], vehicles)
+    steps = traffic.arrival_steps
+    if steps is not None:
+        batches, _ = steps.batches_on(np.array([link]))
+        joining = Windows.joined([joining, steps.joining_queue.take(batches)])
+        leaving = Windows.joined([leaving, steps.leaving_queue.take(batches)])
+
     service = traffic.service(link)
-    if traffic.is_whole and (len(joining) > 1 or link in traffic.services):
+    meets_incidents = link in traffic.services and steps is None
+    if traffic.is_whole and (len(traffic.roots) > 1 or meets_incidents):
         # Steps interleave, or meet changes of capacity, so run the point queue itself.
-        times = np.union1d(clock, [*joining[np.isfinite(joining)], *service.times])
-        arrived = count_by(times, joining, volume)
+        corners, counts = joining.curve()
+        times = np.unique(np.concatenate((clock, corners, service.times)))
+        arrived = np.interp(times, corners, counts)
         could_serve = service.served_by(times)
         left = could_serve + np.minimum.accumulate(np.minimum(arrived - could_serve, 0.0))
         asked = times.searchsorted(clock)
         return arrived[asked], np.clip(left, 0.0, arrived)[asked]
-    arrived = count_by(clock, joining, volume)
-    leaving = joining + traffic.w[:, :, link]
+    arrived = joining.count_by(clock)
     if link in traffic.services:  # the bottleneck's own clock stands still during a closure
         clock = service.served_by(clock)
-        leaving = service.served_by(leaving)
-    return arrived, np.minimum(count_by(clock, leaving, volume), arrived)
-
-
-def trip_counts(traffic: Traffic, q: Array, destination: int, clock: Array) -> tuple[Array, Array]:
-    """How many of the demand `q` have left for a destination, and how many have arrived there."""
-    volume = traffic.ds * q[:, :, destination]
-    left = count_by(clock, traffic.time[None], volume.sum(axis=0)[None])
-    return left, count_by(clock, traffic.passing(destination), volume)
-
-
-def count_by(clock: Array, times: Array, volume: Array) -> Array:
-    """How many have passed by some clock times.
-
-    In each row, `volume[k]` vehicles pass evenly between `times[k - 1]` and `times[k]`.
-    """
-    is_used = volume[:, 1:] > 0
-    if not is_used.any():
-        return np.zeros(len(clock))
-    if len(times) == 1:
-        end = np.flatnonzero(is_used[0])[-1] + 2
-        return np.interp(clock, times[0, :end], volume[0, :end].cumsum())
-    first = times[:, :-1][is_used]
-    last = np.maximum(times[:, 1:][is_used], first + _INSTANT)
-    # Rates differ by many orders of magnitude, so their running sum needs the extra digits.
-    rate = (volume[:, 1:][is_used] / (last - first)).astype(np.longdouble)
-    corners = np.concatenate((first, last))
-    order = np.argsort(corners)
-    total_rate = np.concatenate((rate, -rate))[order].cumsum()[:-1]
-    passed = (total_rate * np.diff(corners[order])).cumsum().astype(np.float64)
-    return np.interp(clock, corners[order], np.append(0.0, passed))
+        first = service.served_by(leaving.first)
+        leaving = Windows(first, service.served_by(leaving.last), leaving.vehicles)
+    return arrived, np.minimum(leaving.count_by(clock), arrived)
 
 
 def exit_times(traffic: Traffic, link: int, clock: Array) -> Array:
     """When drivers who join a link's queue at some clock times leave it."""
+    if traffic.arrival_steps is not None:
+        return _exit_times_by_count(traffic, link, clock)
     joining = traffic.joining(link).ravel()
     leaving = joining + traffic.w[:, :, link].ravel()
     known = np.flatnonzero(np.isfinite(joining))
@@ -79,3 +83,15 @@ def exit_times(traffic: Traffic, link: int, clock: Array) -> Array:
     step = np.minimum(joining.searchsorted(clock * (1 - _SAME_TIME)), len(joining) - 1)
     ends_a_step = np.isclose(joining[step], clock, rtol=_SAME_TIME, atol=0)
     return np.maximum(clock, np.where(ends_a_step, leaving[step], between_steps))
+
+
+def _exit_times_by_count(traffic: Traffic, link: int, clock: Array) -> Array:
+    """Serve each driver after the queue that is there. A full exit never lets one out."""
+    finite_clock = np.where(np.isfinite(clock), clock, 0.0)
+    joined, left = _counts_of_link(traffic, link, finite_clock)
+    service = traffic.service(link)
+    ahead = service.served_by(finite_clock) + (joined - left)
+    # A driver may be the last to get through before a closure, or the last to find a space.
+    leaving = np.maximum(clock, service.time_to_serve(ahead * (1 - _SAME_TIME)))
+    full_from = traffic.full_from.get(link, np.inf)
+    return np.where(leaving > full_from * (1 + _SAME_TIME), np.inf, leaving)

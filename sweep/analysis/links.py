@@ -45,7 +45,7 @@ def link_figures(run: xr.Dataset) -> dict[str, Array]:
     columns["peak_delay"] = traffic.peak_delay
     columns["total_delay"] = traffic.delay
     if has_room(run):
-        columns["overflows"] = traffic.peak_queue > room_of(run)
+        columns["overflows"] = (traffic.peak_queue > room_of(run)) & traffic.way_back.is_road
     return columns
 
 

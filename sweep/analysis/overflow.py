@@ -31,12 +31,12 @@ def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
     names = run["link_name"].to_numpy() if "link_name" in run else np.full(len(room), "")
     ids = run["node"].to_numpy()
     peak = traffic.peak_queue
-    links = np.flatnonzero(peak > room)
+    links = np.flatnonzero((peak > room) & traffic.way_back.is_road)
     rows = []
     for link in links[np.argsort((room - peak)[links], kind="stable")].tolist():
         joining = traffic.joining(link)
         service = traffic.service(link)
-        queue = queue_met(joining, traffic.w[:, :, link], service)
+        queue = queue_met(joining, traffic.wait[:, :, link], service)
         too_long = queue >= min(room[link], queue.max())
         first = joining[too_long].min()
         # It lasts at least until those who found it too long have moved up onto the road.

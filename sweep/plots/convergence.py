@@ -3,6 +3,7 @@
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sweep.compat.models import model_of
 from sweep.errors import SweepError
 from sweep.plots.style import axes_or_new, series_colour, series_style
 
@@ -34,6 +35,8 @@ def plot_convergence(run: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         draw = _draw_iteration_errors
     elif "trace_step" in run:
         draw = _draw_traced_steps
+    elif model_of(run.attrs).steps_by == "arrival":
+        raise SweepError("the run's arrival steps were solved exactly, so there is nothing to draw")
     else:
         raise SweepError("the run has no record of its iterations; set solver.trace_steps")
     ax = axes_or_new(ax)

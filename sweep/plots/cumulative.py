@@ -8,8 +8,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
+from sweep.analysis.groups import Origins
 from sweep.analysis.traffic import Array, Traffic
-from sweep.plots.style import BLUE, PLAIN_NUMBERS, VERMILION, Period, axes_or_new, literal, shade
+from sweep.plots.style import (
+    BLUE,
+    PLAIN_NUMBERS,
+    VERMILION,
+    Period,
+    axes_or_new,
+    literal,
+    origins_in_words,
+    shade,
+)
 
 _POINTS = 600  # enough that the corners of a curve look sharp
 _CURVE_STYLES: dict[str, Any] = {
@@ -64,8 +74,10 @@ def plot_cumulative(
     return ax
 
 
-def plot_trips(run: xr.Dataset, *, of: str = "all", ax: Axes | None = None) -> Axes:
-    """Draw how many vehicles have left the origin, and how many have arrived.
+def plot_trips(
+    run: xr.Dataset, *, of: str = "all", origins: Origins | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw how many vehicles have left their origin, and how many have arrived.
 
     Parameters
     ----------
@@ -73,6 +85,8 @@ def plot_trips(run: xr.Dataset, *, of: str = "all", ax: Axes | None = None) -> A
         One whole run, as `sweep.open_run` returns it.
     of : {"all", "event", "background"}, optional
         Which vehicles to count.
+    origins : int, str, sequence or mapping, optional
+        Count only those from some origins, as in ``run.due.summary``.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -81,7 +95,7 @@ def plot_trips(run: xr.Dataset, *, of: str = "all", ax: Axes | None = None) -> A
     matplotlib.axes.Axes
     """
     traffic = run.due.traffic
-    counts = run.due.trips(_clock_times(traffic), of).sum("node")
+    counts = run.due.trips(_clock_times(traffic), of, origins=origins).sum("node")
     ax = axes_or_new(ax)
     _draw_curves(
         ax,
@@ -90,7 +104,9 @@ def plot_trips(run: xr.Dataset, *, of: str = "all", ax: Axes | None = None) -> A
         gap_label="on the way",
         incidents=_incidents_on(traffic, traffic.services),
     )
-    if of == "all" or traffic.q_background is None:
+    if origins is not None:
+        ax.set_title(f"Trips from {origins_in_words(origins)}")
+    elif of == "all" or traffic.q_background is None:
         ax.set_title("All trips")
     else:
         ax.set_title(f"Trips of the {of}")

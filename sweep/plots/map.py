@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, LogNorm
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
 from due_core.model.places import in_degrees
+from sweep.analysis.clock import queues
 from sweep.analysis.geometry import link_lines
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
@@ -18,6 +19,7 @@ from sweep.plots.style import BLUE, GREEN, axes_or_new, literal
 _QUEUE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
 _MAX_VECTOR_LINKS = 5000  # more would make a PDF slow to open
 _MAX_LARGE_STARS = 10  # more would hide the roads
+_MAX_STARS = 100  # more origins than this are dots
 
 
 def plot_queues(
@@ -30,12 +32,14 @@ def plot_queues(
 ) -> Axes:
     """Map the queues at one clock time. Origins are stars, exits squares and closures crosses.
 
+    Over a hundred origins are dots. An exit that is full is hollow.
+
     Parameters
     ----------
     run : xarray.Dataset
         Its network must have coordinates.
     clock : float
-        Minutes since the first departure step.
+        A clock time in minutes.
     longest : float, optional
         The queue at the top of the colour scale, to share one scale among maps.
     colorbar : bool, optional
@@ -53,7 +57,7 @@ def plot_queues(
     traffic = run.due.traffic
     node_xy = np.column_stack((run["node_x"], run["node_y"]))
     lines = link_lines(run)
-    queue = run.due.curves(clock=[clock])["queue"].to_numpy()[0]
+    queue = queues(traffic, np.arange(len(lines)), np.array([float(clock)]))[0]
 
     if not longest:
         longest = float(queue.max()) or 1.0
@@ -78,9 +82,14 @@ def plot_queues(
     ax.add_collection(queue_lines)
     if "link_name" in run:
         # A town's links may be too short to see, so each bottleneck also gets a dot.
-        x, y = node_xy[traffic.head[queued]].T
-        ax.scatter(x, y, s=22, c=queue[queued], cmap=_QUEUE_COLOURS, norm=scale, lw=0, zorder=3)
-    _mark_origins_and_exits(ax, traffic, node_xy)
+        is_dotted = np.ones(len(queued), bool)
+    else:
+        is_dotted = ~traffic.way_back.is_road[queued]  # the queue at an exit has no line
+    dotted = queued[is_dotted]
+    if len(dotted):
+        x, y = node_xy[np.where(traffic.way_back.is_road, traffic.head, traffic.tail)[dotted]].T
+        ax.scatter(x, y, s=22, c=queue[dotted], cmap=_QUEUE_COLOURS, norm=scale, lw=0, zorder=3)
+    _mark_origins_and_exits(ax, traffic, node_xy, clock)
     _mark_disruptions(ax, traffic, lines, clock)
 
     if in_degrees(node_xy, run.attrs.get("crs")):
@@ -100,13 +109,20 @@ def plot_queues(
     return ax
 
 
-def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array) -> None:
+def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array, clock: float) -> None:
     origins = traffic.event_origins
-    size = 11 if len(origins) <= _MAX_LARGE_STARS else 4
     x, y = node_xy[origins].T
-    ax.plot(x, y, "*", color=BLUE, markeredgecolor="white", markeredgewidth=0.4, markersize=size)
+    if len(origins) > _MAX_STARS:
+        ax.plot(x, y, ".", color=BLUE, markersize=2, markeredgewidth=0, alpha=0.6, zorder=1.5)
+    else:
+        size = 11 if len(origins) <= _MAX_LARGE_STARS else 4
+        ax.plot(x, y, "*", color=BLUE, mec="white", markeredgewidth=0.4, markersize=size)
     x, y = node_xy[traffic.way_back.exits].T
     ax.plot(x, y, "s", color=GREEN, markersize=4)
+    full = [link for link, time in traffic.full_from.items() if time <= clock]
+    if full:
+        x, y = node_xy[traffic.tail[full]].T
+        ax.plot(x, y, "s", color="white", markeredgecolor=GREEN, markersize=5, zorder=4)
 
 
 def _mark_disruptions(ax: Axes, traffic: Traffic, lines: list[Array], clock: float) -> None:

@@ -7,8 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
+from sweep.analysis.groups import Origins
 from sweep.analysis.traffic import Array, Traffic
-from sweep.plots.style import Period, axes_or_new, literal, series_colour, shade
+from sweep.plots.style import Period, axes_or_new, literal, origins_in_words, series_colour, shade
 
 _SEPARATOR = " > "  # between the nodes in a route's name
 _MAX_SPELLED_OUT = 56  # letters; a longer route is named by a few of its nodes
@@ -16,7 +17,12 @@ _MAX_VIA_NODES = 3
 
 
 def plot_routes(
-    run: xr.Dataset, destination: int | str | None = None, *, most: int = 5, ax: Axes | None = None
+    run: xr.Dataset,
+    destination: int | str | None = None,
+    *,
+    most: int = 5,
+    origins: Origins | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw route times, over bands that show when each route is in use (Figures 3, 4).
 
@@ -25,9 +31,11 @@ def plot_routes(
     run : xarray.Dataset
         One whole run, as `sweep.open_run` returns it.
     destination : int or str, optional
-        By default any exit.
+        By default any exit, or the one destination of a run with ``steps_by=arrival``.
     most : int, optional
         How many of the busiest routes to draw.
+    origins : int, str, sequence or mapping, optional
+        Draw only the routes from some origins, as in ``run.due.summary``.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
 
@@ -36,7 +44,7 @@ def plot_routes(
     matplotlib.axes.Axes
     """
     ax = axes_or_new(ax)
-    routes = run.due.routes(destination, most)
+    routes = run.due.routes(destination, most, origins=origins)
     traffic = run.due.traffic
     time = routes["time"].to_numpy()
     route_names = routes["route"].to_numpy().tolist()
@@ -65,10 +73,13 @@ def plot_routes(
     ax.set_yticks([tick for tick in ax.get_yticks() if shortest - 0.07 * span <= tick <= top])
     ax.set_ylim(bottom, top)
 
-    if destination is None or not traffic.way_back.is_user_node[traffic.node(destination)]:
-        ax.set_title("Routes to any exit")
-    else:
-        ax.set_title(f"Routes to {literal(destination, 30)}")
+    if destination is None and traffic.arrival_steps is not None:
+        destination = traffic.ids[traffic.arrival_steps.destination]
+    goal = "any exit"
+    if destination is not None and traffic.way_back.is_user_node[traffic.node(destination)]:
+        goal = literal(destination, 30)
+    source = "" if origins is None else f" from {origins_in_words(origins)}"
+    ax.set_title(f"Routes{source} to {goal}")
     affected = _departures_reaching_incidents(traffic, route_names)
     shade(ax, affected, "departures that reach an incident")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")

@@ -1,6 +1,6 @@
 """Colours, labels and axis helpers that all plots share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
@@ -55,6 +55,17 @@ def literal(text: object, max_length: int = 60) -> str:
         label = " " + label
     # Text between dollar signs would be set as mathematics.
     return label.replace("$", r"\$")
+
+
+def origins_in_words(origins: Any) -> str:
+    """Name one origin, or say how many there are."""
+    if isinstance(origins, str) or not isinstance(origins, Collection):
+        return literal(origins, 30)
+    if len(origins) > 1:
+        return f"{len(origins):,} origins"
+    # A mapping or a pandas Series has the ids as its keys.
+    ids = origins.keys() if hasattr(origins, "keys") else origins
+    return literal(next(iter(ids)), 30)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

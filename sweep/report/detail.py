@@ -1,4 +1,4 @@
-"""The section on one run: its cumulative curves, routes, queues and exits."""
+"""The section on one run: its cumulative curves, routes, queues, exits and origins."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep import plots
+from sweep.analysis.clock import queues
 from sweep.analysis.overflow import has_room
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Traffic
@@ -15,7 +16,8 @@ from sweep.errors import SweepError
 from sweep.report.parts import Picture, Section, Table, panels
 
 _MAX_LINKS = 6
-_MAX_DESTINATIONS = 2
+_MAX_ROUTE_PANELS = 2
+_MAX_ORIGINS = 10
 
 # A link with less than this share of the worst link's delay is not worth a panel.
 _NEGLIGIBLE_DELAY = 1e-3
@@ -25,6 +27,17 @@ _MAPPED_SHARES = np.array([0.04, 0.3, 0.65, 0.95])
 
 # The page's headings for the columns of `run.due.overflows()`, after its first.
 _OVERFLOW_HEADINGS = ["from", "to", "name", "room (veh)", "peak queue (veh)", "from min", "to min"]
+
+# The same for `run.due.origin_frame()`.
+_ORIGIN_HEADINGS = [
+    "origin",
+    "vehicles",
+    "stranded",
+    "mean trip (min)",
+    "first leaves (min)",
+    "last leaves (min)",
+    "all arrived by (min)",
+]
 
 LinkEnds = tuple[str, str]
 
@@ -54,6 +67,8 @@ def detail(
             section.parts.append(maps)
     if traffic.way_back.has_exits:
         section.parts.append(_exits_table(run, file_prefix))
+    if len(traffic.event_origins) > 1:
+        section.parts.append(_origins_table(run, file_prefix))
     if has_room(run):
         overflows = run.due.overflows()
         if len(overflows):
@@ -110,12 +125,16 @@ def _curves_picture(
 
 def _routes_picture(run: xr.Dataset, file_prefix: str) -> Picture:
     traffic = run.due.traffic
-    destinations = traffic.most_delayed_destinations(_MAX_DESTINATIONS)
-    figure, axes = panels(len(destinations), extra_height=0.7)  # for the legend below
-    for ax, node in zip(axes, destinations, strict=True):
-        plots.plot_routes(run, traffic.ids[node], ax=ax)
+    ends = traffic.ids[traffic.most_delayed_ends(_MAX_ROUTE_PANELS)]
+    figure, axes = panels(len(ends), extra_height=0.7)  # for the legend below
+    for ax, node in zip(axes, ends, strict=True):
+        if traffic.arrival_steps is None:
+            plots.plot_routes(run, node, ax=ax)
+        else:
+            plots.plot_routes(run, origins=node, ax=ax)
+    which = "to the destinations" if traffic.arrival_steps is None else "from the origins"
     caption = (
-        "The busiest routes to the destinations with the most delay. A band shows when its route "
+        f"The busiest routes {which} with the most delay. A band shows when its route "
         "is in use, which is only while no route is quicker."
     )
     return Picture.of(f"{file_prefix}_routes", caption, figure)
@@ -123,8 +142,9 @@ def _routes_picture(run: xr.Dataset, file_prefix: str) -> Picture:
 
 def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
     """Map the queues at up to four times. Return None if no queue lasts long enough to be seen."""
-    clock = np.linspace(0, run.due.traffic.end, 80)[1:]
-    queue = run.due.curves(clock=clock)["queue"].to_numpy()
+    traffic = run.due.traffic
+    clock = np.linspace(0, traffic.end, 80)[1:]
+    queue = queues(traffic, np.flatnonzero(traffic.peak_queue), clock)
     queueing_so_far = queue.sum(axis=1).cumsum()
     all_queueing = queueing_so_far[-1]
     if all_queueing == 0:
@@ -139,18 +159,44 @@ def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
     # The maps share one colour scale. Each draws the grey roads first, and then the queues.
     queue_lines = axes[-1].collections[1]
     figure.colorbar(queue_lines, ax=axes, label="queue (veh)", shrink=0.7)
-    caption = "Queues at four clock times. Stars are origins, squares exits, and crosses incidents."
+    caption = (
+        "Queues at four clock times. Blue marks are origins, squares exits, and crosses incidents."
+    )
+    if traffic.full_from:
+        caption += " A hollow square is an exit that is full."
     return Picture.of(f"{file_prefix}_queues", caption, figure)
 
 
 def _exits_table(run: xr.Dataset, file_prefix: str) -> Table:
     """Count the vehicles that leave by each exit. The page shows only the exits in use."""
-    at_the_end = run.due.exits([run.due.traffic.end]).isel(clock=0, drop=True).to_dataframe()
-    exits = at_the_end.sort_values("vehicles", ascending=False, kind="stable").reset_index()
+    exits = run.due.exit_frame()
+    exits = exits.sort_values("vehicles", ascending=False, kind="stable", ignore_index=True)
+    if not any(exits["name"]):
+        exits = exits.drop(columns="name")
+    if np.isinf(exits["spaces"]).all():
+        exits = exits.drop(columns=["spaces", "full_from"])
     # As text, a node's id is not rounded like a number.
     used = exits[exits["vehicles"] > 0].astype({"exit": str})
     caption = f"{len(used):,} of {len(exits):,} exits are used"
+    if "spaces" in exits:
+        caption += f", and {used['full_from'].count():,} of them filled"
+        used["spaces"] = used["spaces"].astype(object).where(used["spaces"] < np.inf, "no limit")
+        used = used.rename(columns={"full_from": "full from minute"})
     return Table(f"{file_prefix}_exits", caption, exits, shown=used)
+
+
+def _origins_table(run: xr.Dataset, file_prefix: str) -> Table:
+    """List the origins that fare worst. The table's file has all."""
+    worst_first = ["stranded_vehicles", "last_arrival_time", "mean_travel_time"]
+    origins = run.due.origin_frame().sort_values(worst_first, ascending=False, ignore_index=True)
+    on_page = origins.head(_MAX_ORIGINS).astype({"origin": str})
+    on_page.columns = _ORIGIN_HEADINGS
+    if not origins["stranded_vehicles"].any():
+        on_page = on_page.drop(columns="stranded")
+    caption = "The origins, with the last to arrive first"
+    if len(origins) > _MAX_ORIGINS:
+        caption = f"The {_MAX_ORIGINS} of {len(origins):,} origins that are the last to arrive"
+    return Table(f"{file_prefix}_origins", caption, origins, shown=on_page)
 
 
 def _overflows_table(overflows: pd.DataFrame, file_prefix: str) -> Table:

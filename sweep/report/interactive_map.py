@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from due_core.model.places import in_degrees
-from sweep.analysis.clock import link_counts
+from sweep.analysis.clock import queues
+from sweep.analysis.exits import exit_names
 from sweep.analysis.geometry import link_points
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
@@ -91,7 +92,6 @@ def _network_data(run: xr.Dataset) -> dict[str, Any]:
         "head": _encode(traffic.head, _INT32),
         "node_ids": traffic.ids.tolist(),
         "link_names": link_names,
-        "exits": traffic.way_back.exits.tolist(),
     }
 
 
@@ -120,7 +120,7 @@ def _scenario_data(
     traffic = run.due.traffic
     by_link = link_figures(run)
     queued_links = np.flatnonzero(traffic.peak_queue > _NO_QUEUE)
-    queue = _queues(traffic, queued_links, clock)
+    queue = queues(traffic, queued_links, clock)
     peak_queue = np.maximum(queue.max(axis=0, initial=0.0), _TINY_PEAK)
     scenario: dict[str, Any] = {
         "name": "",
@@ -134,6 +134,7 @@ def _scenario_data(
         "capacity": _encode(by_link["capacity"], _FLOAT32),
         "overflowing_links": np.flatnonzero(by_link.get("overflows", [])).tolist(),
         "incidents": _incidents(traffic),
+        "exits": _exits(run, traffic),
     }
     if selection.dims:
         scenario["name"] = selection.axes.describe(row)
@@ -162,13 +163,22 @@ def _incidents(traffic: Traffic) -> list[dict[str, Any]]:
     return incidents
 
 
-def _queues(traffic: Traffic, links: Array, clock: Array) -> Array:
-    """Return the queues in vehicles, by clock time and link."""
-    queue = np.zeros((len(clock), len(links)))
-    for column, link in enumerate(links.tolist()):
-        joined, left = link_counts(traffic, link, clock)
-        queue[:, column] = joined - left
-    return queue.clip(min=0.0)
+def _exits(run: xr.Dataset, traffic: Traffic) -> list[dict[str, Any]]:
+    """Describe each exit. None stands for no limit on its spaces, and for never being full."""
+    exits = []
+    links = traffic.way_back.exit_links.tolist()
+    spaces = run["spaces"].to_numpy() if "spaces" in run else np.full(len(traffic.tail), np.inf)
+    for link, name in zip(links, exit_names(run, traffic), strict=True):
+        exits.append(
+            {
+                "node": int(traffic.tail[link]),
+                "link": link,
+                "name": name,
+                "spaces": float(spaces[link]) if np.isfinite(spaces[link]) else None,
+                "full_from": traffic.full_from.get(link),
+            }
+        )
+    return exits
 
 
 def _encode(values: Any, dtype: str) -> str:

@@ -73,7 +73,9 @@ class Table:
     @property
     def hidden_rows(self) -> int:
         """How many rows only the file has."""
-        return max(len(self.frame) - MAX_ROWS, 0)
+        if len(self.frame) <= MAX_ROWS:
+            return 0
+        return len(self.frame) - min(len(self._on_page), MAX_ROWS)
 
     @property
     def _on_page(self) -> pd.DataFrame:
