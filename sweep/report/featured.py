@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from due_core.model.arrivals import ARRIVAL_SHARES
 from sweep.analysis.ranking import Ranking, is_about_speed
 from sweep.analysis.selection import Selection, matching
 from sweep.analysis.table import RunTable
@@ -99,8 +100,12 @@ def _readable_runs(table: RunTable, catalog: Catalog) -> pd.DataFrame:
     """Keep the runs with traffic whose tensors were kept, and are small enough to read unasked."""
     runs = table.converged
     keys = catalog.names.keys
-    steps = keys["horizon"].array(0, float) / keys["ds"].array(0, float)
-    is_small = runs["links"] * steps[runs.index] <= _MAX_UNASKED_SIZE
+    # Arrival steps go on until all have arrived. If some never do, the earlier times must serve.
+    arrivals = runs[list(ARRIVAL_SHARES)].replace(np.inf, 0.0).max(axis=1)
+    is_by_arrival = catalog.names.key("steps_by").where(lambda value: value == "arrival")[runs.index]
+    minutes = np.where(is_by_arrival, arrivals, keys["horizon"].array(0, float)[runs.index])
+    steps = minutes / keys["ds"].array(0, float)[runs.index]
+    is_small = runs["links"] * steps <= _MAX_UNASKED_SIZE
     return runs[has_tensors(catalog)[runs.index] & (runs["vehicles"] > 0) & is_small]
 
 

@@ -14,9 +14,13 @@
   const PICK_RADIUS = 9;
   const ZOOM_STEP = 1.6;
 
+  // The pointer is on an exit's mark within this many pixels of its centre.
+  const EXIT_RADIUS = 6;
+
   // Beyond these counts, the map would be cluttered.
   const MANY_LINKS = 5000;
   const MANY_ORIGINS = 12;
+  const MAX_STARS = 100;
   const MAX_LABELLED_NODES = 60;
   const MAX_CAPACITY_MARKS = 200;
 
@@ -292,6 +296,9 @@
   const closedLayer = addLineLayer({ line_color: BLACK, line_width: 2.5, line_dash: [2, 5] });
   const highlightLayer = addLineLayer({ line_color: "#00a0c6", line_width: 8, line_alpha: 0.45 });
 
+  // Hundreds of stars would hide the roads.
+  const originsAreDots = data.scenarios[0].origins.length > MAX_STARS;
+
   const MARKS = {
     overflowing: {
       legend: { symbol: "○", colour: "#c42a3d", text: "queue that would not fit" },
@@ -314,6 +321,14 @@
     exits: {
       legend: { symbol: "■", colour: "#009e73", text: "exit" },
       layer: addMarkLayer({ marker: "square", size: 10, fill_color: "#009e73", line_color: WHITE }),
+    },
+    fullExits: {
+      legend: { symbol: "□", colour: "#009e73", text: "exit that is full" },
+      layer: addMarkLayer({ marker: "square", size: 11, fill_color: WHITE, line_color: "#009e73" }),
+    },
+    originDots: {
+      legend: { symbol: "•", colour: "#0072b2", text: "origin" },
+      layer: addMarkLayer({ marker: "circle", size: 3, fill_color: "#0072b2", line_color: null }),
     },
     origins: {
       legend: { symbol: "★", colour: "#0072b2", text: "origin" },
@@ -457,8 +472,11 @@
     MARKS.overflowing.layer.data = linkMiddles(overflowing);
     MARKS.capacityChanged.layer.data = linkMiddles(changed);
     MARKS.closed.layer.data = linkMiddles(shownLinks.closed);
-    MARKS.exits.layer.data = nodePositions(data.exits);
-    MARKS.origins.layer.data = nodePositions(scenario.origins);
+    const minute = view.followsSlider ? currentMinute() : Infinity;
+    const full = scenario.exits.filter((exit) => exit.full_from !== null && exit.full_from <= minute);
+    MARKS.exits.layer.data = nodePositions(scenario.exits.map((exit) => exit.node));
+    MARKS.fullExits.layer.data = nodePositions(full.map((exit) => exit.node));
+    MARKS[originsAreDots ? "originDots" : "origins"].layer.data = nodePositions(scenario.origins);
   }
 
   function legendItem({ symbol, colour, text }) {
@@ -616,6 +634,21 @@
     return text;
   }
 
+  // Lines of text, or none for a link that never has a queue.
+  function describeQueue(link) {
+    const scenario = currentScenario();
+    const column = scenario.queued_links.indexOf(link);
+    if (column < 0) {
+      return [];
+    }
+    const queue = formatNumber(queuesAt(scenario, currentFrame())[link]);
+    const peak = formatNumber(scenario.peak_queue[column]);
+    return [
+      `queue: ${queue} at minute ${currentMinute()}, at most ${peak}`,
+      `longest wait: ${formatNumber(scenario.peak_delay[link])} min`,
+    ];
+  }
+
   function describeLink(link) {
     const scenario = currentScenario();
     let title = `${data.node_ids[tail[link]]} → ${data.node_ids[head[link]]}`;
@@ -636,13 +669,7 @@
     }
     lines.push(vehicles);
 
-    const column = scenario.queued_links.indexOf(link);
-    if (column >= 0) {
-      const queue = formatNumber(queuesAt(scenario, currentFrame())[link]);
-      const peak = formatNumber(scenario.peak_queue[column]);
-      lines.push(`queue: ${queue} at minute ${currentMinute()}, at most ${peak}`);
-      lines.push(`longest wait: ${formatNumber(scenario.peak_delay[link])} min`);
-    }
+    lines.push(...describeQueue(link));
     if (scenario.overflowing_links.includes(link)) {
       lines.push("its queue would not fit on the road");
     }
@@ -653,6 +680,29 @@
       lines.push(`losing it: ${formatChange(scenario.harm[link])} veh min`);
     }
     return lines.join("\n");
+  }
+
+  // The exit whose mark is at (x, y), if there is one.
+  function exitAt(x, y) {
+    const reach = EXIT_RADIUS * pixelSize();
+    return currentScenario().exits.find(
+      (exit) => Math.hypot(nodeX[exit.node] - x, nodeY[exit.node] - y) <= reach,
+    );
+  }
+
+  function describeExit(exit) {
+    const scenario = currentScenario();
+    const lines = [
+      `exit ${exit.name || data.node_ids[exit.node]}`,
+      `vehicles: ${formatNumber(scenario.vehicles[exit.link])}`,
+    ];
+    if (exit.spaces !== null) {
+      lines.push(`spaces: ${formatNumber(exit.spaces)}`);
+    }
+    if (exit.full_from !== null) {
+      lines.push(`full from minute ${formatNumber(exit.full_from)}`);
+    }
+    return [...lines, ...describeQueue(exit.link)].join("\n");
   }
 
   let highlightedLink = null;
@@ -682,8 +732,9 @@
     const top = event.clientY - box.top;
     const x = plot.x_range.start + left * pixelSize();
     const y = plot.y_range.end - top * pixelSize();
-    const link = nearestLink(x, y);
-    if (link === null) {
+    const exit = exitAt(x, y);
+    const link = exit ? null : nearestLink(x, y);
+    if (!exit && link === null) {
       hideTooltip();
       return;
     }
@@ -691,7 +742,7 @@
 
     const tip = element("tip");
     tip.hidden = false;
-    tip.textContent = describeLink(link);
+    tip.textContent = exit ? describeExit(exit) : describeLink(link);
     // The tooltip goes below and to the right of the pointer, as far as the map has room.
     tip.style.left = `${Math.max(Math.min(left + 14, box.width - tip.offsetWidth), 0)}px`;
     if (top + 16 + tip.offsetHeight <= box.height) {
