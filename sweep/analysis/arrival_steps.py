@@ -145,8 +145,8 @@ class ArrivalSteps:
         n_leaving = np.bincount(start, minlength=self.q.size)
         stops = n_leaving.cumsum()
         n_awaited = np.bincount(end, minlength=self.q.size)
-        ready = np.flatnonzero((n_awaited == 0) & (n_leaving > 0))
-        rounds = []
+        ready: Ints = np.flatnonzero((n_awaited == 0) & (n_leaving > 0))
+        rounds: list[Ints] = []
         n_left = len(start)
         while n_left:
             if not len(ready):

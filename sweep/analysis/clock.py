@@ -86,12 +86,10 @@ def exit_times(traffic: Traffic, link: int, clock: Array) -> Array:
 
 
 def _exit_times_by_count(traffic: Traffic, link: int, clock: Array) -> Array:
-    """Serve each driver after the queue that is there. A full exit never lets one out."""
+    """Serve each driver after the queue that is there."""
     finite_clock = np.where(np.isfinite(clock), clock, 0.0)
     joined, left = _counts_of_link(traffic, link, finite_clock)
     service = traffic.service(link)
     ahead = service.served_by(finite_clock) + (joined - left)
-    # A driver may be the last to get through before a closure, or the last to find a space.
-    leaving = np.maximum(clock, service.time_to_serve(ahead * (1 - _SAME_TIME)))
-    full_from = traffic.full_from.get(link, np.inf)
-    return np.where(leaving > full_from * (1 + _SAME_TIME), np.inf, leaving)
+    # A driver may be the last to get through before a closure.
+    return np.asarray(np.maximum(clock, service.time_to_serve(ahead * (1 - _SAME_TIME))))

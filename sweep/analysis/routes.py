@@ -15,6 +15,7 @@ from sweep.analysis.traffic import Array, Traffic
 from sweep.analysis.windows import Windows
 
 _ROUNDING = 1e-9  # a smaller share of a node's inflow is not traffic
+_SAME_MINUTE = 1e-5  # clock times that differ by less are the same
 _MOST_STEPS = 60  # candidates are sought in this many steps, evenly spread
 
 
@@ -108,10 +109,18 @@ def _share(traffic: Traffic, route: Route, far: Array) -> Array:
 
 
 def route_time(traffic: Traffic, route: Route, time: Array) -> Array:
-    """By departure time, how long a driver takes who meets each queue as it is by then."""
+    """By departure time, how long a driver takes who meets each queue as it is by then.
+
+    It is infinite once the route is closed for good, or its exit is full.
+    """
     clock = time
     for link in route.links:
         clock = exit_times(traffic, link, clock + traffic.free_flow_time[link])
+    full_from = traffic.full_from.get(route.links[-1])
+    if full_from is not None:
+        # Whoever queues behind the last to find a space gets there at the same time, but too late.
+        is_unused = route_flow(traffic, route, time) == 0
+        clock = np.where(is_unused & (clock >= full_from - _SAME_MINUTE), np.inf, clock)
     return np.asarray(clock - time)
 
 

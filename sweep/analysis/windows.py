@@ -30,7 +30,7 @@ class Windows(NamedTuple):
 
     def take(self, batches: Ints | Flags) -> "Windows":
         """Some of the batches."""
-        return self._make(column[batches] for column in self)
+        return Windows(self.first[batches], self.last[batches], self.vehicles[batches])
 
     def curve(self) -> tuple[Floats, Floats]:
         """The times at which the cumulative count bends, and the count at each."""

@@ -102,7 +102,9 @@ def _readable_runs(table: RunTable, catalog: Catalog) -> pd.DataFrame:
     keys = catalog.names.keys
     # Arrival steps go on until all have arrived. If some never do, the earlier times must serve.
     arrivals = runs[list(ARRIVAL_SHARES)].replace(np.inf, 0.0).max(axis=1)
-    is_by_arrival = catalog.names.key("steps_by").where(lambda value: value == "arrival")[runs.index]
+    is_by_arrival = catalog.names.key("steps_by").where(lambda value: value == "arrival")[
+        runs.index
+    ]
     minutes = np.where(is_by_arrival, arrivals, keys["horizon"].array(0, float)[runs.index])
     steps = minutes / keys["ds"].array(0, float)[runs.index]
     is_small = runs["links"] * steps <= _MAX_UNASKED_SIZE

@@ -23,7 +23,7 @@ def test_each_origin_has_its_trips():
     assert origins["vehicles"].to_dict() == pytest.approx({"A": 100, "B": 100})
     assert origins["mean_travel_time"].mean() == pytest.approx(6.8)
     assert origins["last_departure_time"].tolist() == pytest.approx([10, 10])
-    assert origins["last_arrival_time"].to_dict() == pytest.approx({"A": 19, "B": 19})
+    assert origins["last_arrival_time"].to_dict() == pytest.approx({"A": 17, "B": 19})
 
     # A has the bottleneck to itself from minute 3 to 5, and then shares it with B.
     assert due.trips([3, 5, 7], origins="A")["arrivals"][:, 0].values == pytest.approx([0, 20, 30])
