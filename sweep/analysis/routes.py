@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from sweep.analysis.arrival_steps import ArrivalSteps
 from sweep.analysis.clock import exit_times
 from sweep.analysis.traffic import Array, Traffic
 from sweep.analysis.windows import Windows
@@ -86,12 +87,18 @@ def route_flow(traffic: Traffic, route: Route, time: Array) -> Array:
     if steps is None or route.of_class > 0:
         destination = traffic.head[route.links[-1]]
         return _share(traffic, route, traffic.head) * traffic.q[route.of_class, :, destination]
+    taking = _leaving_on(traffic, steps, route)
+    left = np.diff(taking.count_by(time), prepend=0.0)
+    return np.where(left > _ROUNDING * taking.vehicles.sum(), left, 0.0) / traffic.ds
+
+
+def _leaving_on(traffic: Traffic, steps: ArrivalSteps, route: Route) -> Windows:
+    """When those set out who take a route, if their steps are arrival times."""
     node, step, leaving = steps.starters
     of_origin = node == traffic.tail[route.links[0]]
     first, last, vehicles = leaving.take(of_origin)
-    taking = Windows(first, last, vehicles * _share(traffic, route, traffic.tail)[step[of_origin]])
-    left = np.diff(taking.count_by(time), prepend=0.0)
-    return np.where(left > _ROUNDING * vehicles.sum(), left, 0.0) / traffic.ds
+    share = _share(traffic, route, traffic.tail)[step[of_origin]]
+    return Windows(first, last, vehicles * share).take(share > 0)
 
 
 def _share(traffic: Traffic, route: Route, far: Array) -> Array:
@@ -117,10 +124,12 @@ def route_time(traffic: Traffic, route: Route, time: Array) -> Array:
     for link in route.links:
         clock = exit_times(traffic, link, clock + traffic.free_flow_time[link])
     full_from = traffic.full_from.get(route.links[-1])
-    if full_from is not None:
+    if full_from is not None and traffic.arrival_steps is not None:
         # Whoever queues behind the last to find a space gets there at the same time, but too late.
-        is_unused = route_flow(traffic, route, time) == 0
-        clock = np.where(is_unused & (clock >= full_from - _SAME_MINUTE), np.inf, clock)
+        last_to_leave = _leaving_on(traffic, traffic.arrival_steps, route).last.max(initial=0.0)
+        is_behind = time > last_to_leave + _SAME_MINUTE
+        is_too_late = clock > full_from + np.where(is_behind, -_SAME_MINUTE, _SAME_MINUTE)
+        clock = np.where(is_too_late, np.inf, clock)
     return np.asarray(clock - time)
 
 

@@ -113,7 +113,7 @@ def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array, clock: f
     origins = traffic.event_origins
     x, y = node_xy[origins].T
     if len(origins) > _MAX_STARS:
-        ax.plot(x, y, ".", color=BLUE, markersize=2, markeredgewidth=0, alpha=0.6, zorder=1.5)
+        ax.plot(x, y, "o", color=BLUE, markersize=1.3, markeredgewidth=0)
     else:
         size = 11 if len(origins) <= _MAX_LARGE_STARS else 4
         ax.plot(x, y, "*", color=BLUE, mec="white", markeredgewidth=0.4, markersize=size)

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
+from sweep.analysis.exits import exit_names
 from sweep.analysis.groups import Origins
 from sweep.analysis.traffic import Array, Traffic
 from sweep.plots.style import Period, axes_or_new, literal, origins_in_words, series_colour, shade
@@ -58,7 +59,7 @@ def plot_routes(
     if span == 0:
         span = max(longest, 1.0) / 10
 
-    for rank, label in enumerate(_route_labels(route_names)):
+    for rank, label in enumerate(_route_labels(route_names, _exit_names(run))):
         colour = series_colour(rank)
         # Routes in use take equally long, so each line is thinner than the one it may cover.
         width = 1.1 * (len(route_names) - rank) ** 0.9
@@ -119,9 +120,18 @@ def _between_separators(names: list[str]) -> str:
     return _SEPARATOR + _SEPARATOR.join(names) + _SEPARATOR
 
 
-def _route_labels(route_names: list[str]) -> list[str]:
+def _exit_names(run: xr.Dataset) -> dict[str, str]:
+    """Return the names of the exits that have one, by their node's id."""
+    traffic = run.due.traffic
+    named = zip(traffic.ids[traffic.way_back.exits], exit_names(run, traffic), strict=True)
+    return {node: name for node, name in named if name}
+
+
+def _route_labels(route_names: list[str], exits: dict[str, str]) -> list[str]:
     """Spell short routes out, and name a long one by the nodes that tell it from the others."""
     routes = [name.split(_SEPARATOR) for name in route_names]
+    for nodes in routes:
+        nodes[-1] = exits.get(nodes[-1], nodes[-1])
     origins_differ = len({nodes[0] for nodes in routes}) > 1
     destinations_differ = len({nodes[-1] for nodes in routes}) > 1
     labels = []

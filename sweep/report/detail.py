@@ -189,13 +189,17 @@ def _origins_table(run: xr.Dataset, file_prefix: str) -> Table:
     """List the origins that fare worst. The table's file has all."""
     worst_first = ["stranded_vehicles", "last_arrival_time", "mean_travel_time"]
     origins = run.due.origin_frame().sort_values(worst_first, ascending=False, ignore_index=True)
-    on_page = origins.head(_MAX_ORIGINS).astype({"origin": str})
+    # Origins that strand vehicles come first, but must not push the slowest off the page.
+    stranding = origins.index[origins["stranded_vehicles"] > 0]
+    room_for_stranding = max(_MAX_ORIGINS // 2, _MAX_ORIGINS - len(origins) + len(stranding))
+    listed = origins.drop(stranding[room_for_stranding:])
+    on_page = listed.head(_MAX_ORIGINS).astype({"origin": str})
     on_page.columns = _ORIGIN_HEADINGS
     if not origins["stranded_vehicles"].any():
         on_page = on_page.drop(columns="stranded")
-    caption = "The origins, with the last to arrive first"
-    if len(origins) > _MAX_ORIGINS:
-        caption = f"The {_MAX_ORIGINS} of {len(origins):,} origins that are the last to arrive"
+    caption = f"The {len(origins):,} origins, starting with the last to arrive"
+    if len(stranding):
+        caption += f". Vehicles are stranded at {len(stranding):,} of them"
     return Table(f"{file_prefix}_origins", caption, origins, shown=on_page)
 
 

@@ -105,7 +105,9 @@ def _readable_runs(table: RunTable, catalog: Catalog) -> pd.DataFrame:
     is_by_arrival = catalog.names.key("steps_by").where(lambda value: value == "arrival")[
         runs.index
     ]
-    minutes = np.where(is_by_arrival, arrivals, keys["horizon"].array(0, float)[runs.index])
+    minutes = np.where(
+        is_by_arrival, arrivals, catalog.names.key("horizon").array(0, float)[runs.index]
+    )
     steps = minutes / keys["ds"].array(0, float)[runs.index]
     is_small = runs["links"] * steps <= _MAX_UNASKED_SIZE
     return runs[has_tensors(catalog)[runs.index] & (runs["vehicles"] > 0) & is_small]
