@@ -1,5 +1,6 @@
 """Any exit will do: all exits lead, in no time, to one added node, where all trips end."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -108,6 +109,48 @@ def with_exits(
         shapes=shapes,
         outside=outside,
     )
+
+
+def links_with_rates(network: Network) -> Ints:
+    """The links to `outside` from the exits that have a rate of their own."""
+    exit_links = network.way_back.exit_links
+    return exit_links[network.capacity[exit_links] < _AMPLE]
+
+
+def with_roads_scaled(network: Network, unchanged: Network, factor: float) -> Network:
+    """Multiply all capacities, but those of the exits that have a rate of their own.
+
+    `unchanged` is the network before any what-if change, and shows which exits those are.
+    """
+    scaled = network.with_capacity_scale(factor)
+    if network.outside is None or factor == 1:
+        return scaled
+    kept = links_with_rates(unchanged)
+    if not len(kept):
+        return scaled
+    factors = np.full(network.n_links, factor, np.float64)
+    factors[kept] = 1.0
+    incidents = network.incidents
+    if incidents is not None:
+        incidents = incidents._replace(capacity=incidents.capacity * factors[incidents.link])
+    return replace(network, capacity=network.capacity * factors, incidents=incidents)
+
+
+def exit_labels(network: Network) -> list[str]:
+    """Each exit's name, or else its node id. A name that several share gets the id added."""
+    way_back = network.way_back
+    ids = [str(node) for node in network.node_ids[way_back.exits].tolist()]
+    if network.link_names is None:
+        return ids
+    names = network.link_names[way_back.exit_links].tolist()
+    uses = Counter(name or node for name, node in zip(names, ids, strict=True))
+    labels = []
+    for name, node in zip(names, ids, strict=True):
+        if name and uses[name] > 1:
+            labels.append(f"{name} ({node})")
+        else:
+            labels.append(name or node)
+    return labels
 
 
 def _with_names(network: Network, names: Sequence[str], n_given: int, rows: Ints) -> Ids:

@@ -88,38 +88,83 @@ def nearest_origin(network: Network, point: Sequence[float]) -> tuple[NodeId, st
     """
     if network.coordinates is None:
         raise InputError("network.origin_at needs coordinates; set network.nodes_path")
-    here = _as_point(point)
-    is_geographic = in_degrees(network.coordinates, network.crs)
-    distance = _distances(network.coordinates, here, is_geographic)
-    distance[~_gets_away(network) | np.isnan(distance)] = np.inf
-    nearest = int(distance.argmin())
-    if not np.isfinite(distance[nearest]):
-        raise InputError("network.origin_at: no node with coordinates has an open link out of it")
-
-    chosen = _on_a_street(network, distance, nearest)
-    node = network.node_ids.item(chosen)
-    away = _distance_in_words(distance[chosen], is_geographic)
-    area = _Area.of(network, is_geographic)
-    if distance[nearest] > area.near:
-        hint = area.hint(here)
-        if area.is_far_from(here):
-            raise InputError(f"network.origin_at is {away} from the nearest usable node; {hint}")
+    found = NodeFinder(network, for_arriving=False).find(_as_point(point), "network.origin_at")
+    node = found.node
+    if found.doubt:
         return node, Caution(
-            f"network.origin_at is {away} from the nearest usable node, "
-            f"{node}{_streets_at(network, chosen)}; {hint}"
+            f"network.origin_at is {found.away} from the nearest usable node, "
+            f"{node}{found.streets}; {found.doubt}"
         )
-    note = f"the origin is node {node}{_streets_at(network, chosen)}, {away} from network.origin_at"
-    if chosen != nearest:
-        note += (
-            f"; network.origin={network.node_ids[nearest]} is nearer, but on a service road or in "
-            "a tunnel"
-        )
+    note = f"the origin is node {node}{found.streets}, {found.away} from network.origin_at"
+    if node != found.nearest:
+        note += f"; network.origin={found.nearest} is nearer, but on a service road or in a tunnel"
     elif network.street_map is not None and node not in network.street_map.street_nodes:
         note += "; it is on a service road or in a tunnel, as no street is near"
     return node, note
 
 
-class _Area(NamedTuple):
+class Found(NamedTuple):
+    """The node that stands for a point.
+
+    Attributes
+    ----------
+    node, nearest
+        Its id, and that of the nearest usable node, which may be off the streets.
+    away, streets
+        Its distance from the point, and the streets that it is on, in words for a note.
+    doubt
+        What may be wrong, if the point is not near any usable node.
+    """
+
+    node: NodeId
+    nearest: NodeId
+    away: str
+    streets: str
+    doubt: str | None
+
+
+class NodeFinder:
+    """Finds for points the nodes from which traffic can get away, or at which it can arrive."""
+
+    def __init__(self, network: Network, *, for_arriving: bool) -> None:
+        assert network.coordinates is not None
+        self._network = network
+        self._coordinates = network.coordinates
+        self._area = Area.of(network, in_degrees(network.coordinates, network.crs))
+        self._is_usable = _joined_to_core(network, for_arriving)
+        self._is_on_street = np.ones(network.n_nodes, bool)
+        if network.street_map is not None:
+            self._is_on_street = np.isin(network.node_ids, network.street_map.street_nodes)
+        if for_arriving:
+            # The map lists only nodes that can be left. A one-way street's end counts too.
+            is_last = self._is_on_street[network.tail] & ~np.isin(network.head, network.tail)
+            self._is_on_street[network.head[is_last]] = True
+
+    def find(self, point: Floats, subject: str) -> Found:
+        """Find a point's node, or refuse a point that is far off. Errors start with `subject`."""
+        area = self._area
+        distance = _distances(self._coordinates, point, area.is_geographic)
+        distance[~self._is_usable | np.isnan(distance)] = np.inf
+        nearest = int(distance.argmin())
+        if not np.isfinite(distance[nearest]):
+            raise InputError(f"{subject}: no node with coordinates has an open link to use")
+
+        chosen = nearest
+        to_streets = np.where(self._is_on_street, distance, np.inf)
+        if to_streets.min() <= distance[nearest] + _DETOUR_KM:
+            chosen = int(to_streets.argmin())
+        away = _distance_in_words(distance[chosen], area.is_geographic)
+        doubt = None
+        if distance[nearest] > area.near:
+            doubt = area.hint(point)
+            if area.is_far_from(point):
+                raise InputError(f"{subject} is {away} from the nearest usable node; {doubt}")
+        ids = self._network.node_ids
+        streets = _streets_at(self._network, chosen)
+        return Found(ids.item(chosen), ids.item(nearest), away, streets, doubt)
+
+
+class Area(NamedTuple):
     """The rectangle round a network's roads. Distances are in km if it `is_geographic`."""
 
     low: Floats
@@ -127,7 +172,8 @@ class _Area(NamedTuple):
     is_geographic: bool
 
     @classmethod
-    def of(cls, network: Network, is_geographic: bool) -> _Area:
+    def of(cls, network: Network, is_geographic: bool) -> Area:
+        """The area of a network that has coordinates."""
         assert network.coordinates is not None
         points = network.coordinates
         if network.shapes is not None and is_geographic:
@@ -149,9 +195,23 @@ class _Area(NamedTuple):
             limit = float(np.clip(limit, *_FAR_KM))
         return self._gap(point) > limit
 
+    def is_far_from_all(self, points: Floats) -> bool:
+        """Whether even the rectangle round some points lies far outside."""
+        points = points[np.isfinite(points).all(axis=1)]
+        if not len(points):
+            return True
+        nearest = np.clip((self.low + self.high) / 2, points.min(axis=0), points.max(axis=0))
+        is_off_the_globe = self.is_geographic and (np.abs(nearest) > (360, 90)).any()
+        return bool(is_off_the_globe or self.is_far_from(nearest))
+
+    @property
+    def extent(self) -> str:
+        """Its corners, in words."""
+        return f"between {_spelled(self.low)} and {_spelled(self.high)}"
+
     def hint(self, point: Floats) -> str:
         """Say where the network is, and what may be wrong with a point that is not there."""
-        hint = f"the network lies between {_spelled(self.low)} and {_spelled(self.high)}"
+        hint = f"the network lies {self.extent}"
         swapped = point[::-1]
         if self._gap(swapped) < self._gap(point) and not self.is_far_from(swapped):
             order = "longitude" if self.is_geographic else "x"
@@ -186,17 +246,6 @@ def _distances(points: Floats, point: Floats, is_geographic: bool) -> Floats:
     return np.asarray(np.hypot(*(points - point).T))
 
 
-def _on_a_street(network: Network, distance: Floats, nearest: int) -> int:
-    """The nearest node on a street, if that is not much further than the nearest of all."""
-    if network.street_map is None:
-        return nearest
-    is_on_street = np.isin(network.node_ids, network.street_map.street_nodes)
-    to_streets = np.where(is_on_street, distance, np.inf)
-    if to_streets.min() > distance[nearest] + _DETOUR_KM:
-        return nearest
-    return int(to_streets.argmin())
-
-
 def _streets_at(network: Network, node: int) -> str:
     """Words such as " on Lake Rd and Hill Rd", or none if the links at a node have no names."""
     if network.link_names is None:
@@ -220,10 +269,12 @@ def _spelled(point: Floats) -> str:
     return f"[{point[0]:.9g},{point[1]:.9g}]"
 
 
-def _gets_away(network: Network) -> Flags:
-    """The nodes that lead to the network's core; where it has none, all that can be left.
+def _joined_to_core(network: Network, for_arriving: bool) -> Flags:
+    """The nodes that lead to the network's core, or for arriving those that it leads to.
 
     The core is the largest strongly connected component, if that has a quarter of the nodes.
+    Without one, any node will do that can be left, or entered. Zones that may not be passed
+    through are no place to arrive, since traffic must be able to go past an exit.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
@@ -239,6 +290,8 @@ def _gets_away(network: Network) -> Flags:
     _, component = connected_components(graph, connection="strong")
     core = np.flatnonzero(component == np.bincount(component).argmax())
     if len(core) < max(size / 4, 2):
-        return np.isin(np.arange(size), network.tail[is_open])
+        return np.isin(np.arange(size), head if for_arriving else network.tail[is_open])
+    if for_arriving:
+        return reached_from(int(core[0]), tail=tail, head=head, n_nodes=size)
     # Searching along reversed links finds the nodes from which the core can be reached.
     return reached_from(int(core[0]), tail=head, head=tail, n_nodes=size)

@@ -149,6 +149,15 @@ _BY_MEMBER = {
 }
 
 
+# The names of the formats that hold shapes. A dBase table has only a shapefile's columns.
+LAYER_FORMATS = frozenset(
+    known.name
+    for formats in (_BINARY, _TEXT, _BY_ROOT_ELEMENT, _BY_MEMBER)
+    for known in formats.values()
+    if known and _GIS in known.advice and "dBase" not in known.name
+)
+
+
 def format_by_content(start: bytes) -> Format | None:
     """The format of a file that starts with these bytes. None if it may be a plain table."""
     for signature, known in _BINARY.items():

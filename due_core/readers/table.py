@@ -46,13 +46,14 @@ class Table:
     texts: frozenset[str] = frozenset(TEXT_COLUMNS)  # the columns that hold no numbers
     headers: dict[str, str] = field(default_factory=dict)
     unread: dict[str, list[str]] = field(default_factory=dict)  # some values of the other columns
+    row_name: str = "line"  # what `lines` count
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def where(self, row: int) -> str:
         """Name a row's file and line."""
-        return f"{self.path}, line {self.lines[row]}"
+        return f"{self.path}, {self.row_name} {self.lines[row]}"
 
     def title(self, name: str) -> str:
         """A column's name as the user wrote it."""

@@ -15,12 +15,13 @@ from sweep.config.columns import ABSENT, Array, Column
 from sweep.config.keys import show
 from sweep.errors import SweepError
 from sweep.storage.folder import PathLike
-from sweep.storage.layout import SHAPING
+from sweep.storage.layout import SHAPING, open_ended
 from sweep.storage.outcome import Status
 from sweep.storage.pack import Pack
 from sweep.storage.store import open_store
 
-_TENSORS = ("w", "y", "pi")
+# The tensors that are stacked, and what each has after a run's last arrival step.
+_TENSORS = {"w": np.nan, "y": 0.0, "pi": np.nan}
 
 
 def open_run(out: PathLike, /, **selection: Any) -> xr.Dataset:
@@ -73,7 +74,8 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     -------
     xarray.Dataset
         Lazy Dask arrays, which are NaN for runs that have not converged, with each run's
-        ``status`` as a coordinate.
+        ``status`` as a coordinate. With ``steps_by=arrival``, ``time`` goes on to the end of the
+        longest run. After a run's own end, its ``y`` is 0, and its ``w`` and ``pi`` are NaN.
 
     Raises
     ------
@@ -102,15 +104,25 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     # With background traffic, the event's origin may be swept while the runs have several.
     renamed = {}
     first_run = next(whole_runs(chosen, converged[:1], lazy=False))
-    if "origin" in model_of(first_run.attrs).axes:
+    model = model_of(first_run.attrs)
+    if "origin" in model.axes:
         renamed["origin"] = "network_origin"
     swept = [renamed.get(dim, dim) for dim in chosen.dims]
-    tensors = {name: _stacked(name, opened, run_of_row[cells], swept) for name in _TENSORS}
+    runs = run_of_row[cells]
 
     layout = opened[0].variables
     coordinates: dict[str, Any] = {
-        name: layout[name].compute() for name in SHAPING if name in layout
+        name: layout[name].compute()
+        for name in SHAPING
+        if name in layout and name not in open_ended(model)
     }
+    if open_ended(model):
+        steps = _steps_of(opened, runs)
+        tensors = {name: _padded(name, opened, steps, swept) for name in _TENSORS}
+        times = np.round(first_run.attrs["ds"] * np.arange(steps.shape[-1], dtype=np.float64), 12)
+        coordinates["time"] = ("time", times, layout["time"].attrs)
+    else:
+        tensors = {name: _stacked(name, opened, runs, swept) for name in _TENSORS}
     for name, (dims, labels, attributes) in chosen.coordinates().items():
         coordinate = (renamed.get(name, dims), labels, attributes)
         coordinates.setdefault(renamed.get(name, name), coordinate)
@@ -134,6 +146,37 @@ def _stacked(name: str, stores: list[xr.Dataset], runs: Array, swept: list[str])
     first = stores[0][name]
     dims = [dim for dim in first.dims if dim != "run"]
     return xr.Variable((*swept, *dims), data, first.attrs)
+
+
+def _steps_of(stores: list[xr.Dataset], runs: Array) -> Array:
+    """For each cell and time, the place of that step among the stores' steps, put end to end.
+
+    The place after the last stands for a run that has ended, and the next for a cell without one.
+    """
+    lengths = []
+    for store in stores:
+        ends = store["time_ends"].to_numpy() if "run" in store.dims else [store.sizes["time"]]
+        lengths.append(np.diff(ends, prepend=0))
+    n_steps = np.concatenate([*lengths, [0]])
+    first_step = (n_steps.cumsum() - n_steps)[runs, np.newaxis]
+    length = n_steps[runs, np.newaxis]
+    step = np.arange(length.max())
+    filler = np.where(length > 0, n_steps.sum(), n_steps.sum() + 1)
+    return np.where(step < length, first_step + step, filler)
+
+
+def _padded(name: str, stores: list[xr.Dataset], steps: Array, swept: list[str]) -> xr.Variable:
+    """One tensor over the swept keys, from runs of different lengths. See `_steps_of`."""
+    import dask.array as da
+
+    first = stores[0][name]
+    others = [dim for dim in first.dims if dim != "time"]
+    parts = [store[name].transpose("time", *others).data for store in stores]
+    fillers = [da.full_like(parts[0][:1], value) for value in (_TENSORS[name], np.nan)]
+    all_steps = da.concatenate([*parts, *fillers])
+    data = all_steps[steps.ravel()].reshape(*steps.shape, *all_steps.shape[1:])
+    attributes = first.attrs | {"comment": f"{_TENSORS[name]:g} after a run's last arrival"}
+    return xr.Variable((*swept, "time", *others), data, attributes).transpose(*swept, *first.dims)
 
 
 def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
@@ -222,7 +265,11 @@ def _check_layouts(chosen: Selection, rows: Array, source: Array) -> None:
     layouts = []
     for stored in chosen.catalog.store_index.stores:
         checksums = json.loads(stored.attributes.get("checksums", "{}"))
-        layouts.append(tuple(checksums.get(name) for name in SHAPING))
+        own_axes = open_ended(model_of(stored.attributes))
+        shaping = [checksums.get(name) for name in SHAPING if name not in own_axes]
+        if own_axes:  # the runs' lengths may differ, but not their time step
+            shaping += [stored.attributes["model"], stored.attributes["ds"]]
+        layouts.append(tuple(shaping))
     layout = Column.of(layouts).codes[source]
     labels = chosen.axes.labels
 

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from due_core import Demand, InputError, Network, count_steps
+from due_core.model.exits import exit_labels, links_with_rates
 from due_core.model.ids import listing
 from due_core.model.origin_links import outflows
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
-from sweep.config.problem import Problem, build_problem, read_source
+from sweep.config.problem import ARRIVAL_HINT, Problem, build_problem, read_source
 from sweep.config.spec import RunSpec
 from sweep.console import figure, say, show_note
 from sweep.planning.plan import Plan
+from sweep.planning.preflight import task_of
 
 _MOST_NAMED = 10
 _MOST_DESCRIBED = 100
@@ -23,7 +25,7 @@ def inspect(plan: Plan) -> int:
     for note in plan.notes:
         say(note, "yellow")
     # One run stands for all that share its network and demand.
-    rows = plan.runs.alike(lambda key: key.startswith(("network", "demand")))[0]
+    rows = plan.runs.alike(lambda key: key.startswith(("network", "demand", "steps_by")))[0]
     axes = Axes.of(labelled(plan.runs.take(rows)), plan.designs)
     exit_status = 0
     if len(rows) > _MOST_DESCRIBED:
@@ -37,9 +39,10 @@ def inspect(plan: Plan) -> int:
             _show_line(topic, text)
         # Demand that fails on the unchanged network is bad input, and ends the command.
         # If a change cuts it off, only that run fails.
-        problem.demand.check(problem.unchanged, spec.horizon)
+        problem.demand.check(problem.unchanged, spec.latest_departure)
         try:
-            problem.demand.check(problem.network, spec.horizon)
+            problem.demand.check(problem.network, spec.latest_departure)
+            problem.model.check(task_of(spec, problem))
             _tell_of_endless_closures(problem)
         except InputError as error:
             exit_status = 1
@@ -92,7 +95,6 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     origins = demand.origins(network)
     is_reached = np.any([network.reachable_from(origin) for origin in origins.tolist()], axis=0)
     lost = network.node_ids[:nodes][~is_reached[:nodes]]
-    steps = count_steps(spec.ds, spec.horizon, network.n_links, len(origins))
     lines = [
         ("Network", f"{nodes:,} nodes, {int(is_real.sum()):,} links, {zones} zones"),
         ("Closed", f"{int((is_real & ~is_road).sum()):,} links"),
@@ -101,7 +103,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ("Unreachable", _unreachable(lost)),
         ("Demand", _demand(network, demand)),
         _origins(network, demand),
-        ("Steps", f"{steps:,} of {spec.ds:g} min"),
+        ("Steps", _steps(spec, network, len(origins))),
     ]
     if demand.background is not None:
         lines.append(("Background", _background(network, demand.background)))
@@ -110,10 +112,44 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         count = int((~np.isin(network.node_ids[exits], lost)).sum())
         reached = f"{count:,} of {len(exits):,} can be reached"
         lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
+        lines += _exit_limits(problem.unchanged, demand)
     lines += [("Incident", text) for text in _incidents(network)]
     if demand.unreachable:
         lines.append(("Stranded", f"{figure(demand.stranded(network), 5)} vehicles"))
+    if problem.is_iterated_needlessly:
+        lines.append(("Hint", ARRIVAL_HINT))
     return lines + [("Note", note) for note in problem.notes]
+
+
+def _steps(spec: RunSpec, network: Network, n_origins: int) -> str:
+    if spec.steps_by == "arrival":
+        return f"of {spec.ds:g} min by arrival time, until everyone has arrived"
+    return f"{count_steps(spec.ds, spec.horizon, network.n_links, n_origins):,} of {spec.ds:g} min"
+
+
+def _exit_limits(network: Network, demand: Demand) -> list[tuple[str, str]]:
+    """A line for each of the first exits that have a name or a limit, and one for all spaces."""
+    links = network.way_back.exit_links
+    nodes = network.node_ids[network.way_back.exits]
+    spaces = np.full(len(links), np.inf) if network.spaces is None else network.spaces[links]
+    has_rate = np.isin(links, links_with_rates(network))
+    lines = []
+    for position, label in enumerate(exit_labels(network)):
+        facts = []
+        if label != str(nodes[position]):
+            facts.append(f"node {nodes[position]}")
+        if spaces[position] < np.inf:
+            facts.append(f"{spaces[position]:,.10g} spaces")
+        if has_rate[position]:
+            facts.append(f"{figure(60 * network.capacity[links[position]], 5)} veh/h")
+        if facts:
+            lines.append(("Exit", f"{label}: {', '.join(facts)}"))
+    if len(lines) > _MOST_NAMED:
+        lines[_MOST_NAMED:] = [("Exit", f"and {len(lines) - _MOST_NAMED:,} more")]
+    if spaces.sum() < np.inf:
+        vehicles = figure(demand.vehicles.sum(), 5)
+        lines.append(("Spaces", f"{spaces.sum():,.10g} in all, for {vehicles} vehicles"))
+    return lines
 
 
 def _unreachable(node_ids: np.ndarray) -> str:
@@ -129,7 +165,10 @@ def _demand(network: Network, demand: Demand) -> str:
     total = demand.vehicles.sum()
     first = demand.start.min()
     last = demand.end.max()
-    bound_for = f"{len(set(demand.destination.tolist())):,} destinations"
+    destinations = set(demand.destination.tolist())
+    bound_for = f"{len(destinations):,} destinations"
+    if len(destinations) == 1:
+        bound_for = f"node {destinations.pop()}"
     if network.outside is not None:
         bound_for = "the quickest exit"
     return (

@@ -12,6 +12,7 @@ CHANGES = "network.changes"
 CHANGES_PATH = "network.changes_path"
 TIMING = ("network.changes_shift", "network.changes_duration")
 BACKGROUND = "demand.background"
+EXITS_PATH = "demand.exits_path"
 CLOSURE = "scan.closure"
 
 # Labels of sampled runs: the number of the sample, and the name of its design.

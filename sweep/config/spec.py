@@ -13,6 +13,7 @@ from sweep.config.inputs import Changes
 from sweep.config.keys import (
     BACKGROUND,
     DESIGN,
+    EXITS_PATH,
     SAMPLE,
     Keys,
     is_input_path,
@@ -181,8 +182,10 @@ def _refuse_rival_keys(values: Mapping[str, Any]) -> None:
     has_one_origin = values["network.origin"] or values["network.origin_at"]
     if has_one_origin and values["demand.origins"] is not None:
         raise InputError("give either demand.origins, or network.origin or network.origin_at")
-    if values["demand.exits"] is not None and values.get("demand.destinations") is not None:
-        raise InputError("give either demand.exits or demand.destinations")
+    ends = ("demand.exits", EXITS_PATH, "demand.destinations")
+    given = [key for key in ends if values.get(key) is not None]
+    if len(given) > 1:
+        raise InputError(f"give either {given[0]} or {given[1]}")
 
 
 def _background(values: Mapping[str, Any], inputs: Mapping[str, str]) -> Source | None:

@@ -12,13 +12,14 @@ import numpy as np
 
 NO_RUN = -1  # the position while the process starts up or writes a pack
 
-# The shared memory holds five floats, at these indices.
+# The shared memory holds six floats, at these indices.
 _POSITION = 0
 _STEPS_DONE = 1
 _CLOCK_START = 2  # infinite while the run is not timed, so that no timeout can be reached
 _CPU_AT_START = 3  # infinite until solving starts
 _GAP = 4
-_INITIAL_VALUES = np.array([NO_RUN, 0, np.inf, np.inf, np.nan])
+_IS_ITERATED_NEEDLESSLY = 5
+_INITIAL_VALUES = np.array([NO_RUN, 0, np.inf, np.inf, np.nan, 0])
 
 
 class Snapshot(NamedTuple):
@@ -59,6 +60,7 @@ class WorkerProgress:
         self._values[_STEPS_DONE] = 0
         self._values[_CPU_AT_START] = np.inf
         self._values[_GAP] = np.nan
+        self._values[_IS_ITERATED_NEEDLESSLY] = False
 
     def start_clock(self) -> None:
         """Count towards ``run.timeout`` from now."""
@@ -68,9 +70,10 @@ class WorkerProgress:
         """Stop counting towards ``run.timeout``."""
         self._values[_CLOCK_START] = np.inf
 
-    def start_solving(self) -> None:
+    def start_solving(self, is_iterated_needlessly: bool) -> None:
         """Record the CPU time so far, so that a run that is stopped can be given its own."""
         self._values[_CPU_AT_START] = time.process_time()
+        self._values[_IS_ITERATED_NEEDLESSLY] = is_iterated_needlessly
 
     def record_step(self, index: int) -> None:
         """Record that a time step is solved."""
@@ -84,6 +87,11 @@ class WorkerProgress:
     def gap(self) -> float:
         """The latest gap of a run with several origins; NaN for any other."""
         return float(self._values[_GAP])
+
+    @property
+    def is_iterated_needlessly(self) -> bool:
+        """Whether arrival steps would solve the current run exactly, which its failure tells."""
+        return bool(self._values[_IS_ITERATED_NEEDLESSLY])
 
     def read(self) -> Snapshot:
         """The progress now."""

@@ -14,6 +14,7 @@ from distributed import Worker, get_worker
 from distributed.system import MEMORY_LIMIT
 
 from sweep.config.columns import ids_as_text, row_of
+from sweep.config.problem import ARRIVAL_HINT
 from sweep.config.spec import Limits
 from sweep.execution.budget import MemoryBudget
 from sweep.execution.child import Child, keep_child, take_child
@@ -219,13 +220,19 @@ def _enforce_limits(job: Job, child: Child) -> _Interruption | None:
         return None
 
     gap = child.progress.gap
+    is_iterated_needlessly = child.progress.is_iterated_needlessly
     child.kill()
     job.scratch.forget_gap(job.runs.id(position))
-    if math.isnan(gap):
+    if not math.isnan(gap):
+        cause += f" at a gap of {gap:.1e}"
+    elif keys["steps_by"] == "arrival":
+        minute = progress.steps_done * keys["ds"]
+        cause += f" after {progress.steps_done} steps, at the arrivals of minute {minute:g}"
+    else:
         steps = round(keys["horizon"] / keys["ds"])
         cause += f" after {progress.steps_done} of {steps} steps"
-    else:
-        cause += f" at a gap of {gap:.1e}"
+    if is_iterated_needlessly:
+        cause += f"; {ARRIVAL_HINT}"
     outcome = Outcome(
         status,
         cause,

@@ -6,6 +6,7 @@ import time
 import traceback
 import uuid
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from sweep.config.columns import ABSENT, find, row_of, rows_of
 from sweep.config.identity import labelled
 from sweep.config.inputs import input_hashes
 from sweep.config.problem import (
+    ARRIVAL_HINT,
     Problem,
     build_problem,
     forget_problems,
@@ -34,7 +36,7 @@ from sweep.storage.metrics import Measured, save_metrics
 from sweep.storage.outcome import Outcome, Status
 from sweep.storage.ownership import make_folder
 from sweep.storage.pack import Pack, Packer
-from sweep.storage.store import open_store, to_dataset, to_solution, write_store
+from sweep.storage.store import incidents_of, open_store, to_dataset, to_solution, write_store
 
 # The driver reads a run's gap from a file, which is not worth writing for shorter runs than this.
 _SHOW_GAP_AFTER_SECONDS = 1.0
@@ -102,10 +104,13 @@ class Work:
         store_paths = job.runs.extra.get(STORED)
         if store_paths and store_paths[position] is not ABSENT:
             stored_run = _open_stored_run(store_paths[position], job.runs.ids[position])
-            solution = to_solution(stored_run, problem.network)
+            network = problem.network
+            if network.spaces is not None:  # the store also has the closures of exits that filled
+                network = replace(network, incidents=incidents_of(stored_run))
+            solution = to_solution(stored_run, network)
         else:
             self._load_kernels(problem)
-            progress.start_solving()
+            progress.start_solving(problem.is_iterated_needlessly)
             # Recording each step would slow the small runs that share a job.
             on_step = None
             if keys["run.timeout"] or len(job.runs) == 1:
@@ -214,7 +219,9 @@ class Work:
 
     def _record_failure(self, positions: list[int], error: Exception, solver: str = "") -> None:
         """Make an error the outcome of some runs. Only an unexpected one keeps its traceback."""
-        if isinstance(error, InputError | due_core.ConvergenceError):
+        if isinstance(error, due_core.ConvergenceError) and self._progress.is_iterated_needlessly:
+            outcome = Outcome(Status.FAILED, f"{error}; {ARRIVAL_HINT}")
+        elif isinstance(error, InputError | due_core.ConvergenceError):
             outcome = Outcome(Status.FAILED, str(error))
         else:
             cause = self._describe_unexpected(error, solver)

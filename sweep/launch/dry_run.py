@@ -50,7 +50,11 @@ def show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
     disk = disk_needed(plan, todo)
     memory = max((sized.memory for sized in todo), default=0)
     say(describe_todo(plan, todo))
-    say(f"They need at most about {size(disk)} of disk, and the largest {size(memory)} of memory.")
+    needs = f"about {size(disk)} of disk, and the largest {size(memory)} of memory"
+    if any(sized.model.steps_by == "arrival" for sized in todo):
+        say(f"They need {needs}. Long queues take more, as steps go on until all have arrived.")
+    else:
+        say(f"They need at most {needs}.")
 
 
 def describe_todo(plan: Plan, todo: Sequence[Sized]) -> str:

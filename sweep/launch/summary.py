@@ -20,6 +20,7 @@ _MAX_CAUSES = 20
 _MAX_METRICS = 6
 _MAX_RANKED = 12
 _MAX_CUT_OFF = 4
+_MAX_EXITS = 8
 
 # The titles of the columns, by indicator: for a sweep that compares solvers' speed, for one that
 # compares scenarios, and for indicators that are shown only if some run has them.
@@ -70,6 +71,8 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
     else:
         _show_rows(catalog, axes, columns, axes.order())
 
+    if len(catalog) == 1:
+        _show_exits(catalog)
     if ranking:
         say(f"{ranking.in_words()}.", "dim")
         if ranking.criterion.remark:
@@ -153,6 +156,17 @@ def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> Non
         show_table(["", "least", "5 %", "median", "95 %", "most"], table)
     sizes = " x ".join(f"{name} ({len(labels):,})" for name, labels in axes.values.items())
     say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")
+
+
+def _show_exits(catalog: Catalog) -> None:
+    """Name the exits that most vehicles of a single run took."""
+    counts = {label: values[0] for label, values in catalog.exits.items() if values[0] > 0}
+    busiest = sorted(counts, key=lambda label: -counts[label])
+    parts = [f"{label}: {figure(counts[label], 4)}" for label in busiest[:_MAX_EXITS]]
+    if len(busiest) > _MAX_EXITS:
+        parts.append(f"and {len(busiest) - _MAX_EXITS:,} more exits")
+    if parts:
+        say(f"Vehicles by exit. {'; '.join(parts)}")
 
 
 def _show_causes(catalog: Catalog, axes: Axes) -> None:

@@ -13,7 +13,7 @@ _CLOCK_ZERO = "demand.clock_zero"
 
 def idle_key_cautions(plan: Plan, has_inexact_runs: bool) -> list[Caution]:
     """One warning for each such key."""
-    return [*_by_declaration(plan, has_inexact_runs), *_by_the_tables(plan)]
+    return [*_by_declaration(plan, has_inexact_runs), *_by_the_tables(plan), *_by_the_steps(plan)]
 
 
 def _by_declaration(plan: Plan, has_inexact_runs: bool) -> Iterator[Caution]:
@@ -23,9 +23,20 @@ def _by_declaration(plan: Plan, has_inexact_runs: bool) -> Iterator[Caution]:
         if key is None or name in TIMING:
             continue
         if key.needs_several_origins and not has_inexact_runs and is_set(plan.runs, name):
-            yield Caution(f"{name} has no effect, as one origin is solved exactly")
+            solved = "one destination" if _is_all_by_arrival(plan) else "one origin"
+            yield Caution(f"{name} has no effect, as {solved} is solved exactly")
         if key.needs and is_set(plan.runs, name) and not is_set(plan.runs, key.needs):
             yield Caution(f"{name} has no effect without {key.needs}")
+
+
+def _by_the_steps(plan: Plan) -> Iterator[Caution]:
+    """The horizon, if no run has departure steps."""
+    if _is_all_by_arrival(plan) and is_set(plan.runs, "horizon"):
+        yield Caution("horizon has no effect, as arrival steps go on until everyone has arrived")
+
+
+def _is_all_by_arrival(plan: Plan) -> bool:
+    return list(plan.runs.key("steps_by").values) == ["arrival"]
 
 
 def _by_the_tables(plan: Plan) -> Iterator[Caution]:

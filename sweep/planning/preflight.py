@@ -11,7 +11,7 @@ from due_core.assignment.base import Model, Task
 from due_core.notes import Caution
 from sweep.config.columns import Array, Column, RunList, groups, members
 from sweep.config.keys import CHANGES, SAMPLE, number, only_scales
-from sweep.config.problem import Problem, build_problem, solver_options
+from sweep.config.problem import ARRIVAL_HINT, Problem, build_problem, solver_options
 from sweep.config.spec import RunSpec, Source
 from sweep.planning.idle_keys import idle_key_cautions
 from sweep.planning.plan import Plan
@@ -80,12 +80,15 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     notes: dict[str, None] = {}  # a set that keeps its order
     rows_by_size: dict[tuple[str, _Size], list[Array]] = defaultdict(list)
     has_inexact_runs = False
+    hints = []
     for alike in _alike_but_for(scaling, plan.runs, rows):
         for row in _extreme_rows(alike, amounts):
             spec = plan.spec(row)
             problem, task = _checked(spec)
             if not problem.model.is_exact:
                 has_inexact_runs = True
+            if not hints and problem.is_iterated_needlessly:
+                hints.append(ARRIVAL_HINT)
             notes |= dict.fromkeys([*problem.notes, *_untraceable(spec)])
         rows_by_size[spec.solver.name, _size(spec, problem.model, task)].append(alike)
     _solver.cache_clear()
@@ -94,7 +97,7 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     if len(rows) == len(plan.distinct):
         notes |= dict.fromkeys(idle_key_cautions(plan, has_inexact_runs))
     sized = [Sized(np.concatenate(parts), *size) for (_, size), parts in rows_by_size.items()]
-    return sorted(sized, key=lambda item: -item.effort), list(notes)
+    return sorted(sized, key=lambda item: -item.effort), [*hints, *notes]
 
 
 def _is_continuous(column: Column) -> bool:
@@ -146,13 +149,19 @@ def _checked(spec: RunSpec) -> tuple[Problem, Task]:
     """Build a run's problem, and refuse it if its model or its solver cannot take it."""
     solver = _solver(spec.solver)
     problem = build_problem(spec)
-    task = Task(problem.network, problem.demand, spec.ds, spec.horizon, solver, spec.solver.name)
+    task = task_of(spec, problem)
     problem.model.check(task)
     if spec.closure and spec.closure.is_timed and not solver.supports_incidents:
         raise due_core.InputError(f"solver {spec.solver.name} does not support a timed scan")
     # A closure that cuts off a destination is a finding of its run, not bad input.
     problem.demand.check(problem.unchanged, spec.latest_departure)
     return problem, task
+
+
+def task_of(spec: RunSpec, problem: Problem) -> Task:
+    """A run as its model is given it."""
+    solver = _solver(spec.solver)
+    return Task(problem.network, problem.demand, spec.ds, spec.horizon, solver, spec.solver.name)
 
 
 @functools.cache

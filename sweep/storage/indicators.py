@@ -42,7 +42,7 @@ RESERVED_NAMES = frozenset(
 # Scenarios can also be ranked by this sum of the event's and the background's total travel time.
 ALL_TRAFFIC = "all_travel_time"
 
-# A run with exits also has a figure for each: this, and the exit's id as a URL would spell it.
+# A run with exits also has a figure for each: this, and the exit's name or id as a URL would spell it.
 EXIT = "exit:"
 
 
@@ -55,5 +55,10 @@ def present(values: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
 
 def figures(solution: "Solution") -> dict[str, float]:
     """All that a cube shows of a run, except its wall time and memory."""
-    by_exit = {EXIT + quote(str(name)): count for name, count in solution.exit_vehicles.items()}
-    return indicators(solution) | by_exit
+    values = indicators(solution)
+    if solution.network.outside is not None:
+        from due_core.model.exits import exit_labels
+
+        counts = zip(exit_labels(solution.network), solution.exit_vehicles.values(), strict=True)
+        values |= {EXIT + quote(label): count for label, count in counts}
+    return values

@@ -49,6 +49,13 @@ SHAPING = (*_AXES, "node", "from_node", "to_node")
 COORDINATES = (*SHAPING, "node_x", "node_y")
 
 
+def open_ended(model: Model) -> tuple[str, ...]:
+    """The axes whose length no key fixes. Runs that differ only in these can be kept together."""
+    if model.steps_by == "arrival":
+        return tuple(name for name in ("time", "departure") if name in model.axes)
+    return ()
+
+
 def spec_of(model: Model, name: str) -> ArraySpec:
     """The dimensions, the units and the meaning of an array in a store of a model."""
     return model.tensors.get(name) or model.axes.get(name) or _SHARED_BY_MODELS[name]

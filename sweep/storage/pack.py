@@ -15,7 +15,9 @@ import numpy as np
 import xarray as xr
 
 from due_core.assignment.models import model_named
+from sweep.compat.models import model_of
 from sweep.compat.rereadings import READING_VERSION
+from sweep.compat.stores_0_1 import lowest_format_version
 from sweep.config.columns import Column, RunList, columns_of, ids_as_text, ids_from, row_of
 from sweep.config.identity import labelled
 from sweep.config.keys import Keys
@@ -23,13 +25,14 @@ from sweep.config.spec import Context
 from sweep.storage import store
 from sweep.storage.folder import FORMAT_VERSION
 from sweep.storage.indicators import COUNTS, FIGURES, FIGURES_VERSION, figures
-from sweep.storage.layout import SHAPING, spec_of
+from sweep.storage.layout import SHAPING, open_ended, spec_of
 from sweep.storage.store_index import read_pack_figures
 
 if TYPE_CHECKING:
     from due_core import Solution
 
-# Runs differ in the length of these dimensions, so their arrays are put end to end.
+# Runs differ in the length of these dimensions, so their arrays are put end to end. So are those
+# along a model's `open_ended` axes.
 _RAGGED = ("trace", "incident", "sweep")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
@@ -46,10 +49,13 @@ class Packer:
         self._arrays: list[dict[str, Any]] = []
         self._first: Solution | None = None
         self._form: tuple[Any, ...] = ()
+        self._format_version = FORMAT_VERSION
 
     def fits(self, solution: Solution) -> bool:
         """Whether a solution has the steps and the roads of those before."""
         first = self._first
+        if self.positions and _format_version(solution) != self._format_version:
+            return False  # or an earlier release could not open the runs that it knows
         if first is None:
             return True
         roads = ("node_ids", "tail", "head", "through", "coordinates", "lengths", "link_names")
@@ -57,8 +63,8 @@ class Packer:
             return False
         if all(getattr(first.network, name) is getattr(solution.network, name) for name in roads):
             return True
-        old = store.shared_arrays(first)
-        new = store.shared_arrays(solution)
+        old = _shared_arrays(first)
+        new = _shared_arrays(solution)
         return old.keys() == new.keys() and all(
             np.array_equal(old[name], new[name], equal_nan=old[name].dtype.kind == "f")
             for name in old
@@ -69,13 +75,17 @@ class Packer:
     ) -> None:
         """Take in the run at a position of the list that `write` will be given."""
         self.positions.append(position)
+        self._format_version = _format_version(solution)
         self._figures.append(figures(solution) | {"wall_time": wall_time})
         self._attributes.append(store.own_attributes(solution) | {"notes": notes})
         if self._keeps_tensors:
             if self._first is None:
                 self._first = solution
                 self._form = _form(solution)
-            self._arrays.append(store.own_arrays(solution))
+            model = model_named(solution.model)
+            axes = model.coordinates(solution)
+            own_axes = {name: axes[name] for name in open_ended(model)}
+            self._arrays.append(store.own_arrays(solution) | own_axes)
             self.bytes += 2 * (solution.w.nbytes + solution.pi.nbytes) + solution.steps.nbytes
 
     def write(
@@ -96,18 +106,22 @@ class Packer:
         }
         keep = "figures"
         checked: tuple[str, ...] = ()
+        of_all_runs = {}
         if self._first is not None:
             variables |= self._tensors(self._first)
             keep = "tensors"
-            checked = SHAPING
+            own_axes = open_ended(model_named(self._first.model))
+            checked = tuple(name for name in SHAPING if name not in own_axes)
+            of_all_runs = {"model": self._first.model, "ds": self._first.ds}
         attributes = {
-            "format_version": FORMAT_VERSION,
+            "format_version": self._format_version,
             "figures_version": FIGURES_VERSION,
             "reading_version": READING_VERSION,
             "keep": keep,
             "runs": ids_as_text(runs.ids),
             "figures": " ".join(names),
             "notes": json.dumps(list(notes)),
+            **of_all_runs,
             **provenance,
         }
         store.write_store(store.dataset(variables, attributes), path, checked)
@@ -117,14 +131,17 @@ class Packer:
         model = model_named(first.model)
         variables = {
             name: store.variable(model, name, values)
-            for name, values in store.shared_arrays(first).items()
+            for name, values in _shared_arrays(first).items()
         }
         for name in dict.fromkeys(name for arrays in self._arrays for name in arrays):
             parts = [arrays.pop(name, None) for arrays in self._arrays]
-            dim = spec_of(model, name).dims[0]
-            if dim in _RAGGED:
-                sizes = [0 if part is None else len(part) for part in parts]
-                joined = np.concatenate([part for part in parts if part is not None])
+            dims = spec_of(model, name).dims
+            dim = next((dim for dim in dims if dim in (*_RAGGED, *open_ended(model))), None)
+            if dim is not None:
+                axis = dims.index(dim)
+                sizes = [0 if part is None else part.shape[axis] for part in parts]
+                present = [part for part in parts if part is not None]
+                joined = present[0] if len(present) == 1 else np.concatenate(present, axis)
                 variables[f"{dim}_ends"] = xr.Variable("run", np.cumsum(sizes))
                 variables[name] = store.variable(model, name, joined)
             else:
@@ -142,10 +159,30 @@ def _stack(parts: list[Any]) -> Any:
 def _form(solution: Solution) -> tuple[Any, ...]:
     """What must be the same for two solutions' tensors to be stacked."""
     model = model_named(solution.model)
-    tensors = (getattr(solution, name) for name in model.tensors)
-    shapes = [None if tensor is None else tensor.shape for tensor in tensors]
-    axes = [values.tolist() for values in model.coordinates(solution).values()]
-    return model.name, solution.ds, shapes, axes
+    own_axes = open_ended(model)
+    shapes: list[list[int] | None] = []
+    for name, spec in model.tensors.items():
+        tensor = getattr(solution, name)
+        if tensor is None:
+            shapes.append(None)
+        else:
+            sizes = zip(spec.dims, tensor.shape, strict=True)
+            shapes.append([size for dim, size in sizes if dim not in own_axes])
+    coordinates = model.coordinates(solution)
+    axes = [values.tolist() for name, values in coordinates.items() if name not in own_axes]
+    return model.name, solution.ds, shapes, axes, solution.network.spaces is None
+
+
+def _shared_arrays(solution: Solution) -> dict[str, Any]:
+    """The arrays that a pack has only once."""
+    own_axes = open_ended(model_named(solution.model))
+    arrays = store.shared_arrays(solution)
+    return {name: values for name, values in arrays.items() if name not in own_axes}
+
+
+def _format_version(solution: Solution) -> int:
+    """The version that a pack with this solution states."""
+    return max(FORMAT_VERSION, lowest_format_version(model_named(solution.model), ()))
 
 
 class Pack:
@@ -179,7 +216,7 @@ class Pack:
     def run(self, position: int) -> xr.Dataset:
         """One run, as a store of its own would have it."""
         run = self.data.drop_vars(["figures", "description"]).isel(run=position)
-        for dim in _RAGGED:
+        for dim in (*_RAGGED, *open_ended(model_of(self.data.attrs))):
             ends = f"{dim}_ends"
             if ends in self.data:
                 bounds = np.append(0, self.data[ends])

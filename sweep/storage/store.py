@@ -159,6 +159,7 @@ def to_network(run: xr.Dataset) -> Network:
         **attributes,
         zones=None,
         lengths=values("length"),
+        link_names=values("link_name"),
         incidents=incidents_of(run),
     )
 

@@ -14,6 +14,7 @@ from sweep.config.problem.demand import (
     read_demand,
     with_background,
 )
+from sweep.config.problem.exits import exit_table, forget_exits
 from sweep.config.problem.network import (
     Exits,
     chosen_changes,
@@ -31,6 +32,12 @@ if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core import Demand, Network
 
 
+ARRIVAL_HINT = (
+    "all vehicles have one destination, or exits, so steps_by=arrival would solve this exactly, "
+    "and faster"
+)
+
+
 class Problem(NamedTuple):
     """A network with its what-if changes, the same before them, and the demand."""
 
@@ -44,6 +51,13 @@ class Problem(NamedTuple):
     def model(self) -> Model:
         """The model that solves it."""
         return choose_model(self.network, self.demand, self.steps_by)
+
+    @property
+    def is_iterated_needlessly(self) -> bool:
+        """Whether it is solved by iteration, although arrival steps would solve it exactly."""
+        if self.demand.background or self.model.is_exact:
+            return False
+        return len(set(self.demand.destination[self.demand.vehicles > 0].tolist())) == 1
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -63,12 +77,17 @@ def build_problem(spec: RunSpec) -> Problem:
     Dial capacities and built-in demand are those of the unchanged network, so that a closure
     changes only what it names.
     """
+    from due_core.model.exits import with_roads_scaled
+
     source = spec.network.source
     exits = exits_of(spec["demand.exits"])
+    table = exit_table(spec)
+    if table is not None:
+        exits = tuple(each.node for each in table.exits)
     clock_zero = spec["demand.clock_zero"]
     kept_nodes = _nodes_to_keep(source, spec.demand.source, exits, clock_zero)
     as_read = read_keeping(source, kept_nodes)
-    unchanged = unchanged_network(as_read, spec, exits)
+    unchanged = unchanged_network(as_read, spec, exits, table)
     demand = read_demand(unchanged, spec.demand.source, clock_zero, has_given_origin(source))
 
     notes = list(spec.network.changes.notes())
@@ -79,7 +98,7 @@ def build_problem(spec: RunSpec) -> Problem:
     is_scanned_closure = spec.closure is not None and not spec.closure.is_baseline
     if spec.closure is not None and is_scanned_closure:
         network = with_closure(network, spec.closure)
-    network = network.with_capacity_scale(spec["network.capacity_scale"])
+    network = with_roads_scaled(network, unchanged, spec["network.capacity_scale"])
 
     demand = with_background(demand, spec, as_read, unchanged)
     # That a closure cuts some vehicles off is a finding of the scan, and no error.
@@ -99,6 +118,7 @@ def forget_problems() -> None:
     """Drop what is kept for reuse, because a file was not the version it was taken for."""
     _nodes_to_keep.cache_clear()
     forget_demand()
+    forget_exits()
     forget_networks()
 
 

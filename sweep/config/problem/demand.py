@@ -46,7 +46,7 @@ def read_demand(
 def _sent_to_exits(demand: Demand, network: Network) -> Demand:
     if network.outside is None:
         return demand
-    note = "all vehicles go to the quickest exit, whatever their destination (demand.exits)"
+    note = "all vehicles go to the quickest exit, whatever their destination"
     return replace(demand.to_exits(network), notes=(*demand.notes, note))
 
 

@@ -19,6 +19,7 @@ from sweep.config.supplied import arguments_for, searching
 
 if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core import Demand, LinkChange, Network
+    from due_core.readers.exits import ExitTable
 
 Exits: TypeAlias = tuple[str, ...] | str | None  # node ids, "edge", or no exits
 
@@ -89,14 +90,19 @@ def has_given_origin(source: Source) -> bool:
     return any(source.options.get(key) is not None for key in ("origin", "origin_at"))
 
 
-def unchanged_network(as_read: Network, spec: RunSpec, exits: Exits) -> Network:
-    """The network with its capacities and its exits, before any what-if change."""
+def unchanged_network(
+    as_read: Network, spec: RunSpec, exits: Exits, table: ExitTable | None
+) -> Network:
+    """The network with its capacities and its exits, before any what-if change.
+
+    If there is a `table` of exits, `exits` are its nodes.
+    """
     network = as_read
     if spec["network.capacity"] == "dial":
         destinations = tuple(spec["demand.destinations"] or ())
         network = _with_dial_capacities(network, destinations, exits)
     if exits is not None:
-        network = _with_exits(network, exits)
+        network = _with_exits(network, exits, table)
     if spec["network.jam_density"] != JAM_DENSITY:
         network = _with_jam_density(network, spec["network.jam_density"])
     return network
@@ -115,8 +121,17 @@ def _with_dial_capacities(network: Network, destinations: tuple[str, ...], exits
 
 
 @functools.lru_cache(maxsize=1)
-def _with_exits(network: Network, exits: tuple[str, ...] | str) -> Network:
-    return due_core.with_exits(network, exits)
+def _with_exits(network: Network, exits: tuple[str, ...] | str, table: ExitTable | None) -> Network:
+    if table is None:
+        return due_core.with_exits(network, exits)
+    names = [each.name for each in table.exits]
+    return due_core.with_exits(
+        replace(network, notes=(*network.notes, *table.notes)),
+        exits,
+        names=names if any(names) else None,
+        capacity=[each.capacity for each in table.exits],
+        spaces=[each.spaces for each in table.exits],
+    )
 
 
 @functools.lru_cache(maxsize=1)
@@ -139,6 +154,11 @@ def chosen_changes(spec: RunSpec, demand: Demand, notes: list[str]) -> list[Link
 def with_closure(network: Network, closure: Closure) -> Network:
     """Close the link of a scan's run."""
     change = closure.change(network)
+    if network.outside is not None and str(change.to_node) == str(network.outside):
+        raise due_core.InputError(
+            f"scan.links: {closure.label} is no road, but the way out at an exit; close the roads "
+            "that lead to the exit"
+        )
     incidents = network.incidents
     # An incident sets its link's capacity, which would undo a closure for the whole run.
     if incidents is not None and not change.is_timed:

@@ -5,9 +5,10 @@ from typing import Any
 
 from due_core.model.levels import level_factor
 from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
-from sweep.config.schema.files import demand_table
+from sweep.config.schema.files import demand_table, table_or_layer
 
 _BACKGROUND = "demand.background"
+_EXITS_PATH = "demand.exits_path"
 
 
 def exits_of(value: Any) -> tuple[str, ...] | str | None:
@@ -46,6 +47,18 @@ class _Demand:
         holds=Holds.TEXT,
         hashed_as=exits_of,
     )
+    exits_path: str | None = key(
+        None,
+        "A table or GIS layer of [exits and shelters](inputs.md#shelters-and-car-parks), in place "
+        "of `demand.exits`",
+        holds=Holds.INPUT_FILE,
+        files=table_or_layer,
+    )
+    exits_sheet: str | None = key(
+        None, "Its sheet in a workbook, or its layer", holds=Holds.TEXT, needs=_EXITS_PATH
+    )
+    exits_encoding: str | None = key(None, "As `network.encoding`", needs=_EXITS_PATH)
+    exits_decimal: str | None = key(None, "As `network.decimal`", needs=_EXITS_PATH)
     clock_zero: str | None = key(
         None,
         "The `hh:mm` or `yyyy-mm-ddThh:mm` that is minute 0; by default the earliest in a "

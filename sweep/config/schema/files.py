@@ -41,6 +41,13 @@ def tntp_files(path: Path, keys: Mapping[str, Any]) -> list[Path]:
     return [path]
 
 
+def table_or_layer(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
+    """A table, or all the files of a GIS layer."""
+    from due_core.readers.layers import is_layer, layer_files
+
+    return layer_files(path) if is_layer(path) else [path]
+
+
 def demand_table(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
     """A file of demand, or the table of that name in a GMNS folder or archive."""
     if path.is_dir():

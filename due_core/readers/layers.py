@@ -1,0 +1,215 @@
+"""Layers of a GIS file: their shapes in the network's coordinates, and their columns."""
+
+from __future__ import annotations
+
+import csv
+import io
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from due_core.errors import InputError
+from due_core.model.arrays import Floats
+from due_core.model.columns import Columns
+from due_core.model.ids import listing
+from due_core.model.places import DEGREES, Area, in_degrees
+from due_core.notes import Caution
+from due_core.readers.containers import format_of, on_disk
+from due_core.readers.delimited import TableReader
+from due_core.readers.formats import LAYER_FORMATS
+from due_core.readers.table import Table
+
+if TYPE_CHECKING:
+    from due_core.model.network import Network
+
+_NEEDS_EXTRA = "install due-sweep with the extra [gis]"
+_BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
+_FEATURE = "duesweepfeature"  # a column that keeps a feature's row even if it has no values
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The features of one layer.
+
+    Attributes
+    ----------
+    geometries
+        Shapely's shapes in the network's coordinates, with None for a feature that has none.
+    columns
+        Each attribute's values as text, which is empty where a feature has no value.
+    """
+
+    path: Path
+    geometries: Any
+    columns: dict[str, list[str]]
+
+    def table(self, reader: TableReader, wanted: Columns) -> Table:
+        """Those of some columns that it has, by the rules of any table. Others are noted."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        numbers = range(1, len(self.geometries) + 1)
+        writer.writerow([_FEATURE, *self.columns])
+        writer.writerows(zip(numbers, *self.columns.values(), strict=True))
+        table = reader.read(self.path, {_FEATURE: ""}, wanted, text=text.getvalue())
+        return replace(table, lines=numbers, row_name="feature")
+
+
+def is_layer(path: Path) -> bool:
+    """Whether the content of a file or a folder shows it to be from a GIS."""
+    known = format_of(path)
+    return known is not None and known.name in LAYER_FORMATS
+
+
+def layer_files(path: Path) -> list[Path]:
+    """All the files that hold a layer."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    if on_disk(path) != path:
+        return [on_disk(path)]
+    if path.suffix.lower() != ".shp":
+        return [path]
+    beside = [
+        file
+        for file in path.parent.iterdir()
+        if file.stem == path.stem and file.suffix.lower() in _BESIDE_A_SHAPEFILE
+    ]
+    return [path, *sorted(beside)]
+
+
+def read_layer(
+    path: Path, network: Network, notes: list[str], *, name: str | None, name_key: str
+) -> Layer:
+    """Read a file's only layer, or the one whose `name` the config key `name_key` gives."""
+    try:
+        import pyogrio
+        import pyogrio.errors
+        import pyogrio.raw
+        import shapely
+    except ImportError:
+        raise InputError(f"{path} is a GIS layer; to read it, {_NEEDS_EXTRA}") from None
+
+    source = _as_gdal_names_it(path)
+    try:
+        with warnings.catch_warnings(record=True) as complaints:
+            warnings.simplefilter("always")
+            layer = _chosen_layer(path, pyogrio.list_layers(source), name, name_key)
+            about, _, shapes, values = pyogrio.raw.read(
+                source, layer=layer, force_2d=True, datetime_as_string=True
+            )
+        geometries = shapely.from_wkb(shapes)
+    except (
+        pyogrio.errors.DataSourceError,
+        pyogrio.errors.DataLayerError,
+        shapely.errors.ShapelyError,
+        UnicodeError,
+    ) as error:
+        raise InputError(f"{path} cannot be read as a GIS layer ({error})") from None
+    notes += [Caution(f"{path.name}: {complaint.message}") for complaint in complaints]
+    if not len(geometries):
+        raise InputError(f"{path} has no features")
+
+    points = shapely.get_coordinates(geometries)
+    if len(points):
+        converted = in_system_of(network, points, about["crs"], path, notes)
+        geometries = shapely.set_coordinates(geometries, converted)
+    columns = {
+        str(field): [_as_text(value) for value in column.tolist()]
+        for field, column in zip(about["fields"], values, strict=True)
+    }
+    return Layer(path, geometries, columns)
+
+
+def in_system_of(
+    network: Network, points: Floats, crs: str | None, path: Path, notes: list[str]
+) -> Floats:
+    """Convert a file's points from the system `crs`. Refuse them if they are not at the network."""
+    if network.coordinates is None:
+        raise InputError(
+            f"{path} has positions, and the network no coordinates; set network.nodes_path"
+        )
+    is_geographic = in_degrees(network.coordinates, network.crs)
+    target = network.crs or (DEGREES if is_geographic else None)
+    area = Area.of(network, is_geographic)
+
+    if crs is None or target is None:
+        if crs is None:
+            unknown = f"{path.name} names no coordinate system"
+            advice = "assign its system in a GIS; a shapefile needs its .prj file beside it"
+        else:
+            unknown = f"the network names no coordinate system, and {path.name} is in {_title(crs)}"
+            advice = "name the network's with network.crs"
+        if area.is_far_from_all(points):
+            raise InputError(
+                f"{unknown}, and the two do not meet: {area.hint(points[0])}; {advice}"
+            )
+        notes.append(Caution(f"{unknown}; took both to be in the same"))
+        return points
+
+    converted = _converted(points, crs, target, path)
+    if area.is_far_from_all(converted):
+        cause = f"check that it really is in {_title(crs)}"
+        if not area.is_far_from_all(_converted(points[:, ::-1], crs, target, path)):
+            cause = "its axes look swapped: longitude or x must come first"
+        raise InputError(f"{path} lies far from the network, which is {area.extent}; {cause}")
+    if not np.isfinite(converted).all():
+        raise InputError(f"{path} has points outside the area that {_title(crs)} covers")
+    if crs != target:
+        notes.append(f"{path.name}: converted from {_title(crs)} to {_title(target)}")
+    return converted
+
+
+def _as_gdal_names_it(path: Path) -> str:
+    """GDAL reads packed files only if it is told that they are."""
+    holder = on_disk(path)
+    if holder != path:
+        return f"/vsizip/{path.absolute()}"
+    if path.suffix.lower() == ".gz":
+        return f"/vsigzip/{path.absolute()}"
+    return str(path.absolute())
+
+
+def _chosen_layer(path: Path, layers: Any, name: str | None, name_key: str) -> str:
+    """Choose among the layers that have shapes. Others hold a GIS's styles, or plain tables."""
+    names = [str(layer) for layer, kind in layers if kind is not None]
+    if not names:
+        raise InputError(f"{path} has no layer with shapes")
+    if name is None and len(names) > 1:
+        raise InputError(f"{path} has the layers {listing(names, 20)}; choose one with {name_key}")
+    if name is not None and name not in names:
+        raise InputError(f"{name_key}: {path} has no layer {name!r}, only {listing(names, 20)}")
+    return name or names[0]
+
+
+def _as_text(value: Any) -> str:
+    """Spell a value. A column of whole numbers comes as fractions once it has a blank."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def _converted(points: Floats, source: str, target: str, path: Path) -> Floats:
+    if source == target:
+        return points
+    try:
+        import pyproj
+    except ImportError:
+        raise InputError(f"to convert the coordinates of {path}, {_NEEDS_EXTRA}") from None
+    try:
+        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+        return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"{path} cannot be converted from {_title(source)} to {_title(target)} ({error})"
+        ) from None
+
+
+def _title(crs: str) -> str:
+    """A system's code, or the name in its long description, which is the first text in quotes."""
+    if '"' in crs:
+        return crs.split('"')[1]
+    return crs
