@@ -146,7 +146,7 @@ def _nodes(
 ) -> list[str]:
     """Each row's node id: the one that it names, or else the one nearest to its point."""
     has_node = ~table.blank("node")
-    has_point = np.isfinite(points).all(axis=1)
+    has_point = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     if (has_node & has_point).any():
         notes.append(f"{table.path.name}: where a row has a node, its position is not used")
     finder = None
@@ -197,7 +197,7 @@ def _capacity(table: Table, chosen_unit: str | None, notes: list[str]) -> Floats
         table.refuse_unit(
             "capacity", "give a rate in veh/h or veh/min, or name a number of vehicles spaces"
         )
-    note = f"{table.path.name}: {table.title('capacity')} is a rate in {unit.name}"
+    note = f"{table.path.name}: capacity is a rate in {unit.name}"
     if stated or "spaces" in table.cells:
         notes.append(note)
     else:

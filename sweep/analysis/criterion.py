@@ -90,7 +90,8 @@ def _default_indicator(selection: Selection, baselines: Array) -> str:
     """
     figures = selection.catalog.figures
     swept = {selection.axes.keys[name] for name in selection.dims}
-    has_exits = any(selection.catalog.names.key("demand.exits").values)
+    names = selection.catalog.names
+    has_exits = any(any(names.key(key).values) for key in ("demand.exits", "demand.exits_path"))
     if has_exits or swept & _DEPARTURE_KEYS:
         for name in ("arrival_time_90", "arrival_time_50"):
             if not np.isinf(figures[name][baselines]).any():

@@ -141,7 +141,7 @@ def _exit_limits(network: Network, demand: Demand) -> list[tuple[str, str]]:
         if spaces[position] < np.inf:
             facts.append(f"{spaces[position]:,.10g} spaces")
         if has_rate[position]:
-            facts.append(f"{figure(60 * network.capacity[links[position]], 5)} veh/h")
+            facts.append(f"{60 * network.capacity[links[position]]:,.6g} veh/h")
         if facts:
             lines.append(("Exit", f"{label}: {', '.join(facts)}"))
     if len(lines) > _MOST_NAMED:

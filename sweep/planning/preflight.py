@@ -80,8 +80,9 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
     notes: dict[str, None] = {}  # a set that keeps its order
     rows_by_size: dict[tuple[str, _Size], list[Array]] = defaultdict(list)
     has_inexact_runs = False
-    hints = []
+    hints: list[str] = []
     for alike in _alike_but_for(scaling, plan.runs, rows):
+        sizes = []
         for row in _extreme_rows(alike, amounts):
             spec = plan.spec(row)
             problem, task = _checked(spec)
@@ -90,7 +91,9 @@ def preflight(plan: Plan, rows: Array) -> tuple[list[Sized], list[str]]:
             if not hints and problem.is_iterated_needlessly:
                 hints.append(ARRIVAL_HINT)
             notes |= dict.fromkeys([*problem.notes, *_untraceable(spec)])
-        rows_by_size[spec.solver.name, _size(spec, problem.model, task)].append(alike)
+            sizes.append(_size(spec, problem.model, task))
+        # The number of arrival steps grows with the demand, so the largest run stands for all.
+        rows_by_size[spec.solver.name, max(sizes, key=lambda size: size.memory)].append(alike)
     _solver.cache_clear()
 
     # Whether a key has an effect is known only if all runs have been looked at.

@@ -42,7 +42,7 @@ RESERVED_NAMES = frozenset(
 # Scenarios can also be ranked by this sum of the event's and the background's total travel time.
 ALL_TRAFFIC = "all_travel_time"
 
-# A run with exits also has a figure for each: this, and the exit's name or id as a URL would spell it.
+# A run with exits also has a figure for each: this, and its name or id as a URL would spell it.
 EXIT = "exit:"
 
 
