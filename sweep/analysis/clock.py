@@ -8,6 +8,10 @@ from sweep.analysis.windows import Windows
 # Two clock times are the same if they differ by less than this share.
 _SAME_TIME = 1e-9
 
+# Traffic is flowing if a count grows by more than this share within a moment, in minutes.
+_SAME_COUNT = 1e-12
+_MOMENT = 1e-4
+
 
 def link_counts(traffic: Traffic, links: Array, clock: Array) -> tuple[Array, Array]:
     """By rising clock time and link, how many have joined the queue, and how many have left it."""
@@ -91,5 +95,9 @@ def _exit_times_by_count(traffic: Traffic, link: int, clock: Array) -> Array:
     joined, left = _counts_of_link(traffic, link, finite_clock)
     service = traffic.service(link)
     ahead = service.served_by(finite_clock) + (joined - left)
-    # A driver may be the last to get through before a closure.
-    return np.asarray(np.maximum(clock, service.time_to_serve(ahead * (1 - _SAME_TIME))))
+    # Those ahead may just get through before a closure. So does a driver who is the last of them,
+    # but not one who comes any later.
+    just_before, _ = _counts_of_link(traffic, link, finite_clock - _MOMENT)
+    is_among_them = joined - just_before > _SAME_COUNT * joined
+    ahead *= np.where(is_among_them, 1 - _SAME_TIME, 1 + _SAME_TIME)
+    return np.asarray(np.maximum(clock, service.time_to_serve(ahead)))

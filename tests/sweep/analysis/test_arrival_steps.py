@@ -63,6 +63,16 @@ def test_a_queue_stands_through_a_closure(ds):
     assert queue.values == pytest.approx([50, 150, 150, 150, 100, 0], abs=1e-5)
 
 
+def test_a_route_is_slow_for_whoever_would_miss_its_closure():
+    roads = dc.Network.from_arrays(list("AAM"), list("DMD"), [2, 3, 3], [10, 100, 100])
+    network = dc.with_changes(roads, [dc.LinkChange("A", "D", capacity=0, start=6, end=50)])
+    routes = run_of(network, dc.Demand.from_arrays(["D"], 0, 10, 200, origin="A")).due.routes()
+    direct = routes.sel(route="A > D")
+    # The 40 who leave in the first two minutes get through.
+    assert direct["flow"].sum() == pytest.approx(40)
+    assert direct["travel_time"].sel(time=[2, 3, 8]).values == pytest.approx([4, 47, 42])
+
+
 @pytest.mark.parametrize("ds", [0.5, 2])
 def test_a_full_shelter_is_no_incident_and_has_no_queue(ds):
     run = run_of(*shelters([50, np.inf], names=["Park", "Quay"]), ds)
