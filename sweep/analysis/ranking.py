@@ -11,7 +11,7 @@ from sweep.config.keys import CHANGES, CLOSURE, TIMING
 from sweep.storage.outcome import Status
 
 # A sweep of nothing but these keys, with one of the first kind, is about speed.
-_OF_SPEED = ("solver", "repeat", "ds", "network.m")
+_OF_SPEED = ("solver", "steps_by", "repeat", "ds", "network.m")
 _WITH_SPEED = ("demand.level", "horizon", "network", "network.path")
 
 # Indicators in the order in which a planner asks for them.

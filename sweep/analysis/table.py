@@ -129,7 +129,8 @@ class RunTable:
     def scenario_dims(self) -> list[str]:
         """The dimensions that change the traffic, and not merely how it is computed."""
         keys = self.axes.keys
-        return [name for name in keys if not keys[name].startswith(("solver", "repeat"))]
+        of_method = ("solver", "steps_by", "repeat")
+        return [name for name in keys if not keys[name].startswith(of_method)]
 
     @property
     def variants(self) -> list[str]:
@@ -154,9 +155,10 @@ def _spelled_versions(stored: str) -> str:
 
 
 def _variants(axes: Axes) -> Column:
-    """Name each run's solver together with its swept options, as in ``fw highs``."""
+    """Name each run's solver with its swept options, as in ``fw highs`` or ``fast arrival``."""
+    of_method = ("solver.", "steps_by")
     options = {
-        name: axes.labels[name] for name, key in axes.keys.items() if key.startswith("solver.")
+        name: axes.labels[name] for name, key in axes.keys.items() if key.startswith(of_method)
     }
     solver = axes.labels.get("solver") or axes.runs.keys["solver"]
     codes = [column.codes for column in (solver, *options.values())]
