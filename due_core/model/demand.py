@@ -20,6 +20,7 @@ from due_core.model.limits import (
 from due_core.model.network import Network
 from due_core.model.shapes import SHAPES, spread
 from due_core.model.street_map import ferries_left_out, locate_nodes
+from due_core.model.zones import Zones
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +53,8 @@ class Demand:
         Node ids; by default all leave the network's origin.
     background : Demand or None
         Other traffic on the same roads, which has indicators of its own.
+    zones : Zones or None
+        The zone in which each group starts, for results by zone.
     """
 
     destination: Ids
@@ -64,6 +67,7 @@ class Demand:
     clock_zero: str | None = None
     origin: Ids | None = None
     background: "Demand | None" = None
+    zones: Zones | None = None
 
     @classmethod
     def from_arrays(
