@@ -12,6 +12,7 @@ from due_core.model.changes import LinkChange, end_of, links_of
 from due_core.model.demand import Demand, origin_of_groups
 from due_core.model.ids import locate
 from due_core.model.network import Network
+from due_core.model.place_names import PlaceNames
 from due_core.notes import Caution
 
 # The time to clear the roads is an estimate. It is doubled, so that a warning can be trusted.
@@ -57,7 +58,7 @@ def doubts_of_incidents(
         late = _after_all_traffic(network, traffic, timed, links)
         reason = f"the last vehicle leaves at minute {traffic.last_departure:g}"
         doubts[f"meets no traffic, as {reason} and the roads have cleared by then"] = late
-    return [_warning(incidents, doubt) for doubt, incidents in doubts.items() if incidents]
+    return [_warning(network, incidents, doubt) for doubt, incidents in doubts.items() if incidents]
 
 
 def _start(change: LinkChange) -> float:
@@ -66,9 +67,13 @@ def _start(change: LinkChange) -> float:
     return change.start
 
 
-def _warning(changes: list[LinkChange], doubt: str) -> Caution:
+def _warning(network: Network, changes: list[LinkChange], doubt: str) -> Caution:
     """One warning for all the incidents that share a doubt, which names the first."""
     first = changes[0]
+    road = f"{first.from_node} -> {first.to_node}"
+    names = PlaceNames.of(network)
+    if names.has_streets:
+        road = names.with_ids(links_of(network, [first])[0][0])
     times = ""
     if first.start is not None:
         times += f" from minute {first.start:g}"
@@ -78,7 +83,7 @@ def _warning(changes: list[LinkChange], doubt: str) -> Caution:
     if len(changes) > 1:
         others = f" (and {len(changes) - 1:,} more)"
     return Caution(
-        f"the incident on {first.from_node} -> {first.to_node}{times}{others} {doubt}; "
+        f"the incident on {road}{times}{others} {doubt}; "
         "check its times, which are minutes, or hh:mm on a 24-hour clock"
     )
 

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from due_core.model.incidents import Incidents, Service, services_of
+from due_core.model.place_names import PlaceNames
 from due_core.model.queues import peak_queues
 from sweep.analysis.arrival_steps import ArrivalSteps
 from sweep.compat.models import model_of
@@ -51,6 +52,7 @@ class Traffic:
         self.free_flow_time = run["free_flow_time"].to_numpy()
         self.capacity = run["capacity"].to_numpy()
         self.way_back = way_back_of(run)
+        self._link_names = run["link_name"].to_numpy() if "link_name" in run else None
         incidents, self.full_from = _without_full_exits(run, incidents_of(run))
         self.services = services_of(self.capacity, incidents)
 
@@ -74,6 +76,11 @@ class Traffic:
                 end = max(end, self.arrival_steps.origin_last_arrival.max())
             return float(end)
         return float(max(run.attrs.get(f"{prefix}last_arrival_time", 0.0) for prefix in prefixes))
+
+    @cached_property
+    def names(self) -> PlaceNames:
+        """What people call the roads, the junctions and the exits."""
+        return PlaceNames(self.ids, self.tail, self.head, self._link_names, self.way_back.has_exits)
 
     def node(self, name: int | str) -> int:
         """A node's position."""

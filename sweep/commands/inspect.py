@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from due_core import Demand, InputError, Network, count_steps
-from due_core.model.exits import exit_labels, links_with_rates
+from due_core.model.exits import links_with_rates
 from due_core.model.ids import listing
 from due_core.model.origin_links import outflows
+from due_core.model.place_names import PlaceNames
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
 from sweep.config.problem import ARRIVAL_HINT, Problem, build_problem, read_source
@@ -134,7 +135,7 @@ def _exit_limits(network: Network, demand: Demand) -> list[tuple[str, str]]:
     spaces = np.full(len(links), np.inf) if network.spaces is None else network.spaces[links]
     has_rate = np.isin(links, links_with_rates(network))
     lines = []
-    for position, label in enumerate(exit_labels(network)):
+    for position, label in enumerate(PlaceNames.of(network).exits.values()):
         facts = []
         if label != str(nodes[position]):
             facts.append(f"node {nodes[position]}")
@@ -203,10 +204,10 @@ def _origins(network: Network, demand: Demand) -> tuple[str, str]:
 
 def _incidents(network: Network) -> list[str]:
     """A line for each of the first periods in which a link's capacity is not its usual one."""
-    ids = network.node_ids
+    names = PlaceNames.of(network)
     lines = []
     for link, service in network.services.items():
-        name = f"{ids[network.tail[link]]} -> {ids[network.head[link]]}"
+        name = names.with_ids(link)
         usual = network.capacity[link]
         for start, end, rate in service.incident_periods(usual):
             state = "is closed"

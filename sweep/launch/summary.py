@@ -1,16 +1,24 @@
 """The table that ends a launch, and that ``status`` shows."""
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
+import xarray as xr
 
 from sweep.analysis.accuracy import accuracy_line
 from sweep.analysis.axes import Axes
+from sweep.analysis.names import closed_roads, place_names
 from sweep.analysis.ranking import Ranking, is_about_speed, ranking_of
 from sweep.analysis.selection import Selection
 from sweep.analysis.spread import quantiles
 from sweep.analysis.stale import stale_inputs
+from sweep.analysis.tensors import whole_runs
+from sweep.analysis.whole import vehicles_text, whole_vehicles
 from sweep.config.columns import ABSENT, Array, members
-from sweep.config.keys import show
+from sweep.config.keys import CLOSURE, show
 from sweep.console import figure, runs, say, show_table, warn
+from sweep.errors import SweepError
 from sweep.storage.catalog import STATUSES, Catalog
 from sweep.storage.outcome import Status
 
@@ -44,6 +52,7 @@ _OPTIONAL_COLUMNS = {
     "background_mean_travel_time": "background trip (min)",
     "overflowing_links": "overflowing links",
 }
+_VEHICLE_TITLES = ("stranded", "background stranded")
 
 
 def show_summary(whole: Selection, only: Array | None = None) -> None:
@@ -64,15 +73,15 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
 
     if len(catalog) > _MAX_ROWS:
         if ranking:
-            _show_worst(catalog, axes, columns, ranking)
+            _show_worst(chosen, columns, ranking)
         _show_spread(catalog, axes, columns)
     elif ranking:
-        _show_rows(catalog, axes, columns, ranking.order)
+        _show_rows(chosen, columns, ranking.order, ranking)
     else:
-        _show_rows(catalog, axes, columns, axes.order())
+        _show_rows(chosen, columns, axes.order())
 
     if len(catalog) == 1:
-        _show_exits(catalog)
+        _show_exits(chosen)
     if ranking:
         say(f"{ranking.in_words()}.", "dim")
         if ranking.criterion.remark:
@@ -116,7 +125,7 @@ def _criterion_columns(ranking: Ranking) -> dict[str, Array]:
     return {title: criterion.values, criterion.titled(f"change in {subject}"): ranking.change}
 
 
-def _show_worst(catalog: Catalog, axes: Axes, columns: dict[str, Array], ranking: Ranking) -> None:
+def _show_worst(selection: Selection, columns: dict[str, Array], ranking: Ranking) -> None:
     """Show a few scenarios that cut people off, the worst of the others, and a baseline."""
     order = ranking.order
     cuts_off = ranking.cut_off[order] > 0
@@ -128,19 +137,46 @@ def _show_worst(catalog: Catalog, axes: Axes, columns: dict[str, Array], ranking
     baseline = ranking.baseline[order[0]]  # of the very worst; -1 if it has none
     if baseline >= 0 and baseline not in rows:
         rows.append(baseline)
-    _show_rows(catalog, axes, columns, np.array(rows))
+    _show_rows(selection, columns, np.array(rows), ranking)
 
 
-def _show_rows(catalog: Catalog, axes: Axes, columns: dict[str, Array], order: Array) -> None:
+def _show_rows(
+    selection: Selection, columns: dict[str, Array], order: Array, ranking: Ranking | None = None
+) -> None:
     """Show a row for each run in `order`: its swept keys, its status, and its numbers."""
+    axes = selection.axes
+    roads: dict[str, str] = {}
+    if ranking and ranking.what_if and axes.keys[ranking.what_if] == CLOSURE:
+        roads = closed_roads(_stored_runs(selection, np.unique(ranking.baseline[order])))
     table = []
     for row in order:
-        labels = [column[row] for column in axes.labels.values()]
-        cells = ["" if label is ABSENT else show(label) for label in labels]
-        cells.append(catalog.status[row])
-        cells += [figure(values[row]) for values in columns.values()]
+        cells = []
+        for name, column in axes.labels.items():
+            label = column[row]
+            if label is ABSENT:
+                cells.append("")
+            elif axes.keys.get(name) == CLOSURE and label in roads:
+                road = roads[label].replace(f" ({label.replace('->', ' -> ')})", "")
+                cells.append(f"{road} ({label})")
+            else:
+                cells.append(show(label))
+        cells.append(selection.catalog.status[row])
+        cells += [_cell(title, values[row]) for title, values in columns.items()]
         table.append(cells)
     show_table([*axes.labels, "status", *columns], table, labels=len(axes.keys))
+
+
+def _cell(title: str, value: float) -> str:
+    if title in _VEHICLE_TITLES:
+        return vehicles_text(value)
+    return figure(value)
+
+
+def _stored_runs(selection: Selection, rows: Array) -> Iterator[xr.Dataset]:
+    """Open the runs in some rows for their names. Ids serve where a run cannot be opened."""
+    for row in rows[rows >= 0]:
+        with contextlib.suppress(SweepError):
+            yield from whole_runs(selection, np.array([row]), lazy=False)
 
 
 def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> None:
@@ -152,21 +188,31 @@ def _show_spread(catalog: Catalog, axes: Axes, columns: dict[str, Array]) -> Non
         for title, values in columns.items():
             known = values[is_converged & ~np.isnan(values)]
             if len(known):
-                table.append([title, *map(figure, quantiles(known, shares))])
+                table.append([title, *(_cell(title, each) for each in quantiles(known, shares))])
         show_table(["", "least", "5 %", "median", "95 %", "most"], table)
     sizes = " x ".join(f"{name} ({len(labels):,})" for name, labels in axes.values.items())
     say(f"Over {sizes}. sweep.open_table and the report's summary.csv list every run.", "dim")
 
 
-def _show_exits(catalog: Catalog) -> None:
+def _show_exits(selection: Selection) -> None:
     """Name the exits that most vehicles of a single run took."""
-    counts = {label: values[0] for label, values in catalog.exits.items() if values[0] > 0}
+    exits = selection.catalog.exits
+    counts = {label: values[0] for label, values in exits.items() if values[0] > 0}
+    if not counts:
+        return
+    # An exit that the user did not name has its node's id as its label.
+    names = {}
+    for run in _stored_runs(selection, np.array([0])):
+        ids = run.indexes["node"]
+        names = {str(ids[node]): name for node, name in place_names(run).exits.items()}
     busiest = sorted(counts, key=lambda label: -counts[label])
-    parts = [f"{label}: {figure(counts[label], 4)}" for label in busiest[:_MAX_EXITS]]
+    whole = whole_vehicles([counts[label] for label in busiest])
+    parts = []
+    for label, count in zip(busiest[:_MAX_EXITS], whole, strict=False):
+        parts.append(f"{names.get(label, label)}: {count:,}")
     if len(busiest) > _MAX_EXITS:
-        parts.append(f"and {len(busiest) - _MAX_EXITS:,} more exits")
-    if parts:
-        say(f"Vehicles by exit. {'; '.join(parts)}")
+        parts.append(f"and {len(busiest) - _MAX_EXITS:,} more exits: {whole[_MAX_EXITS:].sum():,}")
+    say(f"Vehicles by exit. {'; '.join(parts)}")
 
 
 def _show_causes(catalog: Catalog, axes: Axes) -> None:

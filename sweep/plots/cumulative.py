@@ -19,6 +19,7 @@ from sweep.plots.style import (
     literal,
     origins_in_words,
     shade,
+    wrapped,
 )
 
 _POINTS = 600  # enough that the corners of a curve look sharp
@@ -63,14 +64,10 @@ def plot_cumulative(
         incidents=_incidents_on(traffic, links),
     )
 
-    ends = f"{literal(from_node, 20)} → {literal(to_node, 20)}"
-    road = ""
-    if "link_name" in run:
-        road = run["link_name"].to_numpy()[links[0]]
-    if road:
-        ax.set_title(f"{literal(road, 40)}\n{ends}")
+    if traffic.names.has_streets:
+        ax.set_title(wrapped(traffic.names.roads[links[0]]))
     else:
-        ax.set_title(f"Link {ends}")
+        ax.set_title(f"Link {literal(from_node, 20)} → {literal(to_node, 20)}")
     return ax
 
 
@@ -105,7 +102,7 @@ def plot_trips(
         incidents=_incidents_on(traffic, traffic.services),
     )
     if origins is not None:
-        ax.set_title(f"Trips from {origins_in_words(origins)}")
+        ax.set_title(wrapped(f"Trips from {origins_in_words(origins, traffic)}"))
     elif of == "all" or traffic.q_background is None:
         ax.set_title("All trips")
     else:

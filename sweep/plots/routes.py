@@ -7,10 +7,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
-from sweep.analysis.exits import exit_names
 from sweep.analysis.groups import Origins
 from sweep.analysis.traffic import Array, Traffic
-from sweep.plots.style import Period, axes_or_new, literal, origins_in_words, series_colour, shade
+from sweep.errors import SweepError
+from sweep.plots.style import Period, axes_or_new, origins_in_words, series_colour, shade, wrapped
 
 _SEPARATOR = " > "  # between the nodes in a route's name
 _MAX_SPELLED_OUT = 56  # letters; a longer route is named by a few of its nodes
@@ -59,7 +59,7 @@ def plot_routes(
     if span == 0:
         span = max(longest, 1.0) / 10
 
-    for rank, label in enumerate(_route_labels(route_names, _exit_names(run))):
+    for rank, label in enumerate(_route_labels(route_names, traffic)):
         colour = series_colour(rank)
         # Routes in use take equally long, so each line is thinner than the one it may cover.
         width = 1.1 * (len(route_names) - rank) ** 0.9
@@ -78,9 +78,9 @@ def plot_routes(
         destination = traffic.ids[traffic.arrival_steps.destination]
     goal = "any exit"
     if destination is not None and traffic.way_back.is_user_node[traffic.node(destination)]:
-        goal = literal(destination, 30)
-    source = "" if origins is None else f" from {origins_in_words(origins)}"
-    ax.set_title(f"Routes{source} to {goal}")
+        goal = traffic.names.junctions[traffic.node(destination)]
+    source = "" if origins is None else f" from {origins_in_words(origins, traffic)}"
+    ax.set_title(wrapped(f"Routes{source} to {goal}"))
     affected = _departures_reaching_incidents(traffic, route_names)
     shade(ax, affected, "departures that reach an incident")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")
@@ -120,25 +120,30 @@ def _between_separators(names: list[str]) -> str:
     return _SEPARATOR + _SEPARATOR.join(names) + _SEPARATOR
 
 
-def _exit_names(run: xr.Dataset) -> dict[str, str]:
-    """Return the names of the exits that have one, by their node's id."""
-    traffic = run.due.traffic
-    named = zip(traffic.ids[traffic.way_back.exits], exit_names(run, traffic), strict=True)
-    return {node: name for node, name in named if name}
+def _waypoints(route_name: str, traffic: Traffic) -> list[str]:
+    """Name a route's ends, and between them its streets or, if it has none, its nodes."""
+    ids = route_name.split(_SEPARATOR)
+    try:
+        nodes = [traffic.node(node) for node in ids]
+        links = [traffic.links_between(*ends)[0] for ends in itertools.pairwise(ids)]
+    except SweepError:  # an id has the separator in it
+        return ids
+    names = traffic.names
+    streets = [names.street(link) for link in links if names.street(link)]
+    between = list(dict.fromkeys(streets)) or ids[1:-1]
+    end = names.exits.get(nodes[-1]) or names.junctions[nodes[-1]]
+    return [names.junctions[nodes[0]], *between, end]
 
 
-def _route_labels(route_names: list[str], exits: dict[str, str]) -> list[str]:
-    """Spell short routes out, and name a long one by the nodes that tell it from the others."""
-    routes = [name.split(_SEPARATOR) for name in route_names]
-    for nodes in routes:
-        nodes[-1] = exits.get(nodes[-1], nodes[-1])
+def _route_labels(route_names: list[str], traffic: Traffic) -> list[str]:
+    """Spell short routes out, and name a long one by the places that tell it from the others."""
+    routes = [_waypoints(name, traffic) for name in route_names]
     origins_differ = len({nodes[0] for nodes in routes}) > 1
     destinations_differ = len({nodes[-1] for nodes in routes}) > 1
     labels = []
     for rank, nodes in enumerate(routes):
-        if len(route_names[rank]) <= _MAX_SPELLED_OUT:
-            label = " → ".join(nodes)
-        else:
+        label = " → ".join(nodes)
+        if len(label) > _MAX_SPELLED_OUT or routes.count(nodes) > 1:
             label = f"{rank + 1}:"
             if origins_differ:
                 label += f" from {nodes[0]}"
@@ -146,7 +151,7 @@ def _route_labels(route_names: list[str], exits: dict[str, str]) -> list[str]:
                 label += f" to {nodes[-1]}"
             other_routes = routes[:rank] + routes[rank + 1 :]
             label += " via " + ", ".join(_distinguishing_nodes(nodes, other_routes))
-        labels.append(literal(label, 70))
+        labels.append(wrapped(label, _MAX_SPELLED_OUT))
     return labels
 
 

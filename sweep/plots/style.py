@@ -1,10 +1,13 @@
 """Colours, labels and axis helpers that all plots share."""
 
+import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
+
+from sweep.analysis.traffic import Traffic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Markers differ as well.
 BLUE = "#0072B2"
@@ -57,15 +60,21 @@ def literal(text: object, max_length: int = 60) -> str:
     return label.replace("$", r"\$")
 
 
-def origins_in_words(origins: Any) -> str:
+def wrapped(text: str, width: int = 40) -> str:
+    """Break a title with users' names in it into lines of `width` letters, at most three."""
+    lines = textwrap.wrap(text, width, max_lines=3, placeholder="…")
+    return "\n".join(literal(line, width) for line in lines)
+
+
+def origins_in_words(origins: Any, traffic: Traffic) -> str:
     """Name one origin, or say how many there are."""
-    if isinstance(origins, str) or not isinstance(origins, Collection):
-        return literal(origins, 30)
-    if len(origins) > 1:
-        return f"{len(origins):,} origins"
-    # A mapping or a pandas Series has the ids as its keys.
-    ids = origins.keys() if hasattr(origins, "keys") else origins
-    return literal(next(iter(ids)), 30)
+    if isinstance(origins, Collection) and not isinstance(origins, str):
+        if len(origins) > 1:
+            return f"{len(origins):,} origins"
+        # A mapping or a pandas Series has the ids as its keys.
+        ids = origins.keys() if hasattr(origins, "keys") else origins
+        origins = next(iter(ids))
+    return traffic.names.junctions[traffic.node(origins)]
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

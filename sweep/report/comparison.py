@@ -12,14 +12,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sweep.analysis.names import closed_roads
 from sweep.analysis.ranking import ANSWER, Ranking
 from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
+from sweep.analysis.whole import vehicles_text
 from sweep.config.columns import ABSENT, Array
 from sweep.config.keys import CLOSURE, show
-from sweep.config.scan import closure_labels
 from sweep.console import figure as format_number
-from sweep.plots.style import BLUE, PLAIN_NUMBERS, VERMILION, literal
+from sweep.plots.style import BLUE, PLAIN_NUMBERS, VERMILION, literal, wrapped
 from sweep.report.overview import labelled_rows
 from sweep.report.parts import MAX_ROWS, Picture, Table
 
@@ -35,15 +36,14 @@ _MAX_CUTTING_BARS = 5  # for the scenarios that cut people off
 
 
 class ScenarioNames:
-    """Names runs by their labels. In a scan of closures, the name includes the closed road's."""
+    """Names runs by their labels. In a scan of closures, a closure goes by its road's name."""
 
     def __init__(self, selection: Selection, opened_runs: Iterable[xr.Dataset]) -> None:
         self.dims = selection.dims
         self._labels = selection.axes.labels
         self.road_by_closure: dict[str, str] = {}
         if CLOSURE in selection.axes.keys.values():
-            for run in opened_runs:
-                self.road_by_closure.update(_road_names(run))
+            self.road_by_closure = closed_roads(opened_runs)
 
     def full(self, row: int) -> str:
         """Name a run with its keys, as in "level=L ds=1"."""
@@ -60,21 +60,13 @@ class ScenarioNames:
             if label is ABSENT:
                 continue
             if dim == "closure" and label in self.road_by_closure:
-                words.append(f"{self.road_by_closure[label]} ({label})")
+                road = self.road_by_closure[label]
+                words.append(f"closure of {road}" if with_keys else road)
             elif with_keys:
                 words.append(f"{dim}={show(label)}")
             else:
                 words.append(show(label))
         return words
-
-
-def _road_names(run: xr.Dataset) -> dict[str, str]:
-    """Return the names of a run's roads, by their label in a scan."""
-    if "link_name" not in run:
-        return {}
-    labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
-    roads = run["link_name"].to_numpy().tolist()
-    return {label: road for label, road in zip(labels, roads, strict=True) if road}
 
 
 def _cutting_rows(rows: Array, ranking: Ranking) -> Array:
@@ -98,7 +90,7 @@ def ranking_in_words(converged: pd.DataFrame, names: ScenarioNames, ranking: Ran
     if len(cutting):
         among = " of the others"
         worst = cutting[0]
-        stranded = f"{format_number(ranking.cut_off[worst])} vehicles"
+        stranded = f"{vehicles_text(ranking.cut_off[worst])} vehicles"
         if converged.loc[worst, "background_stranded_vehicles"] > 0:
             stranded += ", background traffic included"
         sentences.append(
@@ -124,7 +116,7 @@ def ranking_in_words(converged: pd.DataFrame, names: ScenarioNames, ranking: Ran
         sentences.append(
             f"Fewer are stranded than in the baseline in {len(rescuing):,} of {len(rows):,} "
             f"scenarios; {names.full(best)} frees the most, "
-            f"{format_number(-ranking.cut_off[best])} vehicles."
+            f"{vehicles_text(-ranking.cut_off[best])} vehicles."
         )
     return " ".join(sentences)
 
@@ -168,7 +160,7 @@ def ranking_picture(
 
     # Heights are in inches. Of each, about 0.7 goes to the ticks and the label.
     has_curve = len(comparable) > _MAX_BARS
-    heights = [0.9 + 0.2 * len(panel.rows) for panel in bar_panels]
+    heights = [0.9 + 0.3 * len(panel.rows) for panel in bar_panels]
     if has_curve:
         heights.append(1.9)
     figure = Figure(figsize=(5.6, sum(heights)), layout="constrained")
@@ -218,7 +210,7 @@ def _draw_bars(ax: Axes, panel: _BarPanel, names: ScenarioNames) -> None:
     bar_count = len(panel.rows)
     positions = np.arange(bar_count)
     ax.barh(positions, panel.lengths, height=0.7, color=panel.colours)
-    ax.set_yticks(positions, [literal(names.brief(row), 44) for row in panel.rows], fontsize=8)
+    ax.set_yticks(positions, [wrapped(names.brief(row), 44) for row in panel.rows], fontsize=8)
     label = panel.title
     if panel.scenario_count > bar_count:
         label += f"\nthe worst {bar_count} of {panel.scenario_count:,}"
@@ -249,7 +241,11 @@ def ranking_table(table: RunTable, names: ScenarioNames, ranking: Ranking) -> Ta
     in_file = converged[[*table.axes.labels, *file_columns]]
     on_page = labelled_rows(table, listed, page_columns)
     if names.road_by_closure:
-        for frame in (in_file, on_page):
-            roads = frame["closure"].map(names.road_by_closure)
-            frame.insert(len(table.axes.labels), "road", roads)
+        in_file.insert(
+            len(table.axes.labels), "road", in_file["closure"].map(names.road_by_closure)
+        )
+        # On the page the road comes first, and the label for keys last.
+        labels = on_page.pop("closure")
+        on_page.insert(0, "closed road", labels.map(names.road_by_closure).fillna(labels))
+        on_page["closure"] = labels
     return Table("ranking", caption, in_file, shown=on_page)

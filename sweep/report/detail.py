@@ -12,7 +12,9 @@ from sweep.analysis.clock import queues
 from sweep.analysis.overflow import has_room
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Traffic
+from sweep.analysis.whole import whole_vehicles
 from sweep.errors import SweepError
+from sweep.report.comparison import ScenarioNames
 from sweep.report.parts import Picture, Section, Table, panels
 
 _MAX_LINKS = 6
@@ -25,10 +27,7 @@ _NEGLIGIBLE_DELAY = 1e-3
 # The maps show the times by which these shares of all queueing have taken place.
 _MAPPED_SHARES = np.array([0.04, 0.3, 0.65, 0.95])
 
-# The page's headings for the columns of `run.due.overflows()`, after its first.
-_OVERFLOW_HEADINGS = ["from", "to", "name", "room (veh)", "peak queue (veh)", "from min", "to min"]
-
-# The same for `run.due.origin_frame()`.
+# The page's headings for the columns of `run.due.origin_frame()`.
 _ORIGIN_HEADINGS = [
     "origin",
     "vehicles",
@@ -48,7 +47,7 @@ def detail(
     """Show one run. `requested_links` are the ends of the links whose curves the user wants."""
     section = Section("In detail")
     if selection.dims:
-        section.title = f"Run {selection.axes.describe(row)}"
+        section.title = f"Run {ScenarioNames(selection, [run]).full(row)}"
     if not run.attrs["vehicles"]:
         return section
     file_prefix = f"run_{selection.catalog.names.id(row)}"
@@ -72,7 +71,7 @@ def detail(
     if has_room(run):
         overflows = run.due.overflows()
         if len(overflows):
-            section.parts.append(_overflows_table(overflows, file_prefix))
+            section.parts.append(_overflows_table(traffic, overflows, file_prefix))
     return section
 
 
@@ -171,12 +170,12 @@ def _exits_table(run: xr.Dataset, file_prefix: str) -> Table:
     """Count the vehicles that leave by each exit. The page shows only the exits in use."""
     exits = run.due.exit_frame()
     exits = exits.sort_values("vehicles", ascending=False, kind="stable", ignore_index=True)
-    if not any(exits["name"]):
-        exits = exits.drop(columns="name")
+    traffic = run.due.traffic
+    exits["name"] = [traffic.names.exits[traffic.node(node)] for node in exits["exit"]]
     if np.isinf(exits["spaces"]).all():
         exits = exits.drop(columns=["spaces", "full_from"])
-    # As text, a node's id is not rounded like a number.
-    used = exits[exits["vehicles"] > 0].astype({"exit": str})
+    used = exits.assign(vehicles=whole_vehicles(exits["vehicles"]))[exits["vehicles"] > 0]
+    used = _by_name(used, "exit", used.pop("name").tolist())
     caption = f"{len(used):,} of {len(exits):,} exits are used"
     if "spaces" in exits:
         caption += f", and {used['full_from'].count():,} of them filled"
@@ -189,12 +188,15 @@ def _origins_table(run: xr.Dataset, file_prefix: str) -> Table:
     """List the origins that fare worst. The table's file has all."""
     worst_first = ["stranded_vehicles", "last_arrival_time", "mean_travel_time"]
     origins = run.due.origin_frame().sort_values(worst_first, ascending=False, ignore_index=True)
+    counts = {name: whole_vehicles(origins[name]) for name in ("vehicles", "stranded_vehicles")}
     # Origins that strand vehicles come first, but must not push the slowest off the page.
     stranding = origins.index[origins["stranded_vehicles"] > 0]
     room_for_stranding = max(_MAX_ORIGINS // 2, _MAX_ORIGINS - len(origins) + len(stranding))
-    listed = origins.drop(stranding[room_for_stranding:])
-    on_page = listed.head(_MAX_ORIGINS).astype({"origin": str})
-    on_page.columns = _ORIGIN_HEADINGS
+    listed = origins.assign(**counts).drop(stranding[room_for_stranding:])
+    on_page = listed.head(_MAX_ORIGINS).set_axis(_ORIGIN_HEADINGS, axis="columns")
+    traffic = run.due.traffic
+    names = [traffic.names.junctions[traffic.node(node)] for node in on_page["origin"]]
+    on_page = _by_name(on_page, "origin", names)
     if not origins["stranded_vehicles"].any():
         on_page = on_page.drop(columns="stranded")
     caption = f"The {len(origins):,} origins, starting with the last to arrive"
@@ -203,9 +205,30 @@ def _origins_table(run: xr.Dataset, file_prefix: str) -> Table:
     return Table(f"{file_prefix}_origins", caption, origins, shown=on_page)
 
 
-def _overflows_table(overflows: pd.DataFrame, file_prefix: str) -> Table:
-    on_page = overflows.drop(columns="link").astype({"from_node": str, "to_node": str})
-    on_page.columns = _OVERFLOW_HEADINGS
+def _by_name(frame: pd.DataFrame, column: str, names: list[str]) -> pd.DataFrame:
+    """Put names in place of a column of node ids. The ids go last, unless they are the names."""
+    ids = frame[column].astype(str).tolist()  # as text, an id is not rounded like a number
+    frame = frame.assign(**{column: names})
+    if ids != names:
+        frame["node"] = ids
+    return frame
+
+
+def _overflows_table(traffic: Traffic, overflows: pd.DataFrame, file_prefix: str) -> Table:
+    overflows["road"] = [traffic.names.roads[link] for link in overflows["link"]]
+    on_page = pd.DataFrame(
+        {
+            "road": overflows["road"],
+            # Rounded apart, so that a queue never seems to fit.
+            "room (veh)": np.floor(overflows["room"]),
+            "longest queue (veh)": np.ceil(overflows["peak_queue"]),
+            "from minute": overflows["first"],
+            "to minute": overflows["last"],
+        }
+    )
+    if traffic.names.has_streets:
+        ends = overflows[["from_node", "to_node"]].astype(str)
+        on_page["link"] = ends["from_node"] + "->" + ends["to_node"]
     caption = (
         "Queues that would not fit on their roads. They would block other traffic, which the "
         "model leaves out, so the real delay may be greater"

@@ -131,6 +131,14 @@
     return value.toLocaleString("en", { maximumSignificantDigits: 2 });
   }
 
+  // Vehicles are whole, but a part of one must not read as none.
+  function formatVehicles(count) {
+    if (count > 1e-6 && count < 0.5) {
+      return "<1";
+    }
+    return Math.round(count).toLocaleString("en");
+  }
+
   function formatChange(value) {
     if (value > 0) {
       return `+${formatNumber(value)}`;
@@ -641,8 +649,8 @@
     if (column < 0) {
       return [];
     }
-    const queue = formatNumber(queuesAt(scenario, currentFrame())[link]);
-    const peak = formatNumber(scenario.peak_queue[column]);
+    const queue = formatVehicles(queuesAt(scenario, currentFrame())[link]);
+    const peak = formatVehicles(scenario.peak_queue[column]);
     return [
       `queue: ${queue} at minute ${currentMinute()}, at most ${peak}`,
       `longest wait: ${formatNumber(scenario.peak_delay[link])} min`,
@@ -651,21 +659,22 @@
 
   function describeLink(link) {
     const scenario = currentScenario();
-    let title = `${data.node_ids[tail[link]]} → ${data.node_ids[head[link]]}`;
-    if (data.link_names?.[link]) {
-      title = `${data.link_names[link]}: ${title}`;
+    const lines = [`${data.node_ids[tail[link]]} → ${data.node_ids[head[link]]}`];
+    if (data.road_names !== null) {
+      lines.unshift(data.road_names[link]);
     }
-    const lines = [title, `capacity: ${describeCapacity(scenario.capacity[link])}`];
+    lines.push(`capacity: ${describeCapacity(scenario.capacity[link])}`);
     for (const incident of scenario.incidents) {
       if (incident.link === link) {
         lines.push(describeIncident(incident));
       }
     }
 
-    let vehicles = `vehicles: ${formatNumber(scenario.vehicles[link])}`;
+    let vehicles = `vehicles: ${formatVehicles(scenario.vehicles[link])}`;
     const baseline = baselineOf(scenario);
     if (baseline !== null) {
-      vehicles += ` (${formatChange(scenario.vehicles[link] - baseline.vehicles[link])})`;
+      const change = Math.round(scenario.vehicles[link]) - Math.round(baseline.vehicles[link]);
+      vehicles += ` (${formatChange(change)})`;
     }
     lines.push(vehicles);
 
@@ -674,7 +683,7 @@
       lines.push("its queue would not fit on the road");
     }
     if (scenario.cut_off?.[link] > 0) {
-      lines.push(`losing it cuts off ${formatNumber(scenario.cut_off[link])} vehicles`);
+      lines.push(`losing it cuts off ${formatVehicles(scenario.cut_off[link])} vehicles`);
     }
     if (isFinite(scenario.harm?.[link])) {
       lines.push(`losing it: ${formatChange(scenario.harm[link])} veh min`);
@@ -693,9 +702,12 @@
   function describeExit(exit) {
     const scenario = currentScenario();
     const lines = [
-      `exit ${exit.name || data.node_ids[exit.node]}`,
-      `vehicles: ${formatNumber(scenario.vehicles[exit.link])}`,
+      `exit ${exit.name}`,
+      `vehicles: ${formatVehicles(scenario.vehicles[exit.link])}`,
     ];
+    if (data.road_names !== null) {
+      lines.splice(1, 0, `node ${data.node_ids[exit.node]}`);
+    }
     if (exit.spaces !== null) {
       lines.push(`spaces: ${formatNumber(exit.spaces)}`);
     }

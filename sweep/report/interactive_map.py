@@ -10,13 +10,13 @@ import xarray as xr
 
 from due_core.model.places import in_degrees
 from sweep.analysis.clock import queues
-from sweep.analysis.exits import exit_names
 from sweep.analysis.geometry import link_points
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
+from sweep.report.comparison import ScenarioNames
 from sweep.report.parts import InteractiveMap, Section
 
 # A frame is one position of the time slider. Large networks get fewer, to keep the page small.
@@ -54,7 +54,11 @@ def interactive_map(
     data = _network_data(first)
     data["clock"] = clock.tolist()
     data["peak_level"] = _PEAK_LEVEL
-    data["scenarios"] = [_scenario_data(selection, ranking, runs, row, clock) for row in runs]
+    names = ScenarioNames(selection, runs.values())
+    data["scenarios"] = [
+        {"name": names.full(row), **_scenario_data(selection, ranking, runs, row, clock)}
+        for row in runs
+    ]
     credit = first.attrs.get("credit", "")
     section.parts.append(InteractiveMap(data=data, credit=credit, scripts=_scripts()))
     return section
@@ -79,9 +83,7 @@ def _network_data(run: xr.Dataset) -> dict[str, Any]:
     point_x, point_y = (points - centre).T
     node_x, node_y = (nodes - centre).T
 
-    link_names = None
-    if "link_name" in run:
-        link_names = run["link_name"].to_numpy().tolist()
+    names = traffic.names
     return {
         "point_x": _encode(x_scale * point_x, _FLOAT32),
         "point_y": _encode(point_y, _FLOAT32),
@@ -91,7 +93,7 @@ def _network_data(run: xr.Dataset) -> dict[str, Any]:
         "tail": _encode(traffic.tail, _INT32),
         "head": _encode(traffic.head, _INT32),
         "node_ids": traffic.ids.tolist(),
-        "link_names": link_names,
+        "road_names": names.roads if names.has_streets else None,
     }
 
 
@@ -123,7 +125,6 @@ def _scenario_data(
     queue = queues(traffic, queued_links, clock)
     peak_queue = np.maximum(queue.max(axis=0, initial=0.0), _TINY_PEAK)
     scenario: dict[str, Any] = {
-        "name": "",
         "baseline": None,  # its position among the scenarios, if it is another one of them
         "origins": traffic.event_origins.tolist(),
         "queued_links": _encode(queued_links, _INT32),
@@ -136,8 +137,6 @@ def _scenario_data(
         "incidents": _incidents(traffic),
         "exits": _exits(run, traffic),
     }
-    if selection.dims:
-        scenario["name"] = selection.axes.describe(row)
     if ranking is not None:
         baseline = int(ranking.baseline[row])
         if baseline != row and baseline in runs:
@@ -168,12 +167,12 @@ def _exits(run: xr.Dataset, traffic: Traffic) -> list[dict[str, Any]]:
     exits = []
     links = traffic.way_back.exit_links.tolist()
     spaces = run["spaces"].to_numpy() if "spaces" in run else np.full(len(traffic.tail), np.inf)
-    for link, name in zip(links, exit_names(run, traffic), strict=True):
+    for link in links:
         exits.append(
             {
                 "node": int(traffic.tail[link]),
                 "link": link,
-                "name": name,
+                "name": traffic.names.exits[traffic.tail[link]],
                 "spaces": float(spaces[link]) if np.isfinite(spaces[link]) else None,
                 "full_from": traffic.full_from.get(link),
             }

@@ -9,6 +9,7 @@ from due_core.notes import Caution, restore_notes
 from sweep.analysis.ranking import ANSWER
 from sweep.analysis.stale import stale_inputs
 from sweep.analysis.table import MEANINGS, RunTable
+from sweep.analysis.whole import vehicles_text
 from sweep.config.identity import UNSET
 from sweep.config.keys import show
 from sweep.plots.style import literal, pick_evenly, series_colour, series_style
@@ -30,6 +31,7 @@ _SHORT_HEADINGS = {
     "last_arrival_time": "all by",
     "mean_travel_time": "mean trip",
 }
+_VEHICLE_COUNTS = ("vehicles", "stranded_vehicles", "background_stranded_vehicles")
 _ACCURACY_COLUMNS = [
     "tolerance",
     "gap",
@@ -181,7 +183,11 @@ def labelled_rows(table: RunTable, runs: pd.DataFrame, columns: list[str]) -> pd
     for dim in dims:
         if dim in table.axes.sampled:
             labels[dim] = runs[dim].map(_sample_text)
-    return pd.concat([labels, runs[columns].rename(columns=_heading)], axis=1)
+    values = runs[columns].copy()
+    for column in columns:
+        if column in _VEHICLE_COUNTS:
+            values[column] = values[column].map(vehicles_text, na_action="ignore")
+    return pd.concat([labels, values.rename(columns=_heading)], axis=1)
 
 
 def _label_cell(label: object) -> str | float:

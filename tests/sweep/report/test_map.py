@@ -38,7 +38,7 @@ def test_hovering_names_a_road_and_its_harm(page):
     for step in range(60):
         page.mouse.move(box["x"] + box["width"] * (0.3 + step / 150), box["y"] + box["height"] / 2)
         tips |= {page.inner_text("#map-tip")} if page.is_visible("#map-tip") else set()
-    assert any(re.match(r"[^\W\d].*: \d+ → \d+\n(?s:.*)losing it", tip) for tip in tips), tips
+    assert any(re.match(r"\w+, from .* to .*\n\d+ → \d+\n(?s:.*)losing", tip) for tip in tips), tips
     page.mouse.move(0, 0)
     assert not page.is_visible("#map-tip")
 

@@ -33,7 +33,7 @@ def test_a_shelter_is_named_and_shown_as_full_from_when_it_filled(tmp_path):
 
     with opened(report / "index.html") as page:
         exits = page.inner_text("table:has-text('full from minute')")
-        assert exits.split()[-5:] == ["P", "<b>Park</b>", "50", "50", "7"]
+        assert exits.split()[-5:] == ["<b>Park</b>", "50", "50", "7", "P"]
 
         page.locator("#map-plot.ready").scroll_into_view_if_needed()
         for frame, is_full in (("13", False), ("14", True)):  # minutes 6.5 and 7
