@@ -144,9 +144,17 @@ class Model(ABC):
         The names are those of the indicators. One that has no value is left out.
         """
 
+    def has_background(self, solution: Solution) -> bool:
+        """Whether a solution has background traffic beside the event's."""
+        return solution.q_background is not None
+
+    def waits_of_traffic(self, solution: Solution) -> Floats:
+        """The delays from which the lengths of queues are found, with links as the last axis."""
+        return solution.w
+
     @abstractmethod
     def passing_times(self, solution: Solution, node: int) -> Floats:
-        """The clock time at which each step's last vehicle passes a node, shaped as `w` is."""
+        """The clock time at which each step's last vehicle passes a node, as `waits_of_traffic`."""
 
     @abstractmethod
     def coordinates(self, solution: Solution) -> dict[str, Any]:

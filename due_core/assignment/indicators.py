@@ -33,7 +33,7 @@ class Run:
     @cached_property
     def background_trips(self) -> dict[str, float]:
         """The totals of the background's vehicles, if there are any."""
-        if self.solution.q_background is None:
+        if not self.model.has_background(self.solution):
             return {}
         totals = self.model.trip_totals(self.solution, of_background=True)
         return totals | {"stranded_vehicles": self.solution.background_stranded_vehicles}
@@ -106,10 +106,8 @@ def _overflowing_links(run: Run) -> int | None:
         + network.free_flow_time[link]
         for link in network.services
     }
-    wait = run.solution.w
-    if run.model.steps_by == "arrival":  # its delays stand for queues only where there is traffic
-        wait = np.where(run.solution.y > 0, wait, 0.0)
-    peak = peak_queues(wait, network.capacity, joining, network.services)
+    waits = run.model.waits_of_traffic(run.solution)
+    peak = peak_queues(waits, network.capacity, joining, network.services)
     room = room_for_queues(network.lengths, network.lanes, network.jam_density)
     return int(np.count_nonzero((peak > room) & network.way_back.is_road))
 

@@ -18,7 +18,10 @@ from due_core.model.limits import check_arrival_steps, count_departure_steps
 from due_core.model.queues import CONGESTED
 
 if TYPE_CHECKING:
+    from due_core.equilibrium.by_arrival.passage import Experience
+    from due_core.equilibrium.by_arrival.problem import ArrivalProblem, DestinationSubgraph
     from due_core.equilibrium.by_arrival.solution import ArrivalSolution
+    from due_core.equilibrium.by_arrival.stepper import Rows
     from due_core.equilibrium.solution import Solution
     from due_core.model.demand import Demand
     from due_core.model.network import Network
@@ -96,21 +99,39 @@ class OneDestination(Model):
     def solve(self, task: Task) -> Solution:
         """Solve steps until everyone has arrived who can."""
         from due_core.equilibrium.by_arrival.problem import problem_of, subgraph_to
-        from due_core.equilibrium.by_arrival.shelters import filled_links, with_closures
         from due_core.equilibrium.by_arrival.stepper import columns_of
-        from due_core.equilibrium.solution import TRACE_FIELDS
         from due_core.model.demand import departure_rates
         from due_core.solvers.by_arrival.loop import TOLERANCE, solve_arrival_steps
 
         started = process_time()
         network = task.network
-        destination = destination_of(network, task.demand)
         departures = departure_rates(network, task.demand, task.ds)
-        subgraph = subgraph_to(network, destination)
+        subgraph = subgraph_to(network, destination_of(network, task.demand))
         problem = problem_of(network, subgraph, task.ds, departures)
         rows, steps, experience = solve_arrival_steps(
             network, problem, columns_of(subgraph), _expected_steps(task), task.on_step
         )
+        return self.new_solution(
+            **self.event_fields(task, subgraph, problem, departures, rows, experience),
+            tolerance=TOLERANCE,
+            steps=steps,
+            cpu_time=process_time() - started,
+        )
+
+    def event_fields(
+        self,
+        task: Task,
+        subgraph: DestinationSubgraph,
+        problem: ArrivalProblem,
+        departures: Floats,
+        rows: Rows,
+        experience: Experience,
+    ) -> dict[str, Any]:
+        """The fields of a solution that describe the traffic to the destination."""
+        from due_core.equilibrium.by_arrival.shelters import filled_links, with_closures
+        from due_core.equilibrium.solution import TRACE_FIELDS
+
+        network = task.network
 
         def by_link(values: Floats) -> Floats:
             return np.bincount(subgraph.links, values, network.n_links).astype(np.float64)
@@ -119,31 +140,28 @@ class OneDestination(Model):
             origins = subgraph.nodes[problem.origins]
             return np.bincount(origins, values, network.n_nodes).astype(np.float64)
 
+        wanted = task.ds * departures.sum(axis=0)
         arrived = task.ds * rows.q.sum(axis=0)
         filled = filled_links(network, task.ds, rows.y)
-        stranded = _count_stranded(task, task.ds * departures.sum(axis=0), arrived, len(filled))
-        mean_trip = by_node(experience.origin_travel_time) / np.where(arrived > 0, arrived, 1.0)
-        return self.new_solution(
-            network=with_closures(network, filled, by_link(experience.last_exit)[filled]),
-            destination=network.node_ids.item(destination),
-            ds=task.ds,
-            solver=task.solver_name,
-            tolerance=TOLERANCE,
-            w=rows.w,
-            y=rows.y,
-            pi=rows.pi,
-            q=rows.q,
-            departures=departures,
-            first_arrival=rows.first_arrival,
-            last_arrival=rows.last_arrival,
-            origin_travel_time=mean_trip,
-            origin_last_arrival=by_node(experience.origin_last_arrival),
-            link_delay=by_link(experience.link_delay),
-            steps=steps,
-            trace=np.zeros(0, TRACE_FIELDS),
-            stranded_vehicles=stranded,
-            cpu_time=process_time() - started,
-        )
+        travel_time = by_node(experience.origin_travel_time)
+        return {
+            "network": with_closures(network, filled, by_link(experience.last_exit)[filled]),
+            "destination": network.node_ids.item(subgraph.nodes[0]),
+            "ds": task.ds,
+            "solver": task.solver_name,
+            "w": rows.w,
+            "y": rows.y,
+            "pi": rows.pi,
+            "q": rows.q,
+            "departures": departures,
+            "first_arrival": rows.first_arrival,
+            "last_arrival": rows.last_arrival,
+            "origin_travel_time": travel_time / np.where(arrived > 0, arrived, 1.0),
+            "origin_last_arrival": by_node(experience.origin_last_arrival),
+            "link_delay": by_link(experience.link_delay),
+            "trace": np.zeros(0, TRACE_FIELDS),
+            "stranded_vehicles": _count_stranded(task, wanted, arrived, len(filled)),
+        }
 
     def recheck(self, solution: Solution) -> float:
         """Apply the certificate afresh."""
@@ -180,6 +198,10 @@ class OneDestination(Model):
             solution.ds * solution.q.sum(axis=1),
             solution.stranded_vehicles,
         )
+
+    def waits_of_traffic(self, solution: Solution) -> Floats:
+        """A step without traffic on a link may have a delay there that nobody meets."""
+        return np.where(solution.y > 0, solution.w, 0.0)
 
     def passing_times(self, solution: Solution, node: int) -> Floats:
         """Those who arrive at t passed a node at t - π."""

@@ -87,7 +87,7 @@ class SeveralOrigins(ByDeparture):
         origins = task.demand.origins(network)
         origin_ids = network.node_ids[origins]
         rates = Rates.of(task, origins)
-        iterate = Iterate(network, _subgraphs(network, origin_ids), task.ds, rates.q)
+        iterate = Iterate(network, subgraphs_from(network, origin_ids), task.ds, rates.q)
         on_iteration = task.on_iteration or (lambda number, gap: None)
         settled = solve_origins(iterate, solver.gap, solver.max_sweeps, on_iteration)
         certificate = settled.certificate
@@ -118,7 +118,7 @@ class SeveralOrigins(ByDeparture):
 
     def free_flow_times(self, solution: Solution) -> Floats:
         """Even step 0 may wait behind another origin's traffic."""
-        subgraphs = _subgraphs(solution.network, solution.origins)
+        subgraphs = subgraphs_from(solution.network, solution.origins)
         return np.stack([subgraph.free_flow for subgraph in subgraphs])
 
     def coordinates(self, solution: Solution) -> dict[str, Any]:
@@ -157,12 +157,13 @@ def recheck_several_origins(
         return np.inf
     y, pi, q = map(np.ascontiguousarray, (y, pi, q))
     delays = np.empty(w.shape)
-    certificate = certify(network, _subgraphs(network, origins), ds, y, pi, q, delays)
+    certificate = certify(network, subgraphs_from(network, origins), ds, y, pi, q, delays)
     time_scale = max(pi[np.isfinite(pi)].max(), ds)
     return max(certificate.error, largest_difference(w, delays) / time_scale)
 
 
-def _subgraphs(network: Network, origin_ids: Any) -> list[OriginSubgraph]:
+def subgraphs_from(network: Network, origin_ids: Any) -> list[OriginSubgraph]:
+    """The subgraph of each origin."""
     from due_core.equilibrium.subgraph import subgraph_from
 
     positions = locate(network.node_ids, origin_ids, "origin")

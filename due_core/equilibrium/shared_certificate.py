@@ -86,26 +86,48 @@ def certify(
 ) -> SharedCertificate:
     """Fill `w` with the delays that the flows cause, and measure the errors under those delays."""
     shared_delays(network, ds, y, pi, w)
-    totals = np.zeros(1, _TOTALS)[0]
+    totals = new_totals()
     for origin, subgraph in enumerate(subgraphs):
-        tensors = _OriginTensors(
-            w=w[origin],
-            y=y[origin],
-            pi=pi[origin],
-            q=q[origin],
-            nodes=subgraph.nodes,
-            links=subgraph.links,
-            free_flow_time=subgraph.graph.free_flow_time,
-        )
-        # The kernel writes each step's link times into the graph, so it gets a copy.
-        graph = subgraph.graph._replace(free_flow_time=tensors.free_flow_time.copy())
-        _add_origin(new_problem(graph, ds), new_state(graph), new_scratch(graph), tensors, totals)
+        add_class(totals, subgraph, ds, w[origin], y[origin], pi[origin], q[origin])
+    return certificate_of(totals, ds * float(q.sum()))
 
+
+def new_totals() -> Records:
+    """The totals of no traffic."""
+    return np.zeros(1, _TOTALS)[0]
+
+
+def add_class(
+    totals: Records,
+    subgraph: OriginSubgraph,
+    ds: float,
+    w: Floats,
+    y: Floats,
+    pi: Floats,
+    q: Floats,
+) -> None:
+    """Add the steps of one origin's traffic to the totals."""
+    tensors = _OriginTensors(
+        w=w,
+        y=y,
+        pi=pi,
+        q=q,
+        nodes=subgraph.nodes,
+        links=subgraph.links,
+        free_flow_time=subgraph.graph.free_flow_time,
+    )
+    # The kernel writes each step's link times into the graph, so it gets a copy.
+    graph = subgraph.graph._replace(free_flow_time=tensors.free_flow_time.copy())
+    _add_origin(new_problem(graph, ds), new_state(graph), new_scratch(graph), tensors, totals)
+
+
+def certificate_of(totals: Records, vehicles: float) -> SharedCertificate:
+    """Turn the totals of all traffic into relative errors."""
     trip_time = float(totals["trip_time"])
     time_at_heads = float(totals["time_at_heads"])
     if trip_time == 0:
         # As for one origin, trips of no time at all count as one step long.
-        trip_time = ds * float(q.sum())
+        trip_time = vehicles
         if time_at_heads == 0:
             time_at_heads = trip_time
     return SharedCertificate(

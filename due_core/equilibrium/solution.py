@@ -34,6 +34,11 @@ SWEEP_FIELDS = np.dtype(
 )
 
 
+def step_times(ds: float, n_steps: int) -> Floats:
+    """The clock time of each step, rounded so that step 3 of 0.1 minutes can be selected as 0.3."""
+    return np.round(ds * np.arange(n_steps, dtype=np.float64), 12)
+
+
 def steps_of_whole_run(count: int, gap: float, conservation_error: float) -> NDArray[np.void]:
     """The records of steps that were not solved one by one, and so share one certificate."""
     steps = np.zeros(count, STEP_FIELDS)
@@ -115,9 +120,7 @@ class Solution:
     @property
     def time(self) -> Floats:
         """The departure time of each step, or with arrival steps its arrival time, in minutes."""
-        n_steps = self.pi.shape[-2]
-        # Rounded so that step 3 of 0.1 minutes can be selected as 0.3.
-        return np.round(self.ds * np.arange(n_steps, dtype=np.float64), 12)
+        return step_times(self.ds, self.pi.shape[-2])
 
     @property
     def gap(self) -> float:

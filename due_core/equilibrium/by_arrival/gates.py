@@ -19,7 +19,7 @@ _JUST_LATER = 1 + 4e-16
 class Gates(NamedTuple):
     """All gates' pieces, end to end, and how far each gate has got. The links' gates come first."""
 
-    first: Ints  # by gate, its first piece, which starts at time 0
+    first: Ints  # gate g has the pieces from first[g], which starts at time 0, up to first[g + 1]
     end: Floats  # by piece, a clock time; a gate's last piece has no end
     rate: Floats  # by piece, in vehicles per minute
     backlog: Floats  # by gate, when it can serve the next vehicle; infinite if never

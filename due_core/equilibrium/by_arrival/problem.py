@@ -47,7 +47,7 @@ class ArrivalProblem(NamedTuple):
     gates: Gates
     origins: Ints  # the node of each origin; origin o has the gate n_links + o
     free_flow: Floats  # by node, the travel time to the destination without queues
-    may_close: Flags  # by link, whether it is ever closed or full
+    may_close: Flags  # by gate, whether it is ever closed or full
     ds: float
     least_vehicles: float  # the least number against which a step's errors are measured
 
@@ -115,13 +115,14 @@ def new_problem(
     backlog = np.where(starts_closed, end[first], 0.0)
     piece = first + (starts_closed & (counts > 1))
     backlog[room == 0] = np.inf
-    may_close = np.where(room < np.inf, True, np.logical_or.reduceat(rate == 0, first))
+    has_closure = np.add.reduceat((rate == 0).astype(np.int64), first) > 0
+    may_close: Flags = has_closure | (room < np.inf)
     return ArrivalProblem(
         graph=subgraph.graph,
-        gates=Gates(first=first, end=end, rate=rate, backlog=backlog, piece=piece, room=room),
+        gates=Gates(np.append(first, len(rate)), end, rate, backlog, piece, room),
         origins=origins.astype(np.uint32),
         free_flow=subgraph.free_flow,
-        may_close=may_close[: len(subgraph.links)],
+        may_close=may_close,
         ds=float(ds),
         least_vehicles=_LEAST_STEP_SHARE * vehicles or 1.0,
     )

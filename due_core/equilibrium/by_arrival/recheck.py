@@ -5,7 +5,7 @@ import numpy as np
 from due_core.equilibrium.by_arrival.certificate import certify_step
 from due_core.equilibrium.by_arrival.passage import new_experience
 from due_core.equilibrium.by_arrival.problem import problem_of, subgraph_to
-from due_core.equilibrium.by_arrival.shelters import filled_links, without_last_closures
+from due_core.equilibrium.by_arrival.shelters import as_posed
 from due_core.equilibrium.by_arrival.solution import ArrivalSolution
 from due_core.equilibrium.by_arrival.state import new_state
 from due_core.equilibrium.by_arrival.stepper import (
@@ -26,8 +26,7 @@ def recheck_arrival_steps(solution: ArrivalSolution) -> float:
     whether everyone has arrived who can.
     """
     ds = solution.ds
-    n_filled = len(filled_links(solution.network, ds, solution.y))
-    network = without_last_closures(solution.network, n_filled)
+    network = as_posed(solution.network, ds, solution.y)
     destination = int(locate(network.node_ids, [solution.destination], "destination")[0])
     if not np.isfinite(solution.departures).all() or solution.departures.min() < 0:
         return np.inf

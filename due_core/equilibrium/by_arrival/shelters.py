@@ -32,8 +32,9 @@ def with_closures(network: Network, links: Ints, times: Floats) -> Network:
     return replace(network, incidents=closures)
 
 
-def without_last_closures(network: Network, count: int) -> Network:
-    """Undo `with_closures`."""
+def as_posed(network: Network, ds: float, y: Floats) -> Network:
+    """A result's network, without the closures of the exits that its flows have filled."""
+    count = len(filled_links(network, ds, y))
     if count == 0 or network.incidents is None:
         return network
     incidents = Incidents._make(column[:-count] for column in network.incidents)

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from due_core.equilibrium.solution import Solution
+from due_core.equilibrium.solution import Solution, step_times
 from due_core.model.arrays import Floats
-from due_core.model.ids import NodeId
+from due_core.model.ids import Ids, NodeId
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,4 +42,28 @@ class ArrivalSolution(Solution):
     @property
     def departure(self) -> Floats:
         """The clock time at which each row of `departures` ends."""
-        return np.round(self.ds * np.arange(len(self.departures), dtype=np.float64), 12)
+        return step_times(self.ds, len(self.departures))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SolutionWithBackground(ArrivalSolution):
+    """An `ArrivalSolution` of an event, whose queues it shares with background traffic.
+
+    Attributes
+    ----------
+    background_origins : ndarray
+        Node ids.
+    background_w, background_y, background_pi, background_q : ndarray
+        The background's tensors, by origin and departure step as for several origins.
+    """
+
+    background_origins: Ids
+    background_w: Floats
+    background_y: Floats
+    background_pi: Floats
+    background_q: Floats
+
+    @property
+    def background_time(self) -> Floats:
+        """The departure time of each of the background's steps, in minutes."""
+        return step_times(self.ds, self.background_q.shape[1])

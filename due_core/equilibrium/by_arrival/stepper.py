@@ -56,6 +56,20 @@ def new_rows(network: Network, n_steps: int) -> Rows:
     )
 
 
+def resize_rows(rows: Rows, n_steps: int) -> None:
+    """Change the number of steps in place, which spares a copy of the tensors. New ones are 0."""
+    for array in rows:
+        array.resize((n_steps, *array.shape[1:]), refcheck=False)
+
+
+def steps_with_traffic(rows: Rows, n_solved: int) -> int:
+    """The number of steps to keep. There is one after step 0, even if nobody arrives."""
+    n_steps = n_solved
+    while n_steps > 2 and not rows.q[n_steps - 1].any():
+        n_steps -= 1
+    return n_steps
+
+
 def columns_of(subgraph: DestinationSubgraph) -> Columns:
     """The columns in which a subgraph's results go."""
     return Columns(subgraph.nodes.astype(np.uint32), subgraph.links.astype(np.uint32))

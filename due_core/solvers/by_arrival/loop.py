@@ -15,7 +15,9 @@ from due_core.equilibrium.by_arrival.stepper import (
     end_step,
     new_rows,
     record_step,
+    resize_rows,
     scratch_for,
+    steps_with_traffic,
 )
 from due_core.equilibrium.certificate import Certificate
 from due_core.equilibrium.solution import STEP_FIELDS
@@ -100,7 +102,8 @@ def solve_arrival_steps(
         if n_before == len(effort):
             needed = max(n_before, progress["next_arrival"] / problem.ds)
             check_arrival_steps(needed, problem.ds, network.n_links)
-            _resize(rows, effort, min(int(_GROWTH * needed), most_steps) + 1)
+            resize_rows(rows, min(int(_GROWTH * needed), most_steps) + 1)
+            effort = np.concatenate((effort, np.zeros(len(rows.w) - n_before, _EFFORT)))
         _advance(
             problem, state, work, scratch, experience, columns, rows, effort, progress, timespec
         )
@@ -110,18 +113,9 @@ def solve_arrival_steps(
             for index in range(n_before, progress["n_steps"]):
                 on_step(index)
 
-    # A run has at least one step after step 0, even if nobody arrives.
-    n_steps = int(progress["n_steps"])
-    while n_steps > 2 and not rows.q[n_steps - 1].any():
-        n_steps -= 1
-    _resize(rows, effort, n_steps)
-    return ArrivalSteps(rows, _step_records(rows, effort), experience)
-
-
-def _resize(rows: Rows, effort: Records, n_steps: int) -> None:
-    """Change the number of steps in place, which spares a copy of the tensors. New ones are 0."""
-    for array in (*rows, effort):
-        array.resize((n_steps, *array.shape[1:]), refcheck=False)
+    n_steps = steps_with_traffic(rows, int(progress["n_steps"]))
+    resize_rows(rows, n_steps)
+    return ArrivalSteps(rows, _step_records(rows, effort[:n_steps]), experience)
 
 
 def _failure(state: ArrivalState, index: int, work: Workspace) -> ConvergenceError:

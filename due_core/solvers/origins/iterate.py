@@ -1,5 +1,7 @@
 """All origins' flows and times, and one Gauss-Seidel sweep over them."""
 
+from typing import Any
+
 import numpy as np
 
 from due_core.equilibrium.schedules import schedules_of
@@ -36,6 +38,12 @@ class Iterate:
     `wanted` is the demand as given. `q` is less where a closure without an end strands vehicles.
     `w` is up to date only after `certify`.
     """
+
+    # Whether sweeps may be confined to an active subnetwork.
+    has_subnetworks = True
+
+    # Traffic of another kind beside the origins', which a subclass may have.
+    event: Any = None
 
     def __init__(
         self,
@@ -101,6 +109,14 @@ class Iterate:
             if strategy.retiming:
                 retime(responder, loading, y, pi, strategy.retiming)
             add_origin(loading, y, pi, self.ds)
+        self._finish_sweep(loading)
+
+    def _finish_sweep(self, loading: Loading) -> None:
+        """Let the `event` respond too. There is none here."""
+
+    def _all_traffic(self) -> tuple[Floats, Floats]:
+        """The y and π of all that is in the queues."""
+        return self.y, self.pi
 
     def retime_where(self, is_idle: Flags) -> None:
         """Set π to the shortest times under the present flows, wherever `is_idle` is true."""
@@ -132,7 +148,8 @@ class Iterate:
         if not self.has_few_origins:
             doublings = min(self.damping.stalls, _MAX_DOUBLINGS)
             knot_spacing = self.ds / _KNOTS_PER_STEP / 2**doublings
-        return new_loading(self.network, self._schedules, self.ds, self.y, self.pi, knot_spacing)
+        y, pi = self._all_traffic()
+        return new_loading(self.network, self._schedules, self.ds, y, pi, knot_spacing)
 
     def _state_of(self, origin: int) -> OriginState:
         return OriginState(

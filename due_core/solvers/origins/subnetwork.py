@@ -44,7 +44,8 @@ class ActiveSubnetwork:
         self._whole_error = math.inf
         self._sweeps_uncertified = 0
         # Who is cut off by a closure without an end must not be decided on a part of the roads.
-        self._is_enabled = all(service.rates[-1] for service in whole.network.services.values())
+        all_reopen = all(service.rates[-1] for service in whole.network.services.values())
+        self._is_enabled = whole.has_subnetworks and all_reopen
 
     def sweep(self, is_first: bool) -> None:
         """Sweep the subnetwork. If there is none, sweep the whole network and then choose one."""

@@ -34,6 +34,7 @@ class SharedEquilibrium(NamedTuple):
     q: Floats
     certificate: SharedCertificate
     sweeps: Any  # as `Solution.sweeps`
+    event: Any  # as `Iterate.event`
 
 
 def solve_origins(
@@ -151,4 +152,5 @@ class _Iteration:
             q=self._iterate.q,
             certificate=certificate,
             sweeps=np.array(self._history, SWEEP_FIELDS),
+            event=self._iterate.event,
         )
