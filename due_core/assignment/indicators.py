@@ -130,7 +130,7 @@ _OF_THE_TRAFFIC = (
     _of_trips("vehicles", "veh", "vehicles"),
     _of_trips("stranded_vehicles", "veh", "stranded vehicles"),
     _of_trips("mean_travel_time", "min", "mean travel time"),
-    _of_trips("max_travel_time", "min", "longest travel time to any node"),
+    _of_trips("max_travel_time", "min", "longest travel time"),
     _of_trips("total_travel_time", "veh min", "total travel time"),
     _of_trips("total_delay", "veh min", "total delay"),
     _of_trips("congested_share", "1", "congested share of links"),

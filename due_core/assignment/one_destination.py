@@ -29,6 +29,11 @@ if TYPE_CHECKING:
 # If fewer than this share of all vehicles are missing at an origin, that is rounding.
 _NEGLIGIBLE_SHARE = 1e-11
 
+# Arrivals are expected to last at most so many times as long as the departures, and room is made
+# for this many times the expected steps. The tensors grow if that is too few.
+_MOST_STRETCH = 100
+_SPARE_STEPS = 1.25
+
 
 class OneDestination(Model):
     """Later arrivals never delay earlier ones, so steps of arrival time are solved in turn."""
@@ -77,7 +82,7 @@ class OneDestination(Model):
             )
 
     def size(self, task: Task) -> Size:
-        """The number of steps is not known before the solve, so this is from the least possible."""
+        """A rough estimate, since the number of steps is not known before the solve."""
         network = task.network
         steps = _expected_steps(task)
         tensor_bytes = 8 * steps * (2 * network.n_links + 3 * network.n_nodes)
@@ -280,8 +285,8 @@ def _expected_steps(task: Task) -> int:
         ends = network.way_back.exits.tolist()
     capacity = network.capacity[np.isin(network.head, ends)].sum()
     if capacity > 0:
-        steps = max(steps, min(demand.vehicles.sum() / capacity / task.ds, 100 * steps))
-    return math.ceil(1.25 * steps) + 1
+        steps = max(steps, min(demand.vehicles.sum() / capacity / task.ds, _MOST_STRETCH * steps))
+    return math.ceil(_SPARE_STEPS * steps) + 1
 
 
 def _count_stranded(task: Task, wanted: Floats, arrived: Floats, n_filled: int) -> float:

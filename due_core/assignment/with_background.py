@@ -39,6 +39,7 @@ class OneDestinationWithBackground(OneDestination):
     builds_on = ("several_origins", "one_destination")
     tensors: ClassVar[Mapping[str, ArraySpec]] = {
         **OneDestination.tensors,
+        "passing_time": ArraySpec(("time", "node"), "min", "when the step's last vehicles pass"),
         "background_w": ArraySpec(_BY_LINK, "min", "background: queue delay"),
         "background_y": ArraySpec(_BY_LINK, "veh/min", "background: inflow rate"),
         "background_pi": ArraySpec(_BY_NODE, "min", "background: travel time from the origin"),
@@ -104,12 +105,13 @@ class OneDestinationWithBackground(OneDestination):
         )
         on_iteration = task.on_iteration or (lambda number, gap: None)
         settled = solve_origins(iterate, solver.gap, solver.max_sweeps, on_iteration)
-        problem, rows, experience = settled.event
+        problem, rows, experience, passing = settled.event
         certificate = settled.certificate
         stranding = rates.stranding(background, settled.q.reshape(rates.q.shape))
         return self.new_solution(
             **self.event_fields(task, subgraph, problem, departures, rows, experience),
             tolerance=solver.gap,
+            passing_time=passing,
             background_origins=origin_ids,
             background_w=settled.w,
             background_y=settled.y,
@@ -150,6 +152,7 @@ class OneDestinationWithBackground(OneDestination):
             ds,
             subgraph_to(network, destination),
             event,
+            solution.passing_time,
             solution.departures,
             subgraphs_from(network, solution.background_origins),
             background,

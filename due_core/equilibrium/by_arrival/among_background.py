@@ -3,6 +3,11 @@
 The traffic to the one destination is called the *event*. It meets the others in the queues just as
 one more origin would: a step's vehicles enter a link evenly, between the clock times at which that
 step and the one before pass its tail.
+
+Those *passing times* are usually the labels. But a label may lie long after the last vehicle, once
+the origins upstream have emptied, and would draw the step out among traffic that it never meets.
+So a node's passing time is the mean of the times at which the step's last vehicles come out of the
+gates into it, weighted by their flows. A node without flow has its label.
 """
 
 from collections.abc import Sequence
@@ -25,7 +30,7 @@ from due_core.model.arrays import Floats, Ints
 from due_core.model.incidents import Service
 from due_core.model.network import Network
 
-# A shelter is full if less than this share of all vehicles would still fit in.
+# Counts of vehicles that differ by less than this share are equal but for rounding.
 _ROUNDING = 1e-9
 
 
@@ -36,17 +41,6 @@ class Tensors(NamedTuple):
     y: Floats
     pi: Floats
     q: Floats
-
-
-def passing_clock(pi: Floats, ds: float) -> Floats:
-    """By step and node, when the event passes: never before time 0 or before an earlier step.
-
-    It is infinite where a node is cut off, as it is for an origin's traffic.
-    """
-    arrival = ds * np.arange(len(pi))[:, np.newaxis]
-    clock = np.maximum.accumulate(np.maximum(arrival - pi, 0.0))
-    clock[pi == np.inf] = np.inf
-    return clock
 
 
 def as_origins(y: Floats, clock: Floats, ds: float, n_steps: int) -> tuple[Floats, Floats]:
@@ -72,29 +66,75 @@ def certify_among_background(
     ds: float,
     destination: DestinationSubgraph,
     event: Tensors,
+    passing: Floats,
     departures: Floats,
     origins: Sequence[OriginSubgraph],
     background: Tensors,
 ) -> SharedCertificate:
-    """Fill both kinds of `w` with the delays that all flows cause, and measure the errors."""
+    """Fill both kinds of `w` with the delays that all flows cause, and measure the errors.
+
+    `passing` has the event's passing times, by step and node.
+    """
     n_origins, n_steps, _ = background.y.shape
-    clock = passing_clock(event.pi, ds)
-    block_y, block_pi = as_origins(event.y, clock, ds, n_steps)
+    block_y, block_pi = as_origins(event.y, passing, ds, n_steps)
     all_y = np.concatenate((background.y, block_y))
     all_w = np.empty(all_y.shape)
     shared_delays(network, ds, all_y, np.concatenate((background.pi, block_pi)), all_w)
     background.w[:] = all_w[:n_origins]
-    event.w[0] = all_w[n_origins, 0]
-    event.w[1:] = all_w[n_origins:, 1:].reshape(-1, network.n_links)[: len(event.w) - 1]
-    _allow_for_closures(network, ds, event, clock)
 
+    # When each step's last vehicle leaves each link.
+    leaves = passing[:, network.tail] + network.free_flow_time
+    leaves[0] += all_w[n_origins, 0]
+    leaves[1:] += all_w[n_origins:, 1:].reshape(-1, network.n_links)[: len(leaves) - 1]
+    label = ds * np.arange(len(leaves))[:, np.newaxis] - event.pi
     totals = new_totals()
+    totals["time_shift"] = _passing_error(network, ds, event, passing, label, leaves, departures)
+
+    _allow_for_closures(network, ds, event, label, leaves)
+    _set_delays(network, event, label, leaves)
     for origin, subgraph in enumerate(origins):
         add_class(totals, subgraph, ds, *(tensor[origin] for tensor in background))
     add_class(totals, _reversed(destination), ds, *event)
     unfounded = max(_departure_error(ds, event, departures), _overfilling(network, ds, event.y))
     totals["conservation_error"] = max(totals["conservation_error"], unfounded)
     return certificate_of(totals, ds * float(event.q.sum() + background.q.sum()))
+
+
+def _passing_error(
+    network: Network,
+    ds: float,
+    event: Tensors,
+    passing: Floats,
+    label: Floats,
+    leaves: Floats,
+    departures: Floats,
+) -> float:
+    """The sum over flows of how far the passing times are from what the queues make them."""
+    step, link = np.nonzero(event.y)
+    head = network.head[link]
+    # A link that delivers after its head's label counts in the gap.
+    delivers = np.minimum(leaves[step, link], label[step, head])
+    error = np.zeros(passing.shape)
+    np.add.at(error, (step, head), event.y[step, link] * (delivers - passing[step, head]))
+
+    clock = ds * np.arange(len(departures))
+    for node in np.flatnonzero(event.q.any(axis=0)):
+        steps = np.flatnonzero(event.q[:, node])
+        arrived = event.q[steps, node].cumsum() * (1 - _ROUNDING)
+        left = np.interp(arrived, departures[:, node].cumsum(), clock)
+        error[steps, node] += event.q[steps, node] * (left - passing[steps, node])
+
+    # A step cannot pass before the one ahead of it, which may have had a later label.
+    is_held_back = np.zeros(passing.shape, bool)
+    is_held_back[1:] = (passing[1:] == passing[:-1]) & (error[1:] < 0)
+    return float(np.abs(error[~is_held_back]).sum())
+
+
+def _set_delays(network: Network, event: Tensors, label: Floats, leaves: Floats) -> None:
+    """Set the event's `w`: how long a vehicle at a link's label waits behind the step's last."""
+    reaches = np.maximum(label[:, network.tail], 0.0) + network.free_flow_time
+    event.w[:] = 0.0
+    np.subtract(leaves, reaches, out=event.w, where=leaves > reaches)
 
 
 def _reversed(subgraph: DestinationSubgraph) -> OriginSubgraph:
@@ -111,25 +151,28 @@ def _reversed(subgraph: DestinationSubgraph) -> OriginSubgraph:
     return OriginSubgraph(graph, subgraph.nodes, links, NO_PERIODS, subgraph.free_flow)
 
 
-def _allow_for_closures(network: Network, ds: float, event: Tensors, clock: Floats) -> None:
-    """Correct the event's delays on the links that are closed or full when a step leaves them.
+def _allow_for_closures(
+    network: Network, ds: float, event: Tensors, label: Floats, leaves: Floats
+) -> None:
+    """Correct when the event `leaves` the links that are closed or full at their head's label.
 
     Such a step's last vehicle stands at the head of the queue, and may be said to leave at any
     time of the closure. So only the time for which the link is open counts against it.
     """
     for link, service in network.services.items():
-        reaches = clock[:, network.tail[link]] + network.free_flow_time[link]
-        due = clock[:, network.head[link]]
-        steps = np.flatnonzero(np.isfinite(reaches + due))
+        due = label[:, network.head[link]]
+        steps = np.flatnonzero(np.isfinite(due))
         start, end = _closure_around(service, due[steps])
-        leaves = reaches[steps] + event.w[steps, link]
-        is_endless = end == np.inf
-        late = np.where(is_endless, 0.0, leaves - np.where(is_endless, 0.0, end))
-        mistimed = np.minimum(leaves - start, 0.0) + np.maximum(late, 0.0)
-        corrected = np.maximum(due[steps] + mistimed - reaches[steps], 0.0)
-        event.w[steps, link] = np.where(start < end, corrected, event.w[steps, link])
-        cut_off = steps[is_endless & (event.y[steps, link] == 0)]
-        event.w[cut_off, link] = np.inf
+        for step, closes, opens in zip(steps, start, end, strict=True):
+            time = leaves[step, link]
+            if opens == np.inf and event.y[step, link] == 0:
+                leaves[step, link] = np.inf
+            elif time < closes < opens:
+                leaves[step, link] = due[step] - (closes - time)
+            elif closes < opens < time:
+                leaves[step, link] = due[step] + (time - opens)
+            elif closes < opens:
+                leaves[step, link] = due[step]
 
     if network.spaces is None:
         return
@@ -137,8 +180,8 @@ def _allow_for_closures(network: Network, ds: float, event: Tensors, clock: Floa
     for link in np.flatnonzero(np.isfinite(network.spaces)):
         is_full = ds * event.y[:, link].cumsum() >= network.spaces[link] - rounding
         fills = is_full & (event.y[:, link] > 0)
-        event.w[is_full, link] = np.inf
-        event.w[fills, link] = event.pi[fills, network.tail[link]]
+        leaves[fills, link] = np.maximum(leaves[fills, link], label[fills, network.head[link]])
+        leaves[is_full & ~fills, link] = np.inf
 
 
 def _closure_around(service: Service, times: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ class Gates(NamedTuple):
     first: Ints  # gate g has the pieces from first[g], which starts at time 0, up to first[g + 1]
     end: Floats  # by piece, a clock time; a gate's last piece has no end
     rate: Floats  # by piece, in vehicles per minute
-    backlog: Floats  # by gate, when it can serve the next vehicle; infinite if never
+    backlog: Floats  # by gate, the clock time at which it can serve the next vehicle, or infinity
     piece: Ints  # by gate, the piece that holds its backlog
     room: Floats  # by gate, how many more it may serve in all; finite for a shelter
 
@@ -41,7 +41,7 @@ class Segment(NamedTuple):
 def find_segment(
     gates: Gates, gate: int | np.int64, time: float, is_rising: bool | np.bool_
 ) -> Segment:
-    """The segment that holds a time. On a border, it is the later one if `is_rising`."""
+    """The segment that holds a time. Between two, it is the later one if `is_rising`."""
     start = gates.backlog[gate]
     if time < start or (time == start and not is_rising):
         return Segment(-np.inf, start, 0.0, 0.0, 0.0)
@@ -58,7 +58,8 @@ def find_segment(
         if fills_up:
             high = room
             end = max(start + (room - low) / rate, start * _JUST_LATER)
-        if not time > end and (time != end or not is_rising or end == np.inf):
+        is_past_end = time > end or (is_rising and time == end and end < np.inf)
+        if not is_past_end:
             return Segment(start, end, low, high, rate)
         if fills_up:
             return Segment(end, np.inf, room, room, 0.0)

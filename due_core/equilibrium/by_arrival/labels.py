@@ -149,7 +149,8 @@ def _reorder(order: Ints, scratch: Scratch, n_corrected: int) -> None:
         return
     n_kept = 0
     for node in order:
-        order[n_kept] = node
-        n_kept += scratch.rank[node] != _CORRECTED
+        if scratch.rank[node] != _CORRECTED:
+            order[n_kept] = node
+            n_kept += 1
     for k in range(n_corrected):
         order[n_kept + k] = scratch.path[k]

@@ -17,7 +17,15 @@ from due_core.jit import inner_kernel, kernel_part, subkernel
 from due_core.model.arrays import Floats
 
 # When the vehicles of one step leave a gate.
-EXITS = np.dtype([("mean", np.float64), ("last", np.float64)])
+_LEAVING = np.dtype([("mean", np.float64), ("last", np.float64)])
+
+
+class _Times(NamedTuple):
+    """The clock times at which a step's vehicles reach a gate."""
+
+    first: float
+    mean: float
+    last: float
 
 
 class Experience(NamedTuple):
@@ -27,7 +35,7 @@ class Experience(NamedTuple):
     last_exit: Floats  # by link, the clock time at which its last vehicle left
     origin_travel_time: Floats  # by origin, in vehicle minutes
     origin_last_arrival: Floats  # by origin, a clock time
-    exits: Records  # by gate, for the step at hand
+    leaving: Records  # by gate, for the step at hand
 
 
 def new_experience(problem: ArrivalProblem) -> Experience:
@@ -37,7 +45,7 @@ def new_experience(problem: ArrivalProblem) -> Experience:
         last_exit=np.zeros(problem.graph.n_links),
         origin_travel_time=np.zeros(len(problem.origins)),
         origin_last_arrival=np.zeros(len(problem.origins)),
-        exits=np.zeros(len(problem.gates.backlog), EXITS),
+        leaving=np.zeros(len(problem.gates.backlog), _LEAVING),
     )
 
 
@@ -71,7 +79,8 @@ def _follow_forwards(
         gate = n_links + origin
         if state.flow[gate] > 0:
             node = passage[problem.origins[origin]]
-            _pass_gate(problem, state, experience, gate, node, 0.0, 0.0, 0.0, rounding)
+            at_home = _Times(first=0.0, mean=0.0, last=0.0)  # all wait at the gate from the start
+            _pass_gate(problem, state, experience, gate, node, at_home, rounding)
 
     for i in state.order:
         tail = passage[i]
@@ -81,11 +90,9 @@ def _follow_forwards(
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
             if state.flow[e] > 0:
                 c = graph.free_flow_time[e]
-                first = tail.first + c
-                mean = tail.mean + c
-                last = tail.last + c
+                reach = _Times(first=tail.first + c, mean=tail.mean + c, last=tail.last + c)
                 head = passage[graph.head[e]]
-                _pass_gate(problem, state, experience, e, head, first, mean, last, rounding)
+                _pass_gate(problem, state, experience, e, head, reach, rounding)
 
 
 @subkernel
@@ -95,17 +102,15 @@ def _pass_gate(
     experience: Experience,
     gate: int,
     node: Records,
-    first: float,
-    mean: float,
-    last: float,
+    reach: _Times,
     rounding: float,
 ) -> None:
-    """Let a gate's flow into a node, given when its `first`, `mean` and `last` vehicle reach it."""
+    """Let a gate's flow into a node, given when its vehicles `reach` it."""
     gates = problem.gates
     vehicles = state.flow[gate]
-    leaving = experience.exits[gate]
-    leaving.mean = mean
-    leaving.last = last
+    leaving = experience.leaving[gate]
+    leaving.mean = reach.mean
+    leaving.last = reach.last
     if gates.backlog[gate] == np.inf:  # its flow is rounding
         return
 
@@ -114,12 +119,12 @@ def _pass_gate(
     if served > state.served[gate] + rounding / gates.rate[gates.piece[gate]]:
         vehicles = max(vehicles - rounding, 0.0)
         served = time_to_serve(gates, gate, vehicles)
-    leaving.mean = max(mean, mean_time_to_serve(gates, gate, vehicles))
-    leaving.last = max(last, served)
+    leaving.mean = max(reach.mean, mean_time_to_serve(gates, gate, vehicles))
+    leaving.last = max(reach.last, served)
 
     node.vehicles += state.flow[gate]
     node.mean += state.flow[gate] * leaving.mean
-    node.first = min(node.first, max(first, gates.backlog[gate]))
+    node.first = min(node.first, max(reach.first, gates.backlog[gate]))
     node.last = max(node.last, leaving.last)
 
 
@@ -142,7 +147,7 @@ def _follow_backwards(problem: ArrivalProblem, state: ArrivalState, experience: 
             count = state.flow[e]
             if count > 0:
                 head = passage[graph.head[e]]
-                leaving = experience.exits[e]
+                leaving = experience.leaving[e]
                 wait = leaving.mean - (tail.mean + graph.free_flow_time[e])
                 experience.link_delay[e] += count * wait
                 experience.last_exit[e] = leaving.last
@@ -157,5 +162,5 @@ def _follow_backwards(problem: ArrivalProblem, state: ArrivalState, experience: 
         if count > 0:
             node = passage[problem.origins[origin]]
             experience.origin_travel_time[origin] += count * node.mean_to_go
-            arrival = experience.exits[n_links + origin].last + node.last_to_go
+            arrival = experience.leaving[n_links + origin].last + node.last_to_go
             experience.origin_last_arrival[origin] = min(arrival, passage[DESTINATION].last)

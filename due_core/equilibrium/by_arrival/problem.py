@@ -113,7 +113,7 @@ def new_problem(
     # Neighbouring pieces differ, so a gate that starts closed opens when its first piece ends.
     starts_closed = rate[first] == 0
     backlog = np.where(starts_closed, end[first], 0.0)
-    piece = first + (starts_closed & (counts > 1))
+    piece = np.where(starts_closed & (counts > 1), first + 1, first)
     backlog[room == 0] = np.inf
     has_closure = np.add.reduceat((rate == 0).astype(np.int64), first) > 0
     may_close: Flags = has_closure | (room < np.inf)
@@ -124,7 +124,7 @@ def new_problem(
         free_flow=subgraph.free_flow,
         may_close=may_close,
         ds=float(ds),
-        least_vehicles=_LEAST_STEP_SHARE * vehicles or 1.0,
+        least_vehicles=_LEAST_STEP_SHARE * vehicles if vehicles > 0 else 1.0,
     )
 
 

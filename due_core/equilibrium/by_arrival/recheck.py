@@ -5,7 +5,7 @@ import numpy as np
 from due_core.equilibrium.by_arrival.certificate import certify_step
 from due_core.equilibrium.by_arrival.passage import new_experience
 from due_core.equilibrium.by_arrival.problem import problem_of, subgraph_to
-from due_core.equilibrium.by_arrival.shelters import as_posed
+from due_core.equilibrium.by_arrival.shelters import as_posed, filled_links
 from due_core.equilibrium.by_arrival.solution import ArrivalSolution
 from due_core.equilibrium.by_arrival.state import new_state
 from due_core.equilibrium.by_arrival.stepper import (
@@ -73,6 +73,13 @@ def recheck_arrival_steps(solution: ArrivalSolution) -> float:
     errors.append(_total_difference(travel_time, experience.origin_travel_time) / total_time)
     delay = solution.link_delay[subgraph.links]
     errors.append(_total_difference(delay, experience.link_delay) / total_time)
+    mistimed = np.abs(solution.origin_last_arrival[origins] - experience.origin_last_arrival)
+    errors.append(float(arrived[origins] @ mistimed) / total_time)
+    for link in filled_links(solution.network, ds, solution.y):
+        taken = ds * solution.y[:, link].sum()
+        filled_at = experience.last_exit[subgraph.links == link].sum()
+        closed_at = solution.network.services[link].times[-1]
+        errors.append(taken * abs(closed_at - filled_at) / total_time)
     missing = ds * solution.departures.sum() - arrived.sum()
     errors.append(abs(missing - solution.stranded_vehicles) / total)
     if next_arrival < np.inf:  # the run stops too soon, unless those left are only rounding

@@ -51,12 +51,16 @@ class SolutionWithBackground(ArrivalSolution):
 
     Attributes
     ----------
+    passing_time : ndarray
+        By step and node, the clock time at which the event's last vehicles pass. The queues are
+        built from it. It is earlier than `pi` says once the origins upstream have emptied.
     background_origins : ndarray
         Node ids.
     background_w, background_y, background_pi, background_q : ndarray
         The background's tensors, by origin and departure step as for several origins.
     """
 
+    passing_time: Floats
     background_origins: Ids
     background_w: Floats
     background_y: Floats

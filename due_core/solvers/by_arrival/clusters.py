@@ -71,7 +71,7 @@ def _list_origins(problem: ArrivalProblem, work: Workspace) -> None:
     n_links = len(problem.graph.tail)
     for origin in range(len(problem.origins)):
         offer = work.offers[n_links + origin]
-        if offer.start == np.inf:
+        if not offer.is_live:
             continue
         leader = work.forest.leader[problem.origins[origin]]
         cluster = _cluster_led_by(clusters, work.tally[0], leader)

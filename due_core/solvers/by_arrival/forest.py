@@ -34,6 +34,12 @@ def _cut(graph: Graph, forest: Forest, link: int, new_state: int) -> None:
         forest.link_xor[node] ^= link
 
 
+@subkernel
+def _other_end(graph: Graph, link: int, node: int) -> int:
+    """A link's other node. XOR cancels the given one, and needs no branch."""
+    return graph.tail[link] ^ graph.head[link] ^ node
+
+
 @kernel
 def plant_tree(problem: ArrivalProblem, state: ArrivalState, forest: Forest) -> None:
     """Start from the tree of quickest routes on the empty network, with arrival at time 0."""
@@ -94,7 +100,7 @@ def sort_forest(graph: Graph, forest: Forest) -> int:
         forest.order[n_sorted] = leaf
         n_sorted += 1
         link = link_of[leaf]
-        parent = graph.tail[link] ^ graph.head[link] ^ leaf
+        parent = _other_end(graph, link, leaf)
         degree[parent] -= 1
         link_of[parent] ^= link
         if degree[parent] != 1 or parent == DESTINATION:
@@ -150,7 +156,7 @@ def load_forest(
         node = forest.order[k]
         link = forest.xor_left[node]
         head = graph.head[link]
-        parent = graph.tail[link] ^ head ^ node
+        parent = _other_end(graph, link, node)
         sign = -1.0 if head == node else 1.0
         flow = sign * forest.excess[node]
         clipped = sign * forest.clipped_excess[node]

@@ -190,7 +190,8 @@ def solve_step(
     for attempt in range(_ATTEMPTS):
         has_settled = is_empty or settle(problem, state, work, arrival)
         error = certify_step(problem, state, scratch, arrival)
-        if not has_settled or (attempt == _ATTEMPTS - 2 and error > TOLERANCE):
+        needs_last_attempt = attempt + 2 == _ATTEMPTS and error > TOLERANCE
+        if needs_last_attempt or not has_settled:
             plant_tree(problem, state, work.forest)
         if error <= _GOOD_ENOUGH:
             break

@@ -1,4 +1,4 @@
-"""One move of the labels: along the clusters' shifts, until a link or an origin reaches an edge."""
+"""One move of the labels: along the clusters' shifts, until a slack or a rate stops it."""
 
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ def move(
 
 @kernel_part
 def _ratio_test(work: Workspace, length: float, heeds_origins: bool) -> _Stop:
-    """Find the first edge that the move would pass by more than rounding."""
+    """Find the first limit that the move would pass by more than rounding."""
     tally = work.tally[0]
     clusters = work.clusters
     shift = clusters.shift
@@ -76,18 +76,18 @@ def _ratio_test(work: Workspace, length: float, heeds_origins: bool) -> _Stop:
             cause = _QUEUED_LINK
             position = k
         offer = work.offers[border.link]
-        room = offer.up if rise > 0 else offer.down
-        if length * abs(rise) > room + offer.margin and rise != 0:
-            length = max(room, 0.0) / abs(rise)
+        distance = offer.up if rise > 0 else offer.down
+        if length * abs(rise) > distance + offer.margin and rise != 0:
+            length = max(distance, 0.0) / abs(rise)
             cause = _LINK_SEGMENT
             position = k
 
     if heeds_origins:
         for cluster in range(tally.n_clusters):
             rise = shift[cluster]
-            room = clusters.up[cluster] if rise > 0 else clusters.down[cluster]
-            if length * abs(rise) > max(room, 0.0):
-                length = max(room, 0.0) / abs(rise)
+            distance = clusters.up[cluster] if rise > 0 else clusters.down[cluster]
+            if length * abs(rise) > max(distance, 0.0):
+                length = max(distance, 0.0) / abs(rise)
                 cause = _ORIGIN_SEGMENT
                 position = cluster
 

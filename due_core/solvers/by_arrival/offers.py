@@ -22,7 +22,7 @@ def linearise(
     is_rising: bool | np.bool_,
     tally: Records,
 ) -> None:
-    """Set a gate's offer to that at a time. On a border, take the later segment if `is_rising`."""
+    """Set a gate's offer to that at a time. Between segments, take the later if `is_rising`."""
     segment = find_segment(gates, gate, time, is_rising)
     offer.flow = offer_within(segment, time)
     offer.rate = segment.rate
@@ -49,6 +49,7 @@ def linearise_at_label(
     """
     if abs(label - gates.backlog[gate]) <= tally.time_rounding:
         label = gates.backlog[gate]
+    # Without the casts, numba would compile a copy for each type of integer and for the literal.
     linearise(gates, np.int64(gate), offer, label, np.bool_(True), tally)
 
 

@@ -25,13 +25,16 @@ _NEWTON_ITERATIONS = 6
 _PATIENCE = 20
 _LEAST_PATIENCE = 1000
 
+# Most steps need no more rounds than this, so the search for a circle begins only then.
+_USUAL_ROUNDS = 4
+
 
 @inner_kernel
 def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arrival: float) -> bool:
     """Set the state's `flow` and `proposed` labels, for the step that ends at `arrival`.
 
-    It starts from the labels and the forest as they are, which must be tied. Returns False if it
-    gives up, and `plant_tree` must then make a new start.
+    It starts from the labels and the forest as the last step or `plant_tree` left them. Returns
+    False if it gives up, and `plant_tree` must then make a new start.
     """
     graph = problem.graph
     forest = work.forest
@@ -44,7 +47,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
     newton_iterations = _NEWTON_ITERATIONS
     cut_share = 1.0
     remembered = np.uint64(0)
-    next_to_remember = 4
+    next_to_remember = _USUAL_ROUNDS
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
     for round_number in range(patience):
         list_clusters(problem, work, label)
@@ -57,7 +60,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
         if n_broken == 0:
             return True
 
-        if round_number >= 4:
+        if round_number >= _USUAL_ROUNDS:
             fingerprint = _fingerprint(work)
             if fingerprint == remembered:
                 if newton_iterations == 0:
@@ -95,11 +98,11 @@ def _begin(problem: ArrivalProblem, work: Workspace, label: Floats, arrival: flo
     for origin in range(len(problem.origins)):
         node = problem.origins[origin]
         offer = work.offers[n_links + origin]
-        if gates.backlog[n_links + origin] + problem.free_flow[node] < arrival:
+        offer.is_live = gates.backlog[n_links + origin] + problem.free_flow[node] < arrival
+        if offer.is_live:
             linearise_at_label(gates, n_links + origin, offer, label[node], tally)
         else:
             offer.flow = 0.0
-            offer.start = np.inf  # which keeps it out of the clusters
 
 
 @kernel_part

@@ -15,9 +15,8 @@ more to give. No shift can balance it. It must move until one of its links chang
 
 import numpy as np
 
-from due_core.equilibrium.workspace import Records
 from due_core.jit import inner_kernel, kernel_part, subkernel
-from due_core.model.arrays import Floats
+from due_core.model.arrays import Floats, Ints
 from due_core.solvers.by_arrival.workspace import GROUND, NONE, System, Workspace
 
 # What `find_shifts` has found.
@@ -26,9 +25,10 @@ PARTIAL = 1  # shifts that leave an idle component out of balance, for a later m
 IDLE = 2  # the direction in which idle components must move, for as far as it takes
 TOO_MANY_HUBS = 3
 
-# Marks in `System.visit` and `System.lowest`.
+# Marks in `System.visit`, and one in `System.component` for while the search is below a cluster.
 _UNSEEN = -1
 _COMPLETE = 2**31 - 1
+_ON_PATH = -2
 
 
 @inner_kernel
@@ -138,7 +138,7 @@ def _find_components(work: Workspace) -> int:
                 lowest[cluster] = n_visited
                 n_visited += 1
                 system.cursor[cluster] = system.first_out[cluster]
-                system.component[cluster] = _COMPLETE  # which marks it as being on the path
+                system.component[cluster] = _ON_PATH
 
             k = system.cursor[cluster]
             if k != NONE:
@@ -149,7 +149,7 @@ def _find_components(work: Workspace) -> int:
                     system.path[depth] = head
                 else:
                     lowest[cluster] = min(lowest[cluster], visit[head])
-                    if system.component[head] == _COMPLETE:
+                    if system.component[head] == _ON_PATH:
                         system.is_hub[head] = True
                 continue
 
@@ -205,7 +205,7 @@ def _outflow(system: System, shift: Floats, cluster: int) -> float:
 
 
 @kernel_part
-def _direct_idle(work: Workspace, starts: Records, n_sorted: int, direction: float) -> int:
+def _direct_idle(work: Workspace, starts: Ints, n_sorted: int, direction: float) -> int:
     """Let only some idle components move, each so that no cluster's balance changes."""
     system = work.system
     shift = work.clusters.shift
@@ -224,11 +224,11 @@ def _direct_idle(work: Workspace, starts: Records, n_sorted: int, direction: flo
 
 @inner_kernel
 def _solve_component(
-    system: System, shift: Floats, start: int | np.int64, end: int, free: float
+    system: System, shift: Floats, start: int | np.int64, end: int, idle_shift: float
 ) -> bool:
     """Set the shifts of a component with cycles. Return False if it has too many hubs.
 
-    An idle component has one degree of freedom. Its last hub then gets the shift `free`.
+    An idle component has one degree of freedom. Its last hub then gets the shift `idle_shift`.
     """
     members = system.order[start:end]
     n_hubs = 0
@@ -255,7 +255,7 @@ def _solve_component(
             if with_pull:
                 matrix[row, column] += system.pull[hubs[column]]
 
-    _eliminate(matrix, free)
+    _eliminate(matrix, idle_shift)
     for column in range(n_hubs):
         trial[hubs[column]] = matrix[n_hubs, column]
     _substitute(system, members, True)
@@ -266,7 +266,7 @@ def _solve_component(
 
 
 @subkernel
-def _substitute(system: System, members: Records, with_pull: bool) -> float:
+def _substitute(system: System, members: Ints, with_pull: bool) -> float:
     """From the hubs' `trial` shifts, set the others'. Return the inflow drawn from outside."""
     trial = system.trial
     drawn = 0.0
@@ -281,7 +281,7 @@ def _substitute(system: System, members: Records, with_pull: bool) -> float:
 
 
 @kernel_part
-def _eliminate(matrix: Floats, free: float) -> None:
+def _eliminate(matrix: Floats, idle_shift: float) -> None:
     """Solve the hubs' system, and leave their shifts in its last row.
 
     This is Gaussian elimination as Grassmann, Taksar and Heyman (1985) do it. A pivot is found as
@@ -310,4 +310,4 @@ def _eliminate(matrix: Floats, free: float) -> None:
         if matrix[hub, hub] > 0:
             shifts[hub] = flow / matrix[hub, hub]
         else:
-            shifts[hub] = free
+            shifts[hub] = idle_shift

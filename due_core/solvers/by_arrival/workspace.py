@@ -13,7 +13,7 @@ OFF = 0
 FREE = 1
 QUEUED = 2
 
-# The cluster of the destination, whose label is given.
+# The cluster of the destination. Its label is given, like the ground's voltage in a circuit.
 GROUND = 0
 
 # The end of a linked list, or no entry.
@@ -30,7 +30,9 @@ OFFER = np.dtype(
         ("start", np.float64),  # the segment's clock times
         ("end", np.float64),
         ("moved", np.float64),  # for an origin, how far its cluster had moved when this was set
-    ]
+        ("is_live", np.bool_),  # for an origin, whether it can deliver within the step
+    ],
+    align=True,
 )
 
 # A link between two clusters.

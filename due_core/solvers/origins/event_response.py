@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.equilibrium.by_arrival.gates import postpone
+from due_core.equilibrium.by_arrival.gates import time_to_serve as gate_time_to_serve
 from due_core.equilibrium.by_arrival.labels import search_backwards
 from due_core.equilibrium.by_arrival.passage import Experience
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
-from due_core.equilibrium.by_arrival.state import ArrivalState
+from due_core.equilibrium.by_arrival.state import COUNT_ROUNDING, ArrivalState, step_vehicles
 from due_core.equilibrium.by_arrival.stepper import Columns, Rows, end_step, record_step
 from due_core.equilibrium.schedules import served_by, time_to_serve
 from due_core.equilibrium.shared_queues import find_interval
@@ -29,7 +30,9 @@ _PASSING = np.dtype(
     [
         ("before", np.float64),
         ("guess", np.float64),
-        ("miss", np.float64),  # the last result, less the guess
+        ("result", np.float64),  # of the last solve
+        ("miss", np.float64),  # the result less the guess
+        ("vehicles", np.float64),
         ("interval", np.int64),  # the interval of the node's knots that holds the guess
     ]
 )
@@ -54,7 +57,7 @@ _MOST_SOLVES = 4
 # guess, and grows if not.
 _SHRINKING = 0.5
 _GROWTH = 1.3
-_LEAST_WEIGHT = 0.005
+_LEAST_WEIGHT = 0.05
 
 # At most so many of the background's vehicles are taken to come with each further one of the event.
 _MOST_OTHERS_EACH = 100.0
@@ -99,13 +102,14 @@ def respond(
     responder: EventResponder,
     loading: Loading,
     guesses: Guesses,
+    passing_times: Floats,
     first_step: int,
     accuracy: float,
 ) -> tuple[int, int]:
     """Solve the steps from `first_step` on. Return how that ended, and the number of steps done.
 
-    The `guesses` have as many steps as the `rows`, and are improved. A guess is good enough if
-    it misses the result by at most `accuracy` minutes, on average over the vehicles.
+    The results go into `rows` and `passing_times`, and the `guesses` are improved. A guess is good
+    enough if it misses the result by at most `accuracy` minutes, on average over the vehicles.
     """
     for step in range(first_step, len(rows.y)):
         arrival = step * problem.ds
@@ -115,6 +119,7 @@ def respond(
             if not solve_step(problem, state, work, scratch, arrival, step == 0) <= TOLERANCE:
                 return FAILED, step
             search_backwards(problem, state, scratch, arrival)
+            _find_passing_times(problem, state, responder)
             miss, has_swung = _measure_miss(problem, state, responder)
             if attempt > 0:
                 weight = guesses.weight[step] * (_SHRINKING if has_swung else _GROWTH)
@@ -127,6 +132,8 @@ def respond(
         record_step(problem, state, scratch, experience, arrival, columns, rows, step)
         _move_guess(state, responder, 1.0)
         _join_queues(problem, columns, responder, loading)
+        for i in range(len(columns.nodes)):
+            passing_times[step, columns.nodes[i]] = responder.passing[i].result
         if end_step(problem, state, scratch, arrival) == np.inf and step > 0:
             return DONE, step + 1
     return NEEDS_ROWS, len(rows.y)
@@ -168,6 +175,40 @@ def _save_guess(
 
 
 @kernel_part
+def _find_passing_times(
+    problem: ArrivalProblem, state: ArrivalState, responder: EventResponder
+) -> None:
+    """Set each node's `result`: its passing time, as among_background.py defines that."""
+    graph = problem.graph
+    n_links = len(graph.tail)
+    rounding = COUNT_ROUNDING * max(step_vehicles(problem, state), problem.least_vehicles)
+    for passing in responder.passing:
+        passing.result = 0.0  # a sum, until all gates into the node are in it
+        passing.vehicles = 0.0
+    for origin in range(len(problem.origins)):
+        count = state.flow[n_links + origin]
+        if count > 0:
+            passing = responder.passing[problem.origins[origin]]
+            left = gate_time_to_serve(problem.gates, n_links + origin, count - rounding)
+            passing.result += count * left
+            passing.vehicles += count
+
+    for i in state.order:
+        passing = responder.passing[i]
+        time = state.latest[i]
+        if passing.vehicles > 0:
+            time = min(passing.result / passing.vehicles, time)
+        passing.result = max(time, passing.before)
+        for e in range(graph.first_out[i], graph.first_out[i + 1]):
+            count = state.flow[e]
+            if count > 0:
+                served = gate_time_to_serve(problem.gates, e, count - rounding)
+                head = responder.passing[graph.head[e]]
+                head.result += count * max(served, passing.result + graph.free_flow_time[e])
+                head.vehicles += count
+
+
+@kernel_part
 def _measure_miss(
     problem: ArrivalProblem, state: ArrivalState, responder: EventResponder
 ) -> tuple[float, bool]:
@@ -181,7 +222,7 @@ def _measure_miss(
     agreement = 0.0
     for i in range(len(responder.passing)):
         passing = responder.passing[i]
-        miss = max(state.latest[i], passing.before) - passing.guess
+        miss = passing.result - passing.guess
         for e in range(graph.first_out[i], graph.first_out[i + 1]):
             if responder.has_background[e]:
                 count = state.flow[e] + responder.use[e].guess
@@ -199,7 +240,7 @@ def _move_guess(state: ArrivalState, responder: EventResponder, weight: float) -
     """Move the guess by some share of the way to a solved step's times and flows."""
     for i in range(len(responder.passing)):
         passing = responder.passing[i]
-        passing.guess += weight * (max(state.latest[i], passing.before) - passing.guess)
+        passing.guess += weight * (passing.result - passing.guess)
     for e in range(len(responder.use)):
         use = responder.use[e]
         use.guess += weight * (state.flow[e] - use.guess)

@@ -56,6 +56,7 @@ class EventResponse(NamedTuple):
     problem: ArrivalProblem
     rows: Rows
     experience: Experience
+    passing: Floats  # by step and node
 
 
 class IterateWithEvent(Iterate):
@@ -93,6 +94,7 @@ class IterateWithEvent(Iterate):
             self.ds,
             self._destination,
             Tensors(rows.w, rows.y, rows.pi, rows.q),
+            self.event.passing,
             self._departures,
             self.subgraphs,
             Tensors(self.w, self.y, self.pi, self.q),
@@ -124,15 +126,24 @@ class IterateWithEvent(Iterate):
         arguments = (problem, state, work, scratch_for(problem), experience, columns_of(subgraph))
 
         rows = new_rows(network, 0)
+        passing = np.zeros((0, network.n_nodes))
         n_solved = 0
         outcome = NEEDS_ROWS
         while outcome == NEEDS_ROWS:
             check_arrival_steps(n_solved, self.ds, network.n_links)
             n_steps = max(len(self._guesses.y), len(self._departures), 2 * n_solved) + 4
             resize_rows(rows, n_steps)
+            passing = _resized(passing, n_steps, np.inf)
             self._resize_guesses(n_steps)
             outcome, n_solved = respond(
-                *arguments, rows, responder, loading, self._guesses, n_solved, self._accuracy
+                *arguments,
+                rows,
+                responder,
+                loading,
+                self._guesses,
+                passing,
+                n_solved,
+                self._accuracy,
             )
         if outcome == FAILED:
             raise ConvergenceError(
@@ -141,14 +152,17 @@ class IterateWithEvent(Iterate):
             )
         self._resize_guesses(n_solved)
         resize_rows(rows, steps_with_traffic(rows, n_solved))
-        return EventResponse(problem, rows, experience)
+        return EventResponse(problem, rows, experience, passing[: len(rows.y)])
 
     def _resize_guesses(self, n_steps: int) -> None:
         """Drop the guesses of later steps, or add steps that have none."""
+        self._guesses = Guesses(
+            y=_resized(self._guesses.y, n_steps, 0.0),
+            clock=_resized(self._guesses.clock, n_steps, np.inf),
+            weight=_resized(self._guesses.weight, n_steps, 1.0),
+        )
 
-        def resized(array: Floats, blank: float) -> Floats:
-            added = np.full((max(n_steps - len(array), 0), *array.shape[1:]), blank)
-            return np.concatenate((array[:n_steps], added))
 
-        y, clock, weight = self._guesses
-        self._guesses = Guesses(resized(y, 0.0), resized(clock, np.inf), resized(weight, 1.0))
+def _resized(array: Floats, n_steps: int, blank: float) -> Floats:
+    added = np.full((max(n_steps - len(array), 0), *array.shape[1:]), blank)
+    return np.concatenate((array[:n_steps], added))
