@@ -159,6 +159,8 @@ def random_evacuation(seed, most_nodes=30):
         spaces[random.random(len(exits)) < 0.3] = np.inf
         capacity = np.ceil(total * random.uniform(0.01, 0.2, len(exits)))
         capacity[random.random(len(exits)) < 0.7] = np.inf
+        is_zone = np.isin(exits, network.node_ids[~network.through])  # a zone may have no limits
+        spaces[is_zone] = capacity[is_zone] = np.inf
         network = due_core.with_exits(network, exits.tolist(), spaces=spaces, capacity=capacity)
         demand = demand.to_exits(network)
     return network, demand.with_stranding(), ds
@@ -178,3 +180,18 @@ def random_small_evacuation(seed):
     vehicles = minutes * random.uniform(5, 20, 5)
     demand = due_core.Demand.from_arrays([0] * 5, start, start + minutes, vehicles, origin=origins)
     return network, demand
+
+
+def random_event_among_background(seed):
+    """A `random_city` as the background of eight groups that go to one place, and ds."""
+    network, background, ds, _ = random_city(seed)
+    random = np.random.default_rng([seed, 5])
+    origins = random.choice(network.node_ids[1:], 8)
+    start = random.integers(0, 10, 8)
+    minutes = random.integers(1, 10, 8)
+    vehicles = minutes * random.uniform(1, 9, 8)
+    demand = due_core.Demand.from_arrays([0] * 8, start, start + minutes, vehicles, origin=origins)
+    if seed % 4 == 1:
+        network = due_core.with_exits(network, [0, 3], spaces=[0.4 * vehicles.sum(), np.inf])
+        demand = demand.to_exits(network)
+    return network, demand.with_stranding().with_background(background), ds

@@ -6,6 +6,7 @@ python -m benchmarks.robustness [--tntp FOLDER] [--random 2000]
 """
 
 import argparse
+import contextlib
 import itertools
 import logging
 import sys
@@ -21,6 +22,7 @@ from benchmarks.instances import (
     noisy_demand,
     random_city,
     random_evacuation,
+    random_event_among_background,
     random_problem,
     random_problem_with_incidents,
     with_incidents,
@@ -137,6 +139,22 @@ def evacuation_misses(count):
     return misses
 
 
+def event_among_background(seed):
+    """The smaller of two gaps to which a random event among background traffic is certified."""
+    for gap in (1e-4, 1e-3):
+        with contextlib.suppress(due_core.ConvergenceError):
+            due_core.solve(*random_event_among_background(seed), steps_by="arrival", gap=gap)
+            return gap
+    return np.inf
+
+
+def count_events_among_background(count):
+    with ProcessPoolExecutor() as pool:
+        gaps = np.array(list(pool.map(event_among_background, range(count))))
+    certified = f"{np.sum(gaps <= 1e-4)} to 1e-4 and {np.sum(gaps <= 1e-3)} to 1e-3"
+    say(f"One destination among background traffic: of {count} runs, {certified}")
+
+
 def several_origins(seed, hostile):
     """The sweeps that a random city needs; None if it is reported as failed."""
     try:
@@ -199,6 +217,7 @@ def main():
     misses = sum("miss" in run for run in runs)
     say(f"{misses} misses in {len(runs):,} runs")
     misses += evacuation_misses(arguments.random)
+    count_events_among_background(arguments.cities)
     shares = [certified_share(arguments.cities, hostile) for hostile in (False, True)]
     return 1 if misses or shares[0] < 0.99 else 0
 

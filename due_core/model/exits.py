@@ -78,6 +78,8 @@ def with_exits(
 
     ample = max(_AMPLE, 10 * network.capacity.max())
     exit_spaces = limits(spaces, "spaces")
+    exit_capacity = limits(capacity, "capacity")
+    _refuse_short_cuts(network, nodes[np.isfinite(np.minimum(exit_spaces, exit_capacity))])
     all_spaces = None
     if np.isfinite(exit_spaces).any():
         all_spaces = np.concatenate((np.full(network.n_links, np.inf), exit_spaces))
@@ -101,7 +103,7 @@ def with_exits(
         tail=with_links(network.tail, nodes),
         head=with_links(network.head, network.n_nodes),
         free_flow_time=with_links(network.free_flow_time, 0.0),
-        capacity=with_links(network.capacity, np.minimum(limits(capacity, "capacity"), ample)),
+        capacity=with_links(network.capacity, np.minimum(exit_capacity, ample)),
         spaces=all_spaces,
         link_names=link_names,
         lengths=with_links(network.lengths, np.nan),
@@ -151,6 +153,19 @@ def exit_labels(network: Network) -> list[str]:
         else:
             labels.append(name or node)
     return labels
+
+
+def _refuse_short_cuts(network: Network, limited_exits: Ints) -> None:
+    """Drivers may pass an exit that is busy or full, so it cannot be a zone between two roads."""
+    for node in limited_exits[~network.through[limited_exits]]:
+        before = network.tail[network.head == node]
+        after = network.head[network.tail == node]
+        if (before[:, np.newaxis] != after).any():
+            raise InputError(
+                f"exit {network.node_ids[node]} has a limit, and is a zone that may not be passed "
+                "through, which drivers then could; name a node before it, such as "
+                f"{network.node_ids[before[0]]}"
+            )
 
 
 def _with_names(network: Network, names: Sequence[str], n_given: int, rows: Ints) -> Ids:

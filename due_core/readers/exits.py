@@ -86,7 +86,6 @@ def read_exits(
     spaces = table.amounts("spaces", default=np.inf, allow_inf=True)
     rows = map(Exit, nodes, names, capacity.tolist(), spaces.tolist())
     exits = _one_at_each_node(table, list(rows), notes)
-    _refuse_short_cuts(path, exits, network)
     return ExitTable(tuple(exits), logged(path, notes))
 
 
@@ -236,19 +235,3 @@ def _one_at_each_node(table: Table, rows: list[Exit], notes: list[str]) -> list[
         )
         notes.append(Caution(f"{table.path.name}: {both}, so they are one exit with their sum"))
     return list(joined.values())
-
-
-def _refuse_short_cuts(path: Path, exits: list[Exit], network: Network) -> None:
-    """Drivers may pass an exit that is busy or full, so it cannot be a zone between two roads."""
-    zones = {str(network.node_ids[node]): node for node in np.flatnonzero(~network.through)}
-    for each in exits:
-        if each.node not in zones or min(each.capacity, each.spaces) == np.inf:
-            continue
-        before = network.tail[network.head == zones[each.node]]
-        after = network.head[network.tail == zones[each.node]]
-        if (before[:, np.newaxis] != after).any():
-            raise InputError(
-                f"{path}: exit {each.node} has a limit, and is a zone that may not be passed "
-                "through, which drivers then could; name a node before it, such as "
-                f"{network.node_ids[before[0]]}"
-            )

@@ -177,7 +177,7 @@ def _allow_for_closures(
     if network.spaces is None:
         return
     rounding = _ROUNDING * ds * event.q.sum()
-    for link in np.flatnonzero(np.isfinite(network.spaces)):
+    for link in np.flatnonzero(np.isfinite(network.spaces)).tolist():
         is_full = ds * event.y[:, link].cumsum() >= network.spaces[link] - rounding
         fills = is_full & (event.y[:, link] > 0)
         leaves[fills, link] = np.maximum(leaves[fills, link], label[fills, network.head[link]])
@@ -208,8 +208,10 @@ def _departure_error(ds: float, event: Tensors, departures: Floats) -> float:
     low = np.take_along_axis(gone, before, axis=0)
     high = np.take_along_axis(gone, before + 1, axis=0)
     left_behind = low + (position - before) * (high - low) - arrived
-    errors = np.where(event.q[:, origins] > 0, np.abs(left_behind), left_behind)
-    return float(errors.max() / (gone[-1].sum() or 1.0))
+    total = gone[-1].sum() or 1.0
+    sends = ds * event.q[:, origins] > _ROUNDING * total
+    errors = np.where(sends, np.abs(left_behind), left_behind)
+    return float(errors.max() / total)
 
 
 def _overfilling(network: Network, ds: float, y: Floats) -> float:

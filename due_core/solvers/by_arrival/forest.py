@@ -12,6 +12,8 @@ from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.offers import linearise_at_label
 from due_core.solvers.by_arrival.workspace import FREE, NONE, OFF, QUEUED, Forest, Workspace
 
+_RANDOM_CUT_SHARE = 0.3
+
 # Knuth's constants for a linear congruential generator.
 _MULTIPLIER = np.uint64(6364136223846793005)
 _INCREMENT = np.uint64(1442695040888963407)
@@ -135,15 +137,20 @@ def tie_labels(graph: Graph, forest: Forest, n_sorted: int, label: Floats) -> No
 
 @inner_kernel
 def load_forest(
-    problem: ArrivalProblem, state: ArrivalState, work: Workspace, n_sorted: int, cut_share: float
+    problem: ArrivalProblem,
+    state: ArrivalState,
+    work: Workspace,
+    n_sorted: int,
+    cuts_at_random: bool,
 ) -> int:
     """Set all flows, from the leaves to the roots. Cut links whose flow breaks a limit.
 
-    Returns how many do. Each is cut with the probability `cut_share`.
+    Returns how many break one.
 
     A link is spared if the cuts below it will mend its flow: otherwise one overloaded side street
     would cut every link from there to the destination. It is also spared if only those cuts would
-    break its flow, which can make the method go round in a circle.
+    break its flow, which can make the method go round in a circle. If it does so all the same,
+    it `cuts_at_random` among all that break a limit.
     """
     graph = problem.graph
     forest = work.forest
@@ -166,27 +173,35 @@ def load_forest(
         # The limit is taken a rounding error later, so that a link at capacity stays free.
         time = state.proposed[head] + tally.time_rounding
         limit, rate = offer_at(problem.gates, link, time)
-        new_state = FREE
-        if clipped < -tally.flow_rounding:
-            clipped = 0.0
-            if flow < -tally.flow_rounding:
-                new_state = OFF
-        elif clipped > limit + tally.flow_rounding:
-            clipped = limit
-            if flow > limit + tally.flow_rounding:
-                new_state = QUEUED
+        new_state = _state_for(flow, limit, tally.flow_rounding)
+        clipped_state = _state_for(clipped, limit, tally.flow_rounding)
+        if clipped_state != FREE:
+            clipped = min(max(clipped, 0.0), limit)
         forest.excess[parent] += sign * flow
         forest.clipped_excess[parent] += sign * clipped
 
         if new_state != FREE:
             n_broken += 1
-            if cut_share == 1 or _random_share(tally) < cut_share:
+            is_cut = new_state == clipped_state
+            if cuts_at_random:
+                is_cut = _random_share(tally) < _RANDOM_CUT_SHARE
+            if is_cut:
                 _cut(graph, forest, link, new_state)
                 offer = work.offers[link]
                 linearise_at_label(problem.gates, link, offer, state.proposed[head], tally)
         elif limit > 0 and flow > min(tally.flow_rounding, rate * tally.time_rounding):
             state.flow[link] = flow  # anything less is what rounding has left of a difference
     return n_broken
+
+
+@subkernel
+def _state_for(flow: float, limit: float, rounding: float) -> int:
+    """The state that a free link's flow calls for."""
+    if flow < -rounding:
+        return OFF
+    if flow > limit + rounding:
+        return QUEUED
+    return FREE
 
 
 @kernel_part

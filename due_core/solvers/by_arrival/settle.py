@@ -45,7 +45,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
     # Brent's method notices a return to earlier states. The first such circle is blamed on
     # Newton's method, and any later one is broken by cutting at random.
     newton_iterations = _NEWTON_ITERATIONS
-    cut_share = 1.0
+    cuts_at_random = False
     remembered = np.uint64(0)
     next_to_remember = _USUAL_ROUNDS
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
@@ -55,7 +55,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
-        n_broken = load_forest(problem, state, work, n_sorted, cut_share)
+        n_broken = load_forest(problem, state, work, n_sorted, cuts_at_random)
         tie_labels(graph, forest, n_sorted, label)
         if n_broken == 0:
             return True
@@ -63,8 +63,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
         if round_number >= _USUAL_ROUNDS:
             fingerprint = _fingerprint(work)
             if fingerprint == remembered:
-                if newton_iterations == 0:
-                    cut_share = 0.5
+                cuts_at_random = newton_iterations == 0
                 newton_iterations = 0
             if round_number == next_to_remember:
                 remembered = fingerprint

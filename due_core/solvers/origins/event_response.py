@@ -1,8 +1,8 @@
 """The best response of the traffic to one destination to the background's, by arrival steps.
 
 The background is folded into each link's rate and backlog. That is exact at a guess of when the
-step passes the link, and with how many vehicles. So each step is solved a few times, while the guess
-moves towards the result. Earlier steps count as they came out.
+step passes the link, and with how many vehicles. So each step is solved a few times, while the
+guess moves towards the result. Earlier steps count as they came out.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """The iteration over origins, in which all traffic to one destination counts as one more origin.
 
-The background answers the guesses of the event's traffic, which are damped. What is certified and returned is the
-event's last response itself, so that its vehicles add up exactly and no shelter is overfilled.
+The background answers the guesses of the event's traffic, which are damped. What is certified and
+returned is the event's last response itself, so that its vehicles add up exactly and no shelter is
+overfilled.
 """
 
 from typing import NamedTuple

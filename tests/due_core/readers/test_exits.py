@@ -106,11 +106,11 @@ def test_bad_tables_are_refused(tmp_path, text, cause):
         exits_in(tmp_path, text)
 
 
-def test_a_full_shelter_may_not_open_a_way_through_a_zone(tmp_path):
+def test_a_full_shelter_may_not_open_a_way_through_a_zone():
     network = replace(TOWN, through=TOWN.node_ids != "B")
-    assert exits_in(tmp_path, "node\nB\n", network).exits[0].node == "B"
+    assert dc.with_exits(network, ["B"]).outside == "outside"
     with pytest.raises(dc.InputError, match="may not be passed through"):
-        exits_in(tmp_path, "node,spaces\nB,5\n", network)
+        dc.with_exits(network, ["B"], spaces=[5])
 
 
 @pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson", "fgb", "zip"])
