@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from due_core.model.changes import LinkChange, with_changes
     from due_core.model.demand import Demand
     from due_core.model.exits import with_exits
+    from due_core.model.hazards import Hazards, with_hazards
     from due_core.model.levels import level_factor
     from due_core.model.limits import count_steps
     from due_core.model.network import Network
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from due_core.paper.networks import five_node_network, grid_network
     from due_core.readers.changes import read_changes
     from due_core.readers.demand import read_demand
+    from due_core.readers.hazards import read_hazards
     from due_core.readers.network import read_network
     from due_core.readers.trips import read_trips
     from due_core.solvers.choice import check_solver
@@ -47,6 +49,7 @@ else:
             ".model.changes": "LinkChange with_changes",
             ".model.demand": "Demand",
             ".model.exits": "with_exits",
+            ".model.hazards": "Hazards with_hazards",
             ".model.levels": "level_factor",
             ".model.limits": "count_steps",
             ".model.network": "Network",
@@ -55,6 +58,7 @@ else:
             ".paper.networks": "five_node_network grid_network",
             ".readers.changes": "read_changes",
             ".readers.demand": "read_demand",
+            ".readers.hazards": "read_hazards",
             ".readers.network": "read_network",
             ".readers.trips": "read_trips",
             ".solvers.choice": "check_solver",
@@ -65,6 +69,7 @@ __all__ = [
     "Answer",
     "ConvergenceError",
     "Demand",
+    "Hazards",
     "InputError",
     "LinkChange",
     "Network",
@@ -81,6 +86,7 @@ __all__ = [
     "level_factor",
     "read_changes",
     "read_demand",
+    "read_hazards",
     "read_network",
     "read_trips",
     "recheck",
@@ -88,4 +94,5 @@ __all__ = [
     "with_changes",
     "with_dial_capacities",
     "with_exits",
+    "with_hazards",
 ]

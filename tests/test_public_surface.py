@@ -23,12 +23,12 @@ RELEASED_IDS = [item for release in RELEASES.values() for item in release["ids"]
 
 # Released names may be added to, and never removed.
 PUBLIC = {
-    "due_core": """Answer ConvergenceError Demand InputError LinkChange Network Solution Solver Step
-        builtin_demand
+    "due_core": """Answer ConvergenceError Demand Hazards InputError LinkChange Network Solution
+        Solver Step builtin_demand
         check_solver compile_kernels count_steps five_node_network grid_network indicators
         level_factor
-        read_changes read_demand read_network read_trips recheck solve with_changes
-        with_dial_capacities with_exits""",
+        read_changes read_demand read_hazards read_network read_trips recheck solve with_changes
+        with_dial_capacities with_exits with_hazards""",
     "sweep": "InputError open_cube open_run open_table open_tensors open_tree run sensitivity",
     "sweep.accessor": "DueAccessor",
     "sweep.plots": """plot_convergence plot_cumulative plot_queues

@@ -117,8 +117,8 @@ class Model(ABC):
             raise InputError("exits with a number of spaces need steps_by=arrival")
         if task.network.incidents is not None and not task.solver.supports_incidents:
             raise InputError(
-                f"solver {task.solver_name} does not support timed changes; use solver=fast, or "
-                "leave those runs out with plan.exclude"
+                f"solver {task.solver_name} does not support timed changes or hazards; use "
+                "solver=fast, or leave those runs out with plan.exclude"
             )
 
     @abstractmethod

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from due_core.assignment.models import model_named
+from due_core.model.arrays import Floats, Ints
 from due_core.model.queues import peak_queues, room_for_queues
 
 if TYPE_CHECKING:
@@ -101,11 +102,11 @@ def _overflowing_links(run: Run) -> int | None:
     network = run.network
     if network.lengths is None or network.lanes is None:
         return None
-    joining = {
-        link: run.model.passing_times(run.solution, network.tail[link])
-        + network.free_flow_time[link]
-        for link in network.services
-    }
+
+    def joining(links: Ints) -> Floats:
+        passing = [run.model.passing_times(run.solution, node) for node in network.tail[links]]
+        return np.asarray(np.stack(passing, axis=-1) + network.free_flow_time[links])
+
     waits = run.model.waits_of_traffic(run.solution)
     peak = peak_queues(waits, network.capacity, joining, network.services)
     room = room_for_queues(network.lengths, network.lanes, network.jam_density)

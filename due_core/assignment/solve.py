@@ -70,6 +70,8 @@ def solve(
     >>> solve(network, builtin_demand(network)).pi[10].round(2).tolist()
     [0.0, 12.18, 14.18, 17.18, 15.18]
     """
+    if network.hazards is not None:  # that people are trapped is a finding, and no error
+        demand = demand.with_stranding()
     model = choose_model(network, demand, steps_by)
     compile_model(model)
     if model.steps_by == "departure":

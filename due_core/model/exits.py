@@ -50,6 +50,8 @@ def with_exits(
     """
     if network.outside is not None:
         raise InputError("the network has exits already")
+    if network.hazards is not None:
+        raise InputError("add the exits before the hazards, which close those inside them")
     given = locate_nodes(network, _named(network, exits), "exit")
     nodes, rows = np.unique(given, return_index=True)
     is_described = not (names is None and capacity is None and spaces is None)

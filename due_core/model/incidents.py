@@ -1,13 +1,14 @@
 """Capacity that varies with the clock. Nothing here needs numba, so stored runs can use it too."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from due_core.model.arrays import Floats, Ints
+from due_core.model.arrays import Flags, Floats, Ints
 
 
 class Incidents(NamedTuple):
@@ -65,18 +66,34 @@ class Service(NamedTuple):
 
 
 def services_of(capacity: Floats, incidents: Incidents | None) -> dict[int, Service]:
-    """The service of each link that has incidents. Where they overlap, the lowest holds."""
+    """The service of each link that has incidents. Where they overlap, the lowest holds.
+
+    A hazard gives thousands of links the same service, and they share one object.
+    """
     if incidents is None:
         return {}
     by_link = defaultdict(list)
-    columns = [column.tolist() for column in incidents]
-    for link, start, end, rate in zip(*columns, strict=True):
-        by_link[link].append(CapacityPeriod(start, end, rate))
-    return {link: _service(periods, float(capacity[link])) for link, periods in by_link.items()}
+    rows = zip(
+        incidents.start.tolist(), incidents.end.tolist(), incidents.capacity.tolist(), strict=True
+    )
+    for link, row in zip(incidents.link.tolist(), rows, strict=True):
+        by_link[link].append(row)
+    service = functools.cache(_service)
+    return {link: service(tuple(rows), capacity.item(link)) for link, rows in by_link.items()}
 
 
-def _service(periods: list[CapacityPeriod], usual: float) -> Service:
+def links_by_service(services: Mapping[int, Service], chosen: Flags) -> list[tuple[Service, Ints]]:
+    """Group the chosen links that have a service by the one they share, to treat them at once."""
+    groups = defaultdict(list)
+    for link in np.flatnonzero(chosen).tolist():
+        if link in services:
+            groups[id(services[link])].append(link)
+    return [(services[links[0]], np.array(links)) for links in groups.values()]
+
+
+def _service(rows: tuple[tuple[float, float, float], ...], usual: float) -> Service:
     """Merge one link's incidents into a piecewise constant capacity."""
+    periods = [CapacityPeriod(*row) for row in rows]
     breakpoints = {0.0}
     for period in periods:
         breakpoints.update((period.start, period.end))

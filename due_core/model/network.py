@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
 from due_core.model.columns import LINK_COLUMNS, frame_columns
+from due_core.model.hazards import Hazards
 from due_core.model.ids import Ids, NodeId, as_ids, locate, number_nodes
 from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
@@ -73,6 +74,8 @@ class Network:
     spaces : ndarray or None
         For each link, how many vehicles may take it in all. It is finite for the link from a
         shelter to `outside`, and None if there are no shelters.
+    hazards : Hazards or None
+        What `with_hazards` has applied, with any shift. Their effect is among the `incidents`.
     """
 
     node_ids: Ids
@@ -99,6 +102,7 @@ class Network:
     jam_density: float | None = None
     street_map: StreetMap | None = None
     spaces: Floats | None = None
+    hazards: Hazards | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from due_core.model.arrays import Flags, Ints
+from due_core.model.arrays import Flags, Floats, Ints
 
 NOWHERE = -1
+
+# An exit is full if less than this share of all vehicles would still fit in.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,11 @@ class WayBack:
     def is_user_node(self) -> Flags:
         """For each node, whether it is one of the user's own."""
         return np.asarray(self.user_node == np.arange(len(self.user_node)))
+
+    def filled_exit_links(self, spaces: Floats, ds: float, y: Floats) -> Ints:
+        """The links to `outside` whose inflow `y`, by step and link, has used up their spaces."""
+        taken = ds * y[:, self.exit_links].sum(axis=0)
+        return self.exit_links[spaces[self.exit_links] - taken <= _ROUNDING * taken.sum()]
 
     def along(self, nodes: list[int]) -> list[int]:
         """The user's nodes that a route passes, given the nodes that it passes as solved."""

@@ -26,10 +26,7 @@ from due_core.readers.twins import warn_of_twins
 from due_core.readers.unread import Suspicion, Unread, note_unread, times_are_lost, words_of
 
 _REQUIRED = {"name": "scenario set change changes", **ENDS}
-_OPTIONAL = {
-    "closed": "close is_closed",
-    "capacity": LINK_COLUMNS["capacity"],
-    "free_flow_time": LINK_COLUMNS["free_flow_time"],
+TIMED_COLUMNS = {
     "start": f"{TIME_COLUMNS['start']} closed_from closes closes_at closed_at closure_start",
     "end": f"{TIME_COLUMNS['end']} closed_until closed_to reopens reopened reopen reopens_at "
     "reopened_at cleared cleared_at closure_end",
@@ -37,6 +34,12 @@ _OPTIONAL = {
     "capacity_factor": "factor capacity_factor_percent factor_percent capacity_percent "
     "remaining_capacity_percent capacity_remaining_percent",
     **DATE_COLUMNS,
+}
+_OPTIONAL = {
+    "closed": "close is_closed",
+    "capacity": LINK_COLUMNS["capacity"],
+    "free_flow_time": LINK_COLUMNS["free_flow_time"],
+    **TIMED_COLUMNS,
 }
 
 # Words in the header of a column that would alter a change, if it were read.
@@ -52,6 +55,15 @@ _SMALLEST_CAPACITY = 2 / 60  # veh/min; up to here, a capacity is rather a facto
 _FEW_MINUTES = 4.0  # an incident this short, in whole numbers up to 24, may be meant in hours
 _LONG_TRIP = 60.0  # min for which traffic may be about after the last departure
 _EARLIEST_HHMM = 500  # smaller numbers are common as minutes
+
+
+class Schedule(NamedTuple):
+    """Some rows' starts and ends, which count as their `notation` says."""
+
+    windows: list[Window]
+    notation: Notation
+    utc_offset: float | None
+    has_bare_numbers: bool
 
 
 class ChangeSets(NamedTuple):
@@ -117,49 +129,64 @@ def from_minute_0(
 ) -> list[LinkChange]:
     """One set of changes, with its times counted from the time `clock_zero`."""
     changes = table.sets[name]
-    windows = [Window(change.start, change.end) for change in changes]
     if not any(change.is_timed for change in changes):
         return changes
-    if not table.by_clock:
-        if table.has_bare_numbers and clock_zero is not None:
+    windows = [Window(change.start, change.end) for change in changes]
+    schedule = Schedule(windows, table.notation, table.utc_offset, table.has_bare_numbers)
+    placed = windows_from_minute_0(schedule, path, repr(name), clock_zero, notes, last_departure)
+    return [
+        replace(change, start=window.start, end=window.end)
+        for change, window in zip(changes, placed, strict=True)
+    ]
+
+
+def windows_from_minute_0(
+    schedule: Schedule,
+    path: Path,
+    subject: str,
+    clock_zero: str | None,
+    notes: list[str],
+    last_departure: float,
+) -> list[Window]:
+    """Count a file's times from the time `clock_zero`. Messages call them those of `subject`."""
+    windows = schedule.windows
+    if schedule.notation is Notation.MINUTES:
+        if schedule.has_bare_numbers and clock_zero is not None:
             notes += _doubts_of_bare_numbers(windows, path, Zero.parse(clock_zero), last_departure)
-        return changes
+        return windows
     if clock_zero is None:
         raise InputError(
             f"{path} has clock times; set demand.clock_zero to the one that is minute 0"
         )
     zero = Zero.parse(clock_zero)
-    if table.notation is Notation.CLOCK:
+    if schedule.notation is Notation.CLOCK:
         placed = [place_window(window, zero.minutes, last_departure) for window in windows]
         if any(start is not None and start + DAY < last_departure for start, _ in placed):
             notes.append(
                 Caution(
-                    f"{path.name}: the times of {name!r} come round again while vehicles "
+                    f"{path.name}: the times of {subject} come round again while vehicles "
                     "still leave, and were taken for the first day only; give dates to be sure"
                 )
             )
     else:
-        dated = place_dated_windows(windows, zero, table.utc_offset, last_departure)
+        dated = place_dated_windows(windows, zero, schedule.utc_offset, last_departure)
         if dated is None:
             raise InputError(
-                f"{path}: the changes {name!r} span more than a day, so minute 0 needs a date; "
+                f"{path}: the times of {subject} span more than a day, so minute 0 needs a date; "
                 "set demand.clock_zero to one such as 2026-06-05T19:00"
             )
         placed = dated
         if zero.day is None:
-            notes.append(f"{path.name}: took the date of {name!r} for that of the traffic")
+            notes.append(f"{path.name}: took the date of {subject} for that of the traffic")
     # One is in UTC, and the other states no time zone.
-    if {table.utc_offset, zero.utc_offset} == {0, None}:
+    if {schedule.utc_offset, zero.utc_offset} == {0, None}:
         notes.append(
             Caution(
                 f"{path.name}: of its times and minute 0 ({clock_zero}), only one is in UTC; "
                 "both were taken to be, so state the time zone of both or of neither"
             )
         )
-    return [
-        replace(change, start=window.start, end=window.end)
-        for change, window in zip(changes, placed, strict=True)
-    ]
+    return placed
 
 
 def _doubts_of_bare_numbers(
@@ -206,7 +233,7 @@ def read_sets(
     notes: list[str] = []
     reader = TableReader(notes, "network.", encoding, decimal, sheet, "changes_sheet")
     table = reader.read(Path(path), _REQUIRED, _OPTIONAL, judges_unread=False)
-    table, factor = _factors(table, notes)
+    table, factor = read_factors(table, notes)
     # The keys describe the network's file, so this table's own headers come first.
     if table.units.get("capacity"):
         capacity_unit = None
@@ -221,13 +248,8 @@ def read_sets(
     closed = table.flags("closed", False)
     capacity[closed] = 0.0
     factor[closed] = None
-    times = _with_durations(table, read_times(table, notes))
-    suspicions = (
-        times_are_lost("only start, end and duration are read, so rename it or remove it"),
-        _may_be_the_end(times),
-        _may_alter_a_change,
-        _may_be_a_window(times, table.unread),
-    )
+    times = with_durations(table, read_times(table, notes))
+    suspicions = timed_suspicions(times, table.unread, "change", _may_alter_a_change)
     note_unread(table.path, table.unread, notes, suspicions)
     sets: dict[str, list[LinkChange]] = {}
     names = table.ids("name")
@@ -275,7 +297,7 @@ def _given(table: Table, name: str, read: Any) -> Any:
     return values
 
 
-def _factors(table: Table, notes: list[str]) -> tuple[Table, Any]:
+def read_factors(table: Table, notes: list[str]) -> tuple[Table, Any]:
     """Read the factors on capacity, and return the table with 50% taken out of its capacities."""
     capacities = list(table.text("capacity"))
     factors = list(table.text("capacity_factor"))
@@ -332,7 +354,7 @@ def _warn_of_tiny_capacities(table: Table, capacity: Any, notes: list[str]) -> N
             return
 
 
-def _with_durations(table: Table, times: Times) -> Times:
+def with_durations(table: Table, times: Times) -> Times:
     """Give an end to each row that has a duration."""
     given = ~table.blank("duration")
     if not given.any():
@@ -351,20 +373,32 @@ def _with_durations(table: Table, times: Times) -> Times:
     return times._replace(end=end)
 
 
-def _may_be_the_end(times: Times) -> Suspicion:
+def timed_suspicions(
+    times: Times, unread: Unread, row_name: str, may_alter_a_row: Suspicion
+) -> tuple[Suspicion, ...]:
+    """What to suspect of the unread columns of a table whose rows may have a start and an end."""
+    return (
+        times_are_lost("only start, end and duration are read, so rename it or remove it"),
+        _may_be_the_end(times, row_name),
+        may_alter_a_row,
+        _may_be_a_window(times, unread, row_name),
+    )
+
+
+def _may_be_the_end(times: Times, row_name: str) -> Suspicion:
     """Suspect a column of numbers, where changes start and none ever ends."""
 
     def suspect(header: str, values: Sequence[str]) -> str | None:
         if np.isnan(times.start).all() or not np.isnan(times.end).all():
             return None
         if _could_hold_minutes(header, values):
-            return "so no change ever ends; if it says when, name it end or duration"
+            return f"so no {row_name} ever ends; if it says when, name it end or duration"
         return None
 
     return suspect
 
 
-def _may_be_a_window(times: Times, unread: Unread) -> Suspicion:
+def _may_be_a_window(times: Times, unread: Unread, row_name: str) -> Suspicion:
     """Suspect two or more columns of whole numbers, where no change has a start or an end.
 
     Their headers may be in any language. Coordinates and lengths are seldom whole numbers.
@@ -379,7 +413,7 @@ def _may_be_a_window(times: Times, unread: Unread) -> Suspicion:
     def suspect(header: str, _values: Sequence[str]) -> str | None:
         if is_timed or len(candidates) < 2 or header not in candidates:
             return None
-        return "so every change holds at all times; if they say when, name them start and end"
+        return f"so every {row_name} holds at all times; if they say when, name them start and end"
 
     return suspect
 

@@ -46,14 +46,14 @@ class Layer:
     geometries: Any
     columns: dict[str, list[str]]
 
-    def table(self, reader: TableReader, wanted: Columns) -> Table:
+    def table(self, reader: TableReader, wanted: Columns, judges_unread: bool = True) -> Table:
         """Those of some columns that it has, by the rules of any table. Others are noted."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
         numbers = range(1, len(self.geometries) + 1)
         writer.writerow([_FEATURE, *self.columns])
         writer.writerows(zip(numbers, *self.columns.values(), strict=True))
-        table = reader.read(self.path, {_FEATURE: ""}, wanted, text=text.getvalue())
+        table = reader.read(self.path, {_FEATURE: ""}, wanted, text.getvalue(), judges_unread)
         return replace(table, lines=numbers, row_name="feature")
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from due_core.model.arrays import Floats, Ints
+from due_core.model.incidents import links_by_service
 from due_core.model.queues import CONGESTED
 from sweep.analysis.windows import Windows, ranges
 
@@ -223,9 +224,11 @@ class ArrivalSteps:
         is_queued = (traffic.w[0, step, link] > CONGESTED) & ~np.isin(link, list(traffic.full_from))
         last = np.where(is_queued, latest, 0.0)
         capacity = traffic.capacity.copy()
-        for timed_link, service in traffic.services.items():
-            on_it = slice(*link.searchsorted([timed_link, timed_link + 1]))
-            capacity[timed_link] = max(service.rates)
+        is_used = np.bincount(link, minlength=len(capacity)) > 0
+        for service, links in links_by_service(traffic.services, is_used):
+            bounds = zip(link.searchsorted(links), link.searchsorted(links + 1), strict=True)
+            on_it = np.concatenate([np.arange(begin, stop) for begin, stop in bounds])
+            capacity[links] = max(service.rates)
             before = service.served_by(first[on_it])
             after = before + vehicles[on_it]
             rounding = _ROUNDING * after

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.place_names import PlaceNames
 from due_core.model.queues import peak_queues
+from due_core.model.way_back import WayBack
 from sweep.analysis.arrival_steps import ArrivalSteps
 from sweep.compat.models import model_of
 from sweep.errors import SweepError
@@ -53,7 +54,7 @@ class Traffic:
         self.capacity = run["capacity"].to_numpy()
         self.way_back = way_back_of(run)
         self._link_names = run["link_name"].to_numpy() if "link_name" in run else None
-        incidents, self.full_from = _without_full_exits(run, incidents_of(run))
+        incidents, self.full_from = _without_full_exits(run, self.way_back, self.y[0])
         self.services = services_of(self.capacity, incidents)
 
         self.roots = self._nodes(flows.roots)
@@ -207,7 +208,10 @@ class Traffic:
     @cached_property
     def peak_queue(self) -> Array:
         """By link, the longest queue that a step's last vehicle meets."""
-        joining = {link: self.joining(link) for link in self.services}
+
+        def joining(links: Array) -> Array:
+            return np.stack([self.joining(link) for link in links], axis=-1)
+
         peak = peak_queues(self.wait, self.capacity, joining, self.services)
         # At a full exit, w also holds what a driver would give for a space.
         for link in self.full_from:
@@ -216,13 +220,17 @@ class Traffic:
 
 
 def _without_full_exits(
-    run: xr.Dataset, incidents: Incidents | None
+    run: xr.Dataset, way_back: WayBack, y: Array
 ) -> tuple[Incidents | None, dict[int, float]]:
     """Part the real incidents from the endless closures that say when an exit's link was full."""
+    incidents = incidents_of(run)
     if incidents is None or "spaces" not in run:
         return incidents, {}
-    has_spaces = np.isfinite(run["spaces"].to_numpy()[incidents.link])
-    is_full = has_spaces & np.isinf(incidents.end) & (incidents.capacity == 0)
+    # A hazard may close an exit too. The closure of one that filled is the last on its link.
+    spaces = run["spaces"].to_numpy()
+    is_full = np.zeros(len(incidents.link), bool)
+    for link in way_back.filled_exit_links(spaces, run.attrs["ds"], y).tolist():
+        is_full[np.flatnonzero(incidents.link == link)[-1:]] = True
     times = zip(incidents.link[is_full].tolist(), incidents.start[is_full].tolist(), strict=True)
     return Incidents._make(column[~is_full] for column in incidents), dict(times)
 

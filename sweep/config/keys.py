@@ -11,6 +11,7 @@ from sweep.config.schema.declaration import Holds, Role
 CHANGES = "network.changes"
 CHANGES_PATH = "network.changes_path"
 TIMING = ("network.changes_shift", "network.changes_duration")
+HAZARD = "network.hazard"
 BACKGROUND = "demand.background"
 EXITS_PATH = "demand.exits_path"
 CLOSURE = "scan.closure"

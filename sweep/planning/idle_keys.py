@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from due_core.notes import Caution
+from due_core.readers.times import Notation
 from sweep.config.identity import is_set
-from sweep.config.keys import CHANGES, CHANGES_PATH, TIMING
+from sweep.config.keys import CHANGES, CHANGES_PATH, HAZARD, TIMING
+from sweep.config.problem.hazard import hazard_layer
 from sweep.config.schema import KEYS
 from sweep.planning.plan import Plan
 
@@ -50,8 +52,16 @@ def _by_the_tables(plan: Plan) -> Iterator[Caution]:
     has_timed_changes = any(change.is_timed for each in change_sets for change in each.chosen())
     has_demand_table = "csv" in runs.keys["demand.name"].values
     has_clock_times = has_demand_table or any(each.by_clock() for each in change_sets)
+    if _CLOCK_ZERO in given and not has_clock_times:
+        has_clock_times = _has_hazard_by_clock(plan)
     for name in given:
         if name in TIMING and not has_timed_changes:
             yield Caution(f"{name} has no effect, as no chosen change has a start or an end")
         if name == _CLOCK_ZERO and not has_clock_times:
             yield Caution(f"{name} has no effect, as no table has clock times")
+
+
+def _has_hazard_by_clock(plan: Plan) -> bool:
+    first_rows, _ = plan.runs.alike(lambda name: name in (HAZARD, "network.hazard_layer"))
+    layers = (hazard_layer(plan.spec(row)) for row in first_rows)
+    return any(layer and layer.schedule.notation is not Notation.MINUTES for layer in layers)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 # Runs differ in the length of these dimensions, so their arrays are put end to end. So are those
 # along a model's `open_ended` axes.
-_RAGGED = ("trace", "incident", "sweep")
+_RAGGED = ("trace", "incident", "hazard", "sweep")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
 
@@ -87,6 +87,8 @@ class Packer:
             own_axes = {name: axes[name] for name in open_ended(model)}
             self._arrays.append(store.own_arrays(solution) | own_axes)
             self.bytes += 2 * (solution.w.nbytes + solution.pi.nbytes) + solution.steps.nbytes
+            if solution.network.hazards is not None:
+                self.bytes += sum(map(len, solution.network.hazards.outline))
 
     def write(
         self, path: Path, runs: RunList, context: Context, provenance: Mapping[str, Any]

@@ -13,6 +13,7 @@ import xarray as xr
 
 from due_core.assignment.base import ArraySpec, Model
 from due_core.assignment.models import model_named
+from due_core.model.hazards import Hazards
 from due_core.model.ids import as_ids, locate
 from due_core.model.incidents import Incidents
 from due_core.model.way_back import WayBack
@@ -49,6 +50,9 @@ def own_arrays(solution: Solution) -> dict[str, Any]:
     if network.incidents is not None:
         for name, values in network.incidents._asdict().items():
             arrays[f"incident_{name}"] = values
+    if network.hazards is not None:
+        for name, values in network.hazards._asdict().items():
+            arrays[f"hazard_{name}"] = values
     return {name: values for name, values in arrays.items() if values is not None}
 
 
@@ -128,6 +132,13 @@ def incidents_of(run: xr.Dataset) -> Incidents | None:
     return Incidents(*(run[f"incident_{name}"].to_numpy() for name in Incidents._fields))
 
 
+def hazards_of(run: xr.Dataset) -> Hazards | None:
+    """A stored run's hazards, if it has any."""
+    if "hazard_outline" not in run:
+        return None
+    return Hazards(*(run[f"hazard_{name}"].to_numpy() for name in Hazards._fields))
+
+
 def way_back_of(run: xr.Dataset) -> WayBack:
     """Which of a stored run's nodes and links are the user's own."""
     nodes = run.indexes["node"]
@@ -161,6 +172,7 @@ def to_network(run: xr.Dataset) -> Network:
         lengths=values("length"),
         link_names=values("link_name"),
         incidents=incidents_of(run),
+        hazards=hazards_of(run),
     )
 
 

@@ -8,17 +8,12 @@ from due_core.model.arrays import Floats, Ints
 from due_core.model.incidents import Incidents
 from due_core.model.network import Network
 
-# An exit is full if less than this share of all vehicles would still fit in.
-_ROUNDING = 1e-9
-
 
 def filled_links(network: Network, ds: float, y: Floats) -> Ints:
     """The links to `outside` that have taken as many vehicles as they have spaces."""
     if network.spaces is None:
         return np.zeros(0, np.intp)
-    exits = network.way_back.exit_links
-    taken = ds * y[:, exits].sum(axis=0)
-    return exits[network.spaces[exits] - taken <= _ROUNDING * taken.sum()]
+    return network.way_back.filled_exit_links(network.spaces, ds, y)
 
 
 def with_closures(network: Network, links: Ints, times: Floats) -> Network:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import due_core
 from due_core.assignment.base import Model
 from due_core.assignment.models import choose_model
+from due_core.notes import Caution
 from sweep.config.problem.demand import (
     forget_demand,
     nodes_named,
@@ -15,6 +16,7 @@ from sweep.config.problem.demand import (
     with_background,
 )
 from sweep.config.problem.exits import exit_table, forget_exits
+from sweep.config.problem.hazard import forget_hazard, with_hazard
 from sweep.config.problem.network import (
     Exits,
     chosen_changes,
@@ -35,6 +37,10 @@ if TYPE_CHECKING:  # numba is imported only once a problem is built
 ARRIVAL_HINT = (
     "all vehicles have one destination, or exits, so steps_by=arrival would solve this exactly, "
     "and faster"
+)
+
+_CUT_OFF_ANYWAY = Caution(
+    "some vehicles have no route even without the hazard, and count among the trapped"
 )
 
 
@@ -95,6 +101,7 @@ def build_problem(spec: RunSpec) -> Problem:
     network = unchanged
     if changes:
         network = due_core.with_changes(network, changes)
+    network = with_hazard(network, unchanged, spec, demand, notes)
     is_scanned_closure = spec.closure is not None and not spec.closure.is_baseline
     if spec.closure is not None and is_scanned_closure:
         network = with_closure(network, spec.closure)
@@ -106,6 +113,10 @@ def build_problem(spec: RunSpec) -> Problem:
         demand = demand.with_stranding()
     if spec["demand.level"] != "L":
         demand = demand.with_level(spec["demand.level"])
+    if network.hazards is not None:
+        if demand.stranded(unchanged):
+            notes.append(_CUT_OFF_ANYWAY)
+        demand = demand.with_stranding()
 
     if changes:
         from due_core.model.exposure import doubts_of_incidents
@@ -119,6 +130,7 @@ def forget_problems() -> None:
     _nodes_to_keep.cache_clear()
     forget_demand()
     forget_exits()
+    forget_hazard()
     forget_networks()
 
 

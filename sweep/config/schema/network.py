@@ -6,7 +6,7 @@ from typing import Any
 from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
 from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
-from sweep.config.schema.files import gmns_tables, tntp_files
+from sweep.config.schema.files import gmns_tables, table_or_layer, tntp_files
 
 
 @dataclass
@@ -41,6 +41,18 @@ class _Network:
         unit="min",
         scales=True,
         needs="network.changes",
+    )
+    hazard: str | None = key(
+        None,
+        "A GIS layer of [polygons that close the roads they touch](inputs.md#hazards)",
+        holds=Holds.INPUT_FILE,
+        files=table_or_layer,
+    )
+    hazard_layer: str | None = key(
+        None, "Its layer, if the file has several", holds=Holds.TEXT, needs="network.hazard"
+    )
+    hazard_shift: float = key(
+        0.0, "Moves the hazard's times, min", unit="min", scales=True, needs="network.hazard"
     )
     jam_density: float = key(
         JAM_DENSITY,
