@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from due_core.equilibrium.solver import Answer, Solver
     from due_core.equilibrium.step import Step
     from due_core.errors import ConvergenceError, InputError
+    from due_core.evacuation.evacuate import evacuate_area
     from due_core.model.changes import LinkChange, with_changes
     from due_core.model.demand import Demand
     from due_core.model.exits import with_exits
@@ -46,6 +47,7 @@ else:
             ".equilibrium.solver": "Answer Solver",
             ".equilibrium.step": "Step",
             ".errors": "ConvergenceError InputError",
+            ".evacuation.evacuate": "evacuate_area",
             ".model.changes": "LinkChange with_changes",
             ".model.demand": "Demand",
             ".model.exits": "with_exits",
@@ -80,6 +82,7 @@ __all__ = [
     "check_solver",
     "compile_kernels",
     "count_steps",
+    "evacuate_area",
     "five_node_network",
     "grid_network",
     "indicators",

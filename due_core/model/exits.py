@@ -202,6 +202,8 @@ def _named(network: Network, exits: Sequence[NodeId] | str) -> Any:
         if not len(exits):
             raise InputError("demand.exits names no node")
         return exits
+    if exits == "boundary":
+        raise InputError("demand.exits=boundary needs demand=area, whose boundary it is")
     if exits != "edge":
         raise InputError(f"demand.exits must be edge or a list of nodes, as in [{exits}]")
     if network.edge_nodes is None:

@@ -12,6 +12,7 @@ from due_core.errors import InputError
 from due_core.model.arrays import Flags, Floats, Ints, non_negative, positive
 from due_core.model.columns import LINK_COLUMNS, frame_columns
 from due_core.model.hazards import Hazards
+from due_core.model.homes import Homes
 from due_core.model.ids import Ids, NodeId, as_ids, locate, number_nodes
 from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
@@ -71,6 +72,8 @@ class Network:
     street_map : tuple of ndarray or None
         From a map: which nodes are on streets, and which were merged into links. It changes no
         result, and serves to place an origin and to explain an unknown node.
+    homes : tuple of ndarray or None
+        Where known: which links people live on, and the buildings. Only `evacuate_area` uses it.
     spaces : ndarray or None
         For each link, how many vehicles may take it in all. It is finite for the link from a
         shelter to `outside`, and None if there are no shelters.
@@ -101,6 +104,7 @@ class Network:
     outside: NodeId | None = None
     jam_density: float | None = None
     street_map: StreetMap | None = None
+    homes: Homes | None = None
     spaces: Floats | None = None
     hazards: Hazards | None = None
 

@@ -114,7 +114,7 @@ class TableReader:
             takes_unit = (
                 name.removesuffix("_ba") in _HAS_UNIT
                 or name in table.texts
-                or (name == "capacity_factor" and unit == PER_CENT)
+                or (name in ("capacity_factor", "share") and unit == PER_CENT)
             )
             if unit and not takes_unit and not _NO_UNIT.fullmatch(unit):
                 table.refuse_unit(name, "that column takes no unit")

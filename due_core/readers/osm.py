@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.errors import InputError
+from due_core.model.arrays import Floats
+from due_core.model.homes import Homes, density_of
 from due_core.model.ids import Ids, NodeId
 from due_core.model.limits import check_links
 from due_core.model.network import Network
@@ -24,6 +26,7 @@ from due_core.readers.osm_tags import (
     RoadClass,
     carriageways,
     is_ferry,
+    is_settled,
     is_street,
     read_road_classes,
 )
@@ -69,6 +72,8 @@ class Roads:
         The nodes beyond which the map shows that cars cannot go on.
     on_streets
         The nodes that can be left on a street, as opposed to a service road or a tunnel.
+    settled
+        The pairs of neighbouring nodes, in either order, between which people may live.
     left_out
         A count of ways by the reason, which is one of the pairs of words above.
     """
@@ -79,6 +84,7 @@ class Roads:
     leaving: set[int] = field(default_factory=set)
     dead_ends: set[int] = field(default_factory=set)
     on_streets: set[int] = field(default_factory=set)
+    settled: set[tuple[int, int]] = field(default_factory=set)
     left_out: Counter[tuple[str, str]] = field(default_factory=Counter)
 
 
@@ -89,15 +95,17 @@ def read(
     origin: NodeId | None,
     classes_path: str | None = None,
     keep_nodes: Sequence[NodeId] = (),
+    buildings: bool = True,
 ) -> Network:
     """Read the roads that cars may use. Ids are those of OpenStreetMap's nodes.
 
     The origin and `keep_nodes` become nodes of the network even if they are no junctions.
+    Only the evacuation of an area uses the `buildings`, and reading is quicker without them.
     """
     classes = ROAD_CLASSES
     if classes_path is not None:
         classes = read_road_classes(Path(classes_path), TableReader(notes, "network."))
-    extract = read_extract(path, notes)
+    extract = read_extract(path, notes, buildings=buildings)
     roads = _roads_in(extract, classes)
     kept = roads.leaving | set(map_ids(keep_nodes))
     if origin is not None:
@@ -133,6 +141,11 @@ def read(
         shapes=joined_shapes([part[1:-1] for part in np.split(points, starts[1:])]),
         crs=DEGREES,
         credit=CREDIT,
+        homes=Homes(
+            density=_densities(links, ways, roads, along),
+            nodes=np.intersect1d(network.node_ids, [node for node, _ in roads.settled]),
+            buildings=extract.buildings,
+        ),
         street_map=StreetMap(
             street_nodes=np.array([node for node in nodes if node in roads.on_streets], np.int64),
             inner_nodes=np.array([node for link in links for node in link.nodes[1:-1]], np.int64),
@@ -141,6 +154,22 @@ def read(
         ),
     )
     return replace(network, edge_nodes=_edge_nodes(network, ways, roads))
+
+
+def _densities(
+    links: list[Stretch], ways: list[Carriageway], roads: Roads, along: Floats
+) -> Floats:
+    """How densely each link is settled. One that runs mostly in a tunnel is not.
+
+    `along` has the length of the piece that ends at each node of each link.
+    """
+    nodes = [node for link in links for node in link.nodes]
+    is_settled_piece = [False, *(pair in roads.settled for pair in itertools.pairwise(nodes))]
+    link_of = np.repeat(np.arange(len(links)), [len(link.nodes) for link in links])
+    settled_lengths = np.bincount(link_of, along * is_settled_piece)
+    is_mostly_settled = settled_lengths > np.bincount(link_of, along) / 2
+    of_class = {kind: density_of(kind) for kind in {way.kind for way in ways}}
+    return np.where(is_mostly_settled, [of_class[way.kind] for way in ways], 0.0)
 
 
 def _notes(roads: Roads, ways: list[Carriageway]) -> list[str]:
@@ -206,6 +235,8 @@ def _add_road(roads: Roads, way: Way, usual: RoadClass, extract: Extract) -> Non
     for part in parts:
         if len(part) > 1:
             roads.stretches.append(Stretch(part, forward, backward))
+        if is_settled(way.tags):
+            roads.settled.update(itertools.pairwise(part), itertools.pairwise(part[::-1]))
         if is_street(way.tags) and forward:
             roads.on_streets.update(part[:-1])
         if is_street(way.tags) and backward:

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 from xml.parsers import expat
 
 from due_core.errors import InputError
+from due_core.model.arrays import Floats
 from due_core.model.ids import listing
 from due_core.notes import Caution
 from due_core.readers.containers import first_bytes, read_blocks, unpacked_bytes
+from due_core.readers.osm_buildings import Outline, buildings_of, outlines_in_file, outlines_in_json
 from due_core.readers.osm_tags import DEAD_END_KEYS, is_dead_end, is_ferry
 
 Place = tuple[float, float]  # longitude and latitude
@@ -47,15 +49,17 @@ class Node(NamedTuple):
 class Extract:
     """A file's highways and ferries, each once and in the order of their ids, and their nodes.
 
-    `dead_ends` are the nodes whose tags say that the road goes no further.
+    `dead_ends` are the nodes whose tags say that the road goes no further. `buildings` are as
+    `Homes` has them.
     """
 
     ways: list[Way] = field(default_factory=list)
     places: dict[int, Place] = field(default_factory=dict)
     dead_ends: set[int] = field(default_factory=set)
+    buildings: Floats | None = None
 
 
-def read_extract(path: Path, notes: list[str]) -> Extract:
+def read_extract(path: Path, notes: list[str], *, buildings: bool = False) -> Extract:
     """Read XML, PBF, O5M, OPL or Overpass's JSON, plain or packed."""
     try:
         import osmium
@@ -70,9 +74,11 @@ def read_extract(path: Path, notes: list[str]) -> Extract:
             with bz2.open(io.BytesIO(content)) as stream:
                 content = read_blocks(path, stream)
         encoding = _encoding_of(content)
-        if encoding == "json":
-            return _extract(path, _JsonFile(content), notes)
-        return _extract(path, _OsmiumFile(osmium, content, encoding), notes)
+        file = _JsonFile(content) if encoding == "json" else _OsmiumFile(osmium, content, encoding)
+        extract = _extract(path, file, notes)
+        if buildings:
+            extract.buildings = buildings_of(file.outlines())
+        return extract
     except InputError:
         raise
     except (*damage, osmium.InvalidLocationError) as error:
@@ -173,6 +179,11 @@ class _OsmiumFile:
                 is_deleted = node.deleted or ("node", node.id) in self._deleted
                 yield Node(node.id, node.version, is_deleted, place, is_dead_end(node.tags))
 
+    def outlines(self) -> list[Outline]:
+        """List the outlines of the buildings that may be homes."""
+        outlines = outlines_in_file(self._osmium, self._buffer)
+        return [outline for outline in outlines if outline.building not in self._deleted]
+
     def _indexed_nodes(self, wanted: set[int]) -> Iterator[Node]:
         """Look nodes up in osmium's index, which is much quicker but knows no versions."""
         osmium = self._osmium
@@ -234,6 +245,10 @@ class _JsonFile:
                     place=self._place(node) if "lon" in node else (),
                     is_dead_end=is_dead_end(node.get("tags", {})),
                 )
+
+    def outlines(self) -> list[Outline]:
+        """List the outlines of the buildings that may be homes."""
+        return outlines_in_json(self._elements)
 
     @staticmethod
     def _place(point: Mapping[str, float]) -> Place:

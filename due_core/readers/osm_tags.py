@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from due_core.errors import InputError
+from due_core.model.homes import density_of
 from due_core.readers.delimited import TableReader
 from due_core.readers.links import capacity_factor
 from due_core.readers.osm_lanes import ACCESS_KEYS, admits_cars, car_lanes, is_single_track
@@ -119,6 +120,11 @@ def is_street(tags: Mapping[str, str]) -> bool:
     """Whether a road is one that people would set off from: no service road, and no tunnel."""
     is_underground = tags.get("tunnel", "no") != "no" or tags.get("location") == "underground"
     return tags["highway"] != "service" and not is_underground
+
+
+def is_settled(tags: Mapping[str, str]) -> bool:
+    """Whether people may live along a road: no motorway, ramp, tunnel or service road."""
+    return is_street(tags) and density_of(tags["highway"]) > 0 and tags.get("motorroad") != "yes"
 
 
 def is_dead_end(tags: Mapping[str, str]) -> bool:

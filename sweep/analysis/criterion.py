@@ -14,7 +14,7 @@ from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES
 # A sweep over one of these has scenarios in which people leave at different times.
 _DEPARTURE_KEYS = {
     *("demand", "demand.start", "demand.duration", "demand.shape", "demand.path"),
-    *("demand.sheet", "demand.clock_zero"),
+    *("demand.sheet", "demand.clock_zero", "demand.curve", "demand.curve_scale"),
 }
 
 _IN_WORDS = {

@@ -32,7 +32,7 @@ from sweep.config.sources import (
 # These cannot be hashed, and hold nothing that could change a result.
 _LOCKS = (type(threading.Lock()), type(threading.RLock()))
 # Fields of a network or a demand that change no result.
-_REMARKS = ("notes", "street_map")
+_REMARKS = ("notes", "street_map", "homes")
 
 
 class Examined(NamedTuple):

@@ -107,6 +107,8 @@ class RunSpec:
             arguments = _arguments(layout.arguments[group], values)
             if group == "network" and values.get("network.capacity") == "dial":
                 _spare_the_file_its_capacities(arguments)
+            if group == "network" and option == "osm":
+                arguments["buildings"] = values["demand.name"] == "area"
             versions = {
                 key: digest
                 for key, digest in inputs.items()
@@ -182,6 +184,11 @@ def _refuse_rival_keys(values: Mapping[str, Any]) -> None:
     has_one_origin = values["network.origin"] or values["network.origin_at"]
     if has_one_origin and values["demand.origins"] is not None:
         raise InputError("give either demand.origins, or network.origin or network.origin_at")
+    if values["demand.name"] == "area" and (has_one_origin or values["demand.origins"] is not None):
+        raise InputError(
+            "demand=area starts vehicles where people live, so it takes no network.origin, "
+            "network.origin_at or demand.origins; demand.centre and demand.radius give a circle"
+        )
     ends = ("demand.exits", EXITS_PATH, "demand.destinations")
     given = [key for key in ends if values.get(key) is not None]
     if len(given) > 1:

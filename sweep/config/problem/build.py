@@ -9,11 +9,13 @@ import due_core
 from due_core.assignment.base import Model
 from due_core.assignment.models import choose_model
 from due_core.notes import Caution
+from sweep.config.problem.area import area_demand, forget_area, region_for
 from sweep.config.problem.demand import (
     forget_demand,
     nodes_named,
     read_demand,
     with_background,
+    with_own_curve,
 )
 from sweep.config.problem.exits import exit_table, forget_exits
 from sweep.config.problem.hazard import forget_hazard, with_hazard
@@ -93,8 +95,13 @@ def build_problem(spec: RunSpec) -> Problem:
     clock_zero = spec["demand.clock_zero"]
     kept_nodes = _nodes_to_keep(source, spec.demand.source, exits, clock_zero)
     as_read = read_keeping(source, kept_nodes)
-    unchanged = unchanged_network(as_read, spec, exits, table)
-    demand = read_demand(unchanged, spec.demand.source, clock_zero, has_given_origin(source))
+    region = region_for(as_read, spec)
+    unchanged = unchanged_network(as_read, spec, exits, table, region)
+    if region is None:
+        demand = read_demand(unchanged, spec.demand.source, clock_zero, has_given_origin(source))
+    else:
+        demand = area_demand(as_read, unchanged, region, spec)
+    demand = with_own_curve(demand, spec)
 
     notes = list(spec.network.changes.notes())
     changes = chosen_changes(spec, demand, notes)
@@ -128,6 +135,7 @@ def build_problem(spec: RunSpec) -> Problem:
 def forget_problems() -> None:
     """Drop what is kept for reuse, because a file was not the version it was taken for."""
     _nodes_to_keep.cache_clear()
+    forget_area()
     forget_demand()
     forget_exits()
     forget_hazard()

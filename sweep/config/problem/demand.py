@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import functools
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import due_core
+from due_core.model.departures import Curve, with_curve
+from due_core.notes import Caution
 from sweep.config.keys import Keys
 from sweep.config.problem.network import Exits
+from sweep.config.schema import keys_of
 from sweep.config.spec import RunSpec, Source
 
 if TYPE_CHECKING:  # numba is imported only once a problem is built
@@ -87,7 +91,7 @@ def nodes_named(
     named += source.options.get("destinations") or ()
     if isinstance(exits, tuple):
         named += exits
-    if source.name in _MAKERS:
+    if source.name in (*_MAKERS, "area"):
         return named
     # With exits, a table needs no destinations, and any id stands in for them.
     destination = None if exits is None else "outside"
@@ -97,6 +101,30 @@ def nodes_named(
     if exits is None:
         named += set(listed.destination.tolist())
     return named
+
+
+def with_own_curve(demand: Demand, spec: RunSpec) -> Demand:
+    """Let the vehicles leave by the run's own departure curve, if it has one."""
+    if spec["demand.curve"] is None:
+        return demand
+    options = {name: spec[f"demand.curve_{name}"] for name in ("sheet", "encoding", "decimal")}
+    curve = _read_curve(spec["demand.curve"], spec.inputs.get("demand.curve"), Keys(options))
+    declared = keys_of("demand", spec.demand.source.name)
+    for name in ("duration", "shape"):
+        if spec[f"demand.{name}"] != declared[name].default:
+            caution = Caution(
+                f"demand.{name} has no effect on runs with demand.curve; demand.curve_scale "
+                "stretches the curve"
+            )
+            curve = curve._replace(notes=(*curve.notes, caution))
+    return with_curve(demand, curve, spec["demand.curve_scale"])
+
+
+@functools.lru_cache(maxsize=1)
+def _read_curve(path: str, _version: str | None, options: Keys) -> Curve:
+    from due_core.readers.curve import read_curve
+
+    return read_curve(Path(path), **options)
 
 
 def with_background(demand: Demand, spec: RunSpec, as_read: Network, network: Network) -> Demand:
@@ -128,4 +156,5 @@ def _read_background(as_read: Network, network: Network, source: Source) -> Dema
 def forget_demand() -> None:
     """Drop the demand that is kept for reuse."""
     read_demand.cache_clear()
+    _read_curve.cache_clear()
     _read_background.cache_clear()

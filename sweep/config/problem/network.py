@@ -19,9 +19,10 @@ from sweep.config.supplied import arguments_for, searching
 
 if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core import Demand, LinkChange, Network
+    from due_core.evacuation.region import Region
     from due_core.readers.exits import ExitTable
 
-Exits: TypeAlias = tuple[str, ...] | str | None  # node ids, "edge", or no exits
+Exits: TypeAlias = tuple[str, ...] | str | None  # node ids, "edge", "boundary", or no exits
 
 _GENERATORS = ("grid", "five_node")
 
@@ -91,13 +92,15 @@ def has_given_origin(source: Source) -> bool:
 
 
 def unchanged_network(
-    as_read: Network, spec: RunSpec, exits: Exits, table: ExitTable | None
+    as_read: Network, spec: RunSpec, exits: Exits, table: ExitTable | None, region: Region | None
 ) -> Network:
     """The network with its capacities and its exits, before any what-if change.
 
-    If there is a `table` of exits, `exits` are its nodes.
+    If there is a `table` of exits, `exits` are its nodes. `region` is that of an area's demand.
     """
     network = as_read
+    if region is not None:
+        network, exits = _for_area(network, region, exits)
     if spec["network.capacity"] == "dial":
         destinations = tuple(spec["demand.destinations"] or ())
         network = _with_dial_capacities(network, destinations, exits)
@@ -106,6 +109,18 @@ def unchanged_network(
     if spec["network.jam_density"] != JAM_DENSITY:
         network = _with_jam_density(network, spec["network.jam_density"])
     return network
+
+
+@functools.lru_cache(maxsize=1)
+def _for_area(network: Network, region: Region, exits: Exits) -> tuple[Network, Exits]:
+    """The network without a generator's origin, and the nodes that ``boundary`` stands for."""
+    from due_core.evacuation.boundary import boundary_exits
+
+    notes: list[str] = []
+    if exits == "boundary":
+        nodes, notes = boundary_exits(network, region)
+        exits = tuple(map(str, nodes.tolist()))
+    return replace(network, origin=None, notes=(*network.notes, *notes)), exits
 
 
 @functools.lru_cache(maxsize=1)
@@ -174,3 +189,4 @@ def forget_networks() -> None:
     """Drop the networks that are kept for reuse."""
     for stage in (read_source, read_keeping, _with_dial_capacities, _with_exits, _with_jam_density):
         stage.cache_clear()
+    _for_area.cache_clear()

@@ -3,21 +3,32 @@
 from dataclasses import dataclass
 from typing import Any
 
+from due_core.model.departures import AREA_DURATION, AREA_SHAPE, VEHICLES_PER_PERSON
 from due_core.model.levels import level_factor
-from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
+from sweep.config.schema.declaration import MISSING, DefaultFrom, Holds, Role, argument, key, table
 from sweep.config.schema.files import demand_table, table_or_layer
 
 _BACKGROUND = "demand.background"
 _EXITS_PATH = "demand.exits_path"
+_CURVE = "demand.curve"
+_AREA = "demand.area"
 
 
 def exits_of(value: Any) -> tuple[str, ...] | str | None:
     """The key demand.exits as ids, whether they were given as numbers or as text."""
-    if value is None or value == "edge":
+    if value is None or value in ("edge", "boundary"):
         return value
     if isinstance(value, list):
         return tuple(str(node) for node in value)
     return (str(value),)
+
+
+def _default_exits(demand_name: str, exits_path: str | None) -> str | None:
+    return "boundary" if demand_name == "area" and exits_path is None else None
+
+
+def _default_unreachable(demand_name: str) -> str:
+    return "strand" if demand_name == "area" else "error"
 
 
 @dataclass
@@ -30,10 +41,12 @@ class _Demand:
         hashed_as=level_factor,
         scales=True,
     )
-    unreachable: str = key(
+    unreachable: str | None = key(
         "error",
-        "Or `strand`, which leaves out and counts the vehicles that cannot get there",
+        "Or `strand`, which leaves out and counts the vehicles that cannot get there, and is the "
+        "default for `area`",
         choices=("error", "strand"),
+        default_from=DefaultFrom(("demand.name",), _default_unreachable),
     )
     origins: list[str] | None = argument(
         None,
@@ -42,8 +55,9 @@ class _Demand:
     )
     exits: Any = key(
         None,
-        "A list of nodes, of which each vehicle takes the quickest; or `edge`, the main roads "
-        "that leave a map",
+        "A list of nodes, of which each vehicle takes the quickest; `edge`, the main roads "
+        "that leave a map; or `boundary`, the roads that leave an `area`, and its default",
+        default_from=DefaultFrom(("demand.name", _EXITS_PATH), _default_exits),
         holds=Holds.TEXT,
         hashed_as=exits_of,
     )
@@ -105,6 +119,15 @@ class _Window(_Demand):
     shape: str = argument(
         "triangular", "Or `uniform`, `rayleigh` or `logistic`", role=Role.HASHED_ALWAYS
     )
+    curve: str | None = table(
+        None,
+        "Your own [departure curve](inputs.md#your-own-departure-curve), in place of "
+        "`demand.shape` and `demand.duration`",
+    )
+    curve_scale: float = key(1.0, "Factor on the curve's minutes", scales=True, needs=_CURVE)
+    curve_sheet: str | None = key(None, "As `demand.sheet`", holds=Holds.TEXT, needs=_CURVE)
+    curve_encoding: str | None = key(None, "As `network.encoding`", needs=_CURVE)
+    curve_decimal: str | None = key(None, "As `network.decimal`", needs=_CURVE)
 
 
 @dataclass
@@ -149,5 +172,45 @@ class _Trips(_Window, _DemandFile):
     lookup: str | None = argument(None, "One list of zones of an OMX file", holds=Holds.TEXT)
 
 
-OPTIONS = {"triangular": _Triangular, "csv": _DemandCsv, "trips": _Trips}
+@dataclass
+class _Area(_Window):
+    area: str | None = argument(
+        None,
+        "A GIS file of the [zones to evacuate](inputs.md#evacuating-an-area); by default the "
+        "whole map",
+        holds=Holds.INPUT_FILE,
+        files=table_or_layer,
+    )
+    layer: str | None = argument(None, "Its layer", holds=Holds.TEXT, needs=_AREA)
+    decimal: str | None = argument(None, "As `network.decimal`")
+    centre: list[float] | None = argument(
+        None, "The centre of a circle to evacuate, `[lon,lat]` or `[x,y]`"
+    )
+    radius: float | None = argument(None, "The circle's radius, m", unit="m")
+    vehicles: float | None = argument(
+        None, "The total of the zones that give no number", unit="veh", scales=True
+    )
+    vehicles_per_person: float = argument(
+        VEHICLES_PER_PERSON, "Factor on a zone's `population`", scales=True
+    )
+    zones: Any = argument(
+        None, "A list of the zones that are ordered out; by default all", holds=Holds.TEXT
+    )
+    shadow: float = argument(0.0, "The share of the other zones that leaves anyway", scales=True)
+    stage_delay: float | None = argument(
+        None, "The time from one stage's start to the next, min", unit="min", scales=True
+    )
+    duration: float = argument(
+        AREA_DURATION,
+        "The window in which each zone leaves, min",
+        role=Role.HASHED_ALWAYS,
+        unit="min",
+        scales=True,
+    )
+    shape: str = argument(
+        AREA_SHAPE, "Or `triangular`, `uniform` or `logistic`", role=Role.HASHED_ALWAYS
+    )
+
+
+OPTIONS = {"triangular": _Triangular, "csv": _DemandCsv, "trips": _Trips, "area": _Area}
 PLUG_IN = _Demand

@@ -1,0 +1,5 @@
+defaults:
+  - /area_demand_schema@_here_
+  - _self_
+
+name: area
