@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from due_core.errors import InputError
 from due_core.evacuation.region import Region
@@ -141,7 +142,7 @@ def _starts(
     notes: list[str],
 ) -> Floats:
     """The minute at which each part begins to leave. Those not ordered out go with the first."""
-    starts = np.nan_to_num(region.start)
+    starts: NDArray[np.floating] = np.nan_to_num(region.start)
     has_stages = not np.isnan(region.stage).all()
     has_starts = not np.isnan(region.start).all()
     if stage_delay is None and has_stages:

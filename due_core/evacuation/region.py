@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -120,7 +121,7 @@ def circle(network: Network, centre: Sequence[float], radius: float) -> Region:
 def _centre_on_map(network: Network, centre: Sequence[Any]) -> Floats:
     """The centre in the network's coordinates. It may be in degrees where those are not."""
     is_pair = np.iterable(centre) and len(centre) == 2
-    if not is_pair or not all(isinstance(x, numbers.Real) and np.isfinite(x) for x in centre):
+    if not is_pair or not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in centre):
         raise InputError(f"demand.centre must be [lon,lat] or [x,y], not {centre}")
     point = np.array(centre, np.float64)
     is_geographic = in_degrees(network.coordinates, network.crs)

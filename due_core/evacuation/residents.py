@@ -83,7 +83,7 @@ def residents_of(roads: Network, network: Network, region: Region) -> Residents:
 def _homes_in(
     region: Region, roads: Network, streets: Streets, notes: list[str]
 ) -> tuple[_Homes, Floats]:
-    """Each part's buildings, or else its streets, or else the street nearest to it; and its size."""
+    """Each part's buildings, or else its streets, or else the nearest street; and its size."""
     shapely = needs_shapely()
     n_parts = len(region.shapes)
     part, point = _within(region, streets.points)
@@ -123,7 +123,8 @@ def _homes_in(
         on_streets.where(by_streets[on_streets.part]),
         at_spots,
     )
-    return _Homes(*(np.concatenate(column) for column in zip(*kinds, strict=True))), size
+    columns: list[Any] = [np.concatenate(column) for column in zip(*kinds, strict=True)]
+    return _Homes(*columns), size
 
 
 def _buildings_in(region: Region, roads: Network, streets: Streets) -> _Homes:

@@ -134,9 +134,7 @@ def _settlement(network: Network, notes: list[str]) -> tuple[Floats, Flags]:
         is_fast = is_road & (60 * network.lengths > _FASTEST_STREET * network.free_flow_time)
         if 0 < is_fast.sum() < is_road.sum() / 2:
             is_road = is_road & ~is_fast
-            note += (
-                f" but the {is_fast.sum():,} links that are faster than {_FASTEST_STREET:g} km/h"
-            )
+            note += f" but the {is_fast.sum():,} links faster than {_FASTEST_STREET:g} km/h"
     notes.append(note)
     return is_road.astype(np.float64), is_home_node
 
