@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from due_core.errors import InputError
 from due_core.evacuation.region import Region
@@ -142,7 +141,7 @@ def _starts(
     notes: list[str],
 ) -> Floats:
     """The minute at which each part begins to leave. Those not ordered out go with the first."""
-    starts: NDArray[np.floating] = np.nan_to_num(region.start)
+    starts = np.nan_to_num(region.start)
     has_stages = not np.isnan(region.stage).all()
     has_starts = not np.isnan(region.start).all()
     if stage_delay is None and has_stages:
@@ -164,5 +163,6 @@ def _starts(
         if has_starts:
             notes.append("demand.stage_delay replaces the zones' own starts")
         stages = np.unique(order[is_ordered])
-        starts = stages.searchsorted(order) * _minutes(stage_delay, "demand.stage_delay")
+        starts = stages.searchsorted(order).astype(np.float64)
+        starts *= _minutes(stage_delay, "demand.stage_delay")
     return np.where(is_ordered, starts, starts[is_ordered].min())
