@@ -25,7 +25,8 @@ RELEASED_IDS = [item for release in RELEASES.values() for item in release["ids"]
 PUBLIC = {
     "due_core": """Answer ConvergenceError Demand Hazards InputError LinkChange Network Solution
         Solver Step builtin_demand
-        check_solver compile_kernels count_steps five_node_network grid_network indicators
+        check_solver compile_kernels count_steps evacuate_area five_node_network grid_network
+        indicators
         level_factor
         read_changes read_demand read_hazards read_network read_trips recheck solve with_changes
         with_dial_capacities with_exits with_hazards""",
