@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import due_core
+from due_core.model.zones import Zones
 
 
 def noisy_demand(network, level="L", *, seed=0, gaps=0.0):
@@ -195,3 +196,11 @@ def random_event_among_background(seed):
         network = due_core.with_exits(network, [0, 3], spaces=[0.4 * vehicles.sum(), np.inf])
         demand = demand.to_exits(network)
     return network, demand.with_stranding().with_background(background), ds
+
+
+def with_random_zones(demand, seed):
+    """The demand with each group in one of a few zones, so that most origins are shared."""
+    random = np.random.default_rng([seed, 5])
+    names = [f"zone {number}" for number in range(random.integers(2, 7))]
+    of_group = random.integers(0, len(names), len(demand.vehicles))
+    return replace(demand, zones=Zones(names, [""] * len(names), of_group))

@@ -115,6 +115,11 @@ class Model(ABC):
         """Refuse, with the cause, what the model or the solver does not support."""
         if task.network.spaces is not None and self.steps_by == "departure":
             raise InputError("exits with a number of spaces need steps_by=arrival")
+        if task.demand.zones is not None and self.steps_by == "departure":
+            raise InputError(
+                "a demand with zones needs steps_by=arrival, since departure steps do not record "
+                "whose vehicles are stranded"
+            )
         if task.network.incidents is not None and not task.solver.supports_incidents:
             raise InputError(
                 f"solver {task.solver_name} does not support timed changes or hazards; use "

@@ -71,6 +71,11 @@ class OneDestination(Model):
         demand = task.demand
         destination = destination_of(network, demand)
         demand.check(network, math.inf)
+        if demand.zones is not None and len(demand.zones.of_group) != len(demand.vehicles):
+            raise InputError(
+                f"the demand has {len(demand.vehicles):,} groups, but zones for "
+                f"{len(demand.zones.of_group):,}"
+            )
         if network.spaces is None or demand.unreachable or destination != network.way_back.outside:
             return
         spaces = network.spaces[network.way_back.exit_links].sum()

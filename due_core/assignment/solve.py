@@ -1,6 +1,7 @@
 """From a network and its demand to a certified solution."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from due_core.assignment.base import Task
@@ -11,6 +12,7 @@ from due_core.model.arrays import positive
 from due_core.model.demand import Demand
 from due_core.model.limits import count_steps
 from due_core.model.network import Network
+from due_core.model.zone_homes import homes_of
 from due_core.solvers.choice import SolverLike, make_solver, name_of
 
 
@@ -87,4 +89,4 @@ def solve(
         on_iteration=on_sweep,
     )
     model.check(task)
-    return model.solve(task)
+    return replace(model.solve(task), homes=homes_of(network, demand, task.ds))

@@ -9,6 +9,7 @@ from due_core.equilibrium.certificate import Certificate
 from due_core.model.arrays import Floats
 from due_core.model.ids import Ids, NodeId
 from due_core.model.network import Network
+from due_core.model.zone_homes import ZoneHomes
 
 # The fields of the records in `Solution.steps`, `Solution.trace` and `Solution.sweeps`.
 STEP_FIELDS = np.dtype(
@@ -92,6 +93,8 @@ class Solution:
         As `stranded_vehicles`, which counts the event's only.
     model : str
         The kind of equilibrium: ``one_origin``, ``several_origins`` or ``one_destination``.
+    homes : ZoneHomes or None
+        If the demand has zones: their names and outlines, and their vehicles at each node.
     """
 
     network: Network
@@ -111,6 +114,7 @@ class Solution:
     q_background: Floats | None = None
     background_stranded_vehicles: float = 0.0
     model: str = ""
+    homes: ZoneHomes | None = None
 
     def __post_init__(self) -> None:
         if not self.model:  # a user's program may make a solution without naming it

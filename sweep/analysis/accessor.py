@@ -21,6 +21,7 @@ from sweep.analysis.routes import (
     route_time,
 )
 from sweep.analysis.traffic import Traffic
+from sweep.analysis.zones import zone_table
 from sweep.errors import SweepError
 
 # A default clock axis has a point per step, but no more than this many.
@@ -187,6 +188,19 @@ class DueAccessor:
         frame = origin_figures(self.traffic)
         frame.insert(0, "origin", self._run["node"].to_numpy()[frame.index])
         return frame.reset_index(drop=True)
+
+    def zone_frame(self) -> pd.DataFrame:
+        """Tabulate the trips, with one row per zone of the demand and without background traffic.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by ``zone``: the ``vehicles`` that travel, its ``stranded_vehicles``,
+            ``arrival_time_50``, ``arrival_time_90``, ``last_arrival_time`` and
+            ``mean_travel_time``. They mean what the run's indicators do. A zone without vehicles
+            has no times.
+        """
+        return zone_table(self._run)
 
     def routes(
         self, destination: int | str | None = None, most: int = 6, *, origins: Origins | None = None

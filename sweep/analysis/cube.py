@@ -10,7 +10,7 @@ from due_core.model.ids import integers_if_lossless
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import Array
 from sweep.storage.folder import FIRST_FORMAT, PathLike
-from sweep.storage.indicators import present
+from sweep.storage.indicators import ZONE_VARIABLES, present
 from sweep.storage.outcome import Status
 
 # A cube of more cells than this, with runs in under a hundredth of them, gets a warning.
@@ -79,6 +79,14 @@ def cube_of(selection: Selection) -> xr.Dataset:
         meaning = {"units": "veh", "long_name": "vehicles that left by each exit"}
         variables["exit_vehicles"] = ((*dims, "exit"), counts, meaning)
         coordinates["exit"] = integers_if_lossless(list(catalog.exits))
+    if catalog.zones:
+        # A user's own key or metric keeps its name.
+        dim = "zone_name" if "zone" in variables | coordinates else "zone"
+        coordinates[dim] = np.array(list(catalog.zones), dtype=object)
+        for name, (units, long_name) in ZONE_VARIABLES.items():
+            by_zone = [by_cell(figures[name], np.nan) for figures in catalog.zones.values()]
+            meaning = {"units": units, "long_name": f"by zone: {long_name}"}
+            variables.setdefault(name, ((*dims, dim), np.stack(by_zone, axis=-1), meaning))
     cube = xr.Dataset(variables, coordinates, {"format_version": FIRST_FORMAT})
     if "demand_vehicles" in dims:
         cube["vehicles"].attrs["comment"] = "demand.vehicles is the dimension demand_vehicles"

@@ -13,7 +13,7 @@ from sweep.config.columns import ABSENT, Array, Column, RunList, find, members
 from sweep.errors import DamagedError
 from sweep.storage.failures import read_failures
 from sweep.storage.folder import Folder
-from sweep.storage.indicators import EXIT, FIGURES
+from sweep.storage.indicators import EXIT, FIGURES, ZONE_FIGURES, zone_figure
 from sweep.storage.metrics import read_metrics
 from sweep.storage.names import read_names
 from sweep.storage.outcome import Status
@@ -41,6 +41,8 @@ class Catalog:
         The values of the indicators and of the users' metrics, by name.
     exits
         The vehicles that left by each exit.
+    zones
+        By zone and then by name, the `ZONE_FIGURES`. They are NaN for a run without that zone.
     report, designs
         The report's settings and the designs of samples, as the latest launches gave them.
     """
@@ -53,6 +55,7 @@ class Catalog:
     source: Array
     figures: dict[str, Array]
     exits: dict[str, Array]
+    zones: dict[str, dict[str, Array]]
     metrics: dict[str, Array]
     report: Mapping[str, Any]
     designs: Mapping[str, Any]
@@ -74,6 +77,11 @@ class Catalog:
             source=self.source[rows],
             figures={name: values[rows] for name, values in self.figures.items()},
             exits={name: values[rows] for name, values in self.exits.items()},
+            zones={
+                zone: {name: values[rows] for name, values in figures.items()}
+                for zone, figures in self.zones.items()
+                if not np.isnan(figures["zone_vehicles"][rows]).all()
+            },
             metrics={name: values[rows] for name, values in self.metrics.items()},
         )
 
@@ -154,6 +162,7 @@ def read_catalog(folder: Folder, only: Path | None = None) -> Catalog:
         source=source,
         figures=indicators,
         exits=exits,
+        zones=_by_zone(stored_values, blank),
         metrics=metrics,
         report=plans[-1].report if plans else {},
         designs={name: design for plan in plans for name, design in plan.designs.items()},
@@ -181,6 +190,17 @@ def _read_stores(
             status[rows] = STATUSES.index(Status.DAMAGED)
             causes[rows] = error.cause
     return indicators
+
+
+def _by_zone(stored_values: Mapping[str, Array], blank: Array) -> dict[str, dict[str, Array]]:
+    """Pick out the zones' figures."""
+    zones: dict[str, dict[str, Array]] = {}
+    for name, values in stored_values.items():
+        parts = zone_figure(name)
+        if parts is not None:
+            figure, zone = parts
+            zones.setdefault(zone, dict.fromkeys(ZONE_FIGURES, blank))[figure] = values
+    return zones
 
 
 def _sparse_column(values: Array) -> Column:

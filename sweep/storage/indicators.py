@@ -1,11 +1,13 @@
 """The indicators as a sweep keeps them: those of `due_core`, and what the sweep measures."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import numpy as np
 
+from due_core.assignment.by_zone import NEEDED_ARRAYS, ZoneResults
 from due_core.assignment.indicators import INDICATORS, Indicator, indicators
 
 if TYPE_CHECKING:
@@ -45,6 +47,29 @@ ALL_TRAFFIC = "all_travel_time"
 # A run with exits also has a figure for each: this, and its name or id as a URL would spell it.
 EXIT = "exit:"
 
+# A run with zones has these figures for each, with a colon and its name as a URL would spell it.
+_ZONE_TIMES = ("zone_arrival_time_90", "zone_last_arrival_time")
+ZONE_FIGURES = ("zone_vehicles", "zone_stranded_vehicles", *_ZONE_TIMES)
+ZONE_VARIABLES = {name: VARIABLES[name.removeprefix("zone_")] for name in ZONE_FIGURES}
+
+
+def zone_figure(name: str) -> tuple[str, str] | None:
+    """Which of `ZONE_FIGURES` a stored figure is, and of which zone; None if it is another."""
+    figure, colon, zone = name.partition(":")
+    if colon and figure in ZONE_FIGURES:
+        return figure, unquote(zone)
+    return None
+
+
+def with_zones_never_out(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Put back the zones' infinite times, which a store's attributes cannot hold."""
+    never: dict[str, float] = {}
+    for name, value in attributes.items():
+        figure, _, zone = name.partition(":")
+        if figure == "zone_stranded_vehicles" and zone_figure(name) and value > 0:
+            never |= {f"{time}:{zone}": math.inf for time in _ZONE_TIMES}
+    return attributes | {name: time for name, time in never.items() if name not in attributes}
+
 
 def present(values: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
     """`VARIABLES`, without those that only some kinds of run have, if there is no such run."""
@@ -61,4 +86,19 @@ def figures(solution: "Solution") -> dict[str, float]:
 
         counts = zip(exit_labels(solution.network), solution.exit_vehicles.values(), strict=True)
         values |= {EXIT + quote(label): count for label, count in counts}
+    return values | _zone_figures(solution)
+
+
+def _zone_figures(solution: "Solution") -> dict[str, float]:
+    """The figures of a run's zones. One without vehicles has no times."""
+    if solution.homes is None:
+        return {}
+    arrays = {name: getattr(solution, name) for name in NEEDED_ARRAYS}
+    columns = ZoneResults(solution.homes, solution.ds, arrays).indicators()
+    values = {}
+    for figure in ZONE_FIGURES:
+        column = columns[figure.removeprefix("zone_")].tolist()
+        for zone, value in zip(solution.homes.zone.tolist(), column, strict=True):
+            if not math.isnan(value):
+                values[f"{figure}:{quote(zone)}"] = value
     return values

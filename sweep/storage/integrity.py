@@ -14,6 +14,7 @@ from sweep.compat.stores_0_1 import is_of_release_0_1, upgraded
 from sweep.errors import DamagedError, SweepError
 from sweep.storage.checksums import check_sizes, describe
 from sweep.storage.folder import NEWEST_FORMAT, read_json
+from sweep.storage.indicators import with_zones_never_out
 
 
 def seal(store: Path) -> None:
@@ -52,7 +53,7 @@ def read_attributes(store: Path) -> dict[str, Any]:
     if number != _seal_of(attributes, names) or "files" not in names:
         raise DamagedError(store, "its figures or other attributes were altered")
     check_sizes(store, json.loads(attributes["files"]))
-    return with_shares_of_everyone(store, attributes)
+    return with_zones_never_out(with_shares_of_everyone(store, attributes))
 
 
 def listed_files(store: Path) -> list[str]:

@@ -27,6 +27,14 @@ _SHARED_BY_MODELS = {
     "hazard_start": ArraySpec(("hazard",), "min", "clock time at which it starts"),
     "hazard_end": ArraySpec(("hazard",), "min", "clock time at which it ends"),
     "hazard_capacity_factor": ArraySpec(("hazard",), "1", "share of the capacity that is left"),
+    "zone": ArraySpec(("zone",), "1", "zone"),
+    "zone_outline": ArraySpec(("zone",), "as given", "outline, as well-known text"),
+    "home_zone": ArraySpec(("home",), "1", "position of the zone"),
+    "home_node": ArraySpec(("home",), "1", "position of the node"),
+    "home_vehicles": ArraySpec(("home",), "veh", "vehicles of the zone that start at the node"),
+    "share_home": ArraySpec(("share",), "1", "position of a home that shares its node"),
+    "share_departure": ArraySpec(("share",), "1", "position of the departure step"),
+    "share_vehicles": ArraySpec(("share",), "veh", "the home's departures in the step"),
     "step_method": ArraySpec(("time",), "1", "method that settled the step"),
     "step_iterations": ArraySpec(("time",), "1", "iterations or pivots"),
     "step_cpu_time": ArraySpec(("time",), "s", "CPU time"),
@@ -50,7 +58,7 @@ _AXES = tuple(dict.fromkeys(name for model in MODELS.values() for name in model.
 
 # Runs that agree in these arrays can be stacked.
 SHAPING = (*_AXES, "node", "from_node", "to_node")
-COORDINATES = (*SHAPING, "node_x", "node_y")
+COORDINATES = (*SHAPING, "node_x", "node_y", "zone")
 
 
 def open_ended(model: Model) -> tuple[str, ...]:

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 # Runs differ in the length of these dimensions, so their arrays are put end to end. So are those
 # along a model's `open_ended` axes.
-_RAGGED = ("trace", "incident", "hazard", "sweep")
+_RAGGED = ("trace", "incident", "hazard", "sweep", "zone", "home", "share")
 _OF_THE_PACK = ("runs", "figures", "keep")
 
 
@@ -89,6 +89,9 @@ class Packer:
             self.bytes += 2 * (solution.w.nbytes + solution.pi.nbytes) + solution.steps.nbytes
             if solution.network.hazards is not None:
                 self.bytes += sum(map(len, solution.network.hazards.outline))
+            if solution.homes is not None:
+                self.bytes += sum(values.nbytes for values in solution.homes)
+                self.bytes += sum(map(len, solution.homes.zone_outline))
 
     def write(
         self, path: Path, runs: RunList, context: Context, provenance: Mapping[str, Any]

@@ -17,6 +17,7 @@ from due_core.model.hazards import Hazards
 from due_core.model.ids import as_ids, locate
 from due_core.model.incidents import Incidents
 from due_core.model.way_back import WayBack
+from due_core.model.zone_homes import ZoneHomes
 from sweep.compat.models import model_of
 from sweep.compat.rereadings import READING_VERSION
 from sweep.compat.stores_0_1 import lowest_format_version
@@ -53,6 +54,8 @@ def own_arrays(solution: Solution) -> dict[str, Any]:
     if network.hazards is not None:
         for name, values in network.hazards._asdict().items():
             arrays[f"hazard_{name}"] = values
+    if solution.homes is not None:
+        arrays |= {name: values for name, values in solution.homes._asdict().items() if len(values)}
     return {name: values for name, values in arrays.items() if values is not None}
 
 
@@ -139,6 +142,16 @@ def hazards_of(run: xr.Dataset) -> Hazards | None:
     return Hazards(*(run[f"hazard_{name}"].to_numpy() for name in Hazards._fields))
 
 
+def homes_in(run: xr.Dataset) -> ZoneHomes | None:
+    """A stored run's zones and who lives where, if it has any. Empty arrays are not stored."""
+    if "zone_outline" not in run:
+        return None
+    nothing: Any = np.zeros(0, np.int64)
+    return ZoneHomes._make(
+        run[name].to_numpy() if name in run else nothing for name in ZoneHomes._fields
+    )
+
+
 def way_back_of(run: xr.Dataset) -> WayBack:
     """Which of a stored run's nodes and links are the user's own."""
     nodes = run.indexes["node"]
@@ -198,6 +211,7 @@ def to_solution(run: xr.Dataset, network: Network) -> Solution:
         steps=records("step", STEP_FIELDS, "time"),
         trace=records("trace", TRACE_FIELDS, "trace"),
         sweeps=records("sweep", SWEEP_FIELDS, "sweep"),
+        homes=homes_in(run),
         **model_arrays(run, model.tensors),
         **model.restore(network, model_arrays(run, model.axes), run.attrs),
     )

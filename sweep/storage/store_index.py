@@ -14,7 +14,7 @@ from sweep.compat.rereadings import are_misread, read_rereadings
 from sweep.config.columns import Array, find, ids_from
 from sweep.errors import DamagedError
 from sweep.storage.folder import Folder, named_by_hash, read_json
-from sweep.storage.indicators import EXIT, FIGURES
+from sweep.storage.indicators import EXIT, FIGURES, zone_figure
 from sweep.storage.integrity import read_attributes
 
 
@@ -38,7 +38,7 @@ class Stored:
         return self.cause is None and self.attributes.get("keep") != "figures"
 
     def figures(self) -> dict[str, Array]:
-        """Its indicators and the vehicles at its exits, with one value per run."""
+        """Its indicators, with those of its exits and zones, with one value per run."""
         if self.is_pack:
             by_name = read_pack_figures(self.path, self.attributes)
             return {name: values for name, values in by_name.items() if _is_indicator(name)}
@@ -60,7 +60,7 @@ def read_pack_figures(pack: Path, attributes: Mapping[str, Any]) -> dict[str, Ar
 
 
 def _is_indicator(name: str) -> bool:
-    return name in FIGURES or name.startswith(EXIT)
+    return name in FIGURES or name.startswith(EXIT) or zone_figure(name) is not None
 
 
 class _Entries(NamedTuple):
