@@ -24,7 +24,7 @@ import sweep
 from benchmarks.targets import Targets
 
 BLOCK = 80.0  # m
-RADIUS_IN_BLOCKS = 102
+RADIUS_IN_BLOCKS = 104
 RADIUS = BLOCK * RADIUS_IN_BLOCKS
 COUNTRY_BLOCKS = 20  # how far the main roads go on beyond the town
 CENTRE = np.array([10.0, 50.0])
