@@ -57,8 +57,8 @@ def _where_they_start(run: xr.Dataset) -> list[str]:
     if stranded.isna().any():
         return ["With several origins, only steps_by=arrival tells where they start."]
     lines = []
-    if "zone" in run.dims and hasattr(run.due, "zone_frame"):
-        by_zone = run.due.zone_frame().set_index("zone")["stranded_vehicles"]
+    if "zone" in run.dims:
+        by_zone = run.due.zone_frame()["stranded_vehicles"]
         lines.append(f"Trapped by zone. {_largest(by_zone)}")
     streets = _street_of_nodes(run)
     places = [streets.get(node, f"node {node}") for node in origins["origin"].tolist()]
