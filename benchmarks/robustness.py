@@ -27,6 +27,7 @@ from benchmarks.instances import (
     random_problem_with_incidents,
     with_incidents,
 )
+from benchmarks.zonings import TOLERANCE, zoning_outcome
 from due_core.assignment.models import model_named
 from sweep.console import say, show_table
 
@@ -155,6 +156,19 @@ def count_events_among_background(count):
     say(f"One destination among background traffic: of {count} runs, {certified}")
 
 
+def zoning_misses(count):
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(pool.map(zoning_outcome, range(count), chunksize=10))
+    errors = np.array([each.error for each in outcomes])
+    misses = np.count_nonzero(~(errors <= TOLERANCE))
+    say(
+        f"Zones with hazards: {misses} of {count:,} do not add up; worst error {errors.max():.0e}; "
+        f"{sum(each.has_stranded for each in outcomes)} with stranded vehicles, "
+        f"{sum(each.has_shared_nodes for each in outcomes)} with shared nodes"
+    )
+    return misses
+
+
 def several_origins(seed, hostile):
     """The sweeps that a random city needs; None if it is reported as failed."""
     try:
@@ -176,6 +190,7 @@ def main():
     parser.add_argument("--tntp", type=Path, help="a folder of TNTP networks")
     parser.add_argument("--random", type=int, default=2000, help="how many random networks")
     parser.add_argument("--cities", type=int, default=500, help="how many with several origins")
+    parser.add_argument("--zonings", type=int, default=200, help="how many with zones and hazards")
     parser.add_argument("--largest-grid", type=int, default=25)
     arguments = parser.parse_args()
     families = {"random networks": (random_runs, range(arguments.random))}
@@ -218,6 +233,7 @@ def main():
     say(f"{misses} misses in {len(runs):,} runs")
     misses += evacuation_misses(arguments.random)
     count_events_among_background(arguments.cities)
+    misses += zoning_misses(arguments.zonings)
     shares = [certified_share(arguments.cities, hostile) for hostile in (False, True)]
     return 1 if misses or shares[0] < 0.99 else 0
 

@@ -6,6 +6,7 @@ from due_core.lazy import on_demand
 
 if TYPE_CHECKING:
     from due_core.errors import InputError
+    from sweep.analysis.clearance import clearance_table
     from sweep.analysis.cube import open_cube
     from sweep.analysis.sobol import sensitivity
     from sweep.analysis.table import open_table
@@ -15,6 +16,7 @@ else:
     __getattr__, __dir__ = on_demand(
         __name__,
         {
+            ".analysis.clearance": "clearance_table",
             ".analysis.cube": "open_cube",
             ".analysis.sobol": "sensitivity",
             ".analysis.table": "open_table",
@@ -26,6 +28,7 @@ else:
 
 __all__ = [
     "InputError",
+    "clearance_table",
     "open_cube",
     "open_run",
     "open_table",

@@ -22,7 +22,7 @@ _FOLDER_COMMANDS = {
     "status": "List the done, failed and pending runs, with causes.",
     "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
     "report": "Write OUT/report/index.html and summary.csv.",
-    "export": "Write the table of runs, or one run's links.",
+    "export": "Write the table of runs, or one run's links and zones.",
 }
 _HELP_FLAGS = {"--help", "-h"}
 _HYDRA_FLAGS = {"--hydra-help", "--shell-completion", "-sc"}
@@ -168,6 +168,9 @@ def _on_folder(command: str, arguments: list[str]) -> int:
             "--crs",
             help="the system to convert to, as in EPSG:2263; or the coordinates' own, if unknown",
         )
+        parser.add_argument(
+            "--layer", choices=("links", "zones", "stranded"), help="write only this"
+        )
         parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     given = parser.parse_args(arguments)
     folder = Folder.at(given.out)
@@ -175,7 +178,8 @@ def _on_folder(command: str, arguments: list[str]) -> int:
         from sweep.commands.export import export
 
         wanted = " ".join(given.run or ()) or None
-        return export(folder, Path(given.file).expanduser(), wanted, given.crs, given.force)
+        file = Path(given.file).expanduser()
+        return export(folder, file, wanted, given.crs, given.force, given.layer)
     if command == "status":
         from sweep.commands.status import status
 

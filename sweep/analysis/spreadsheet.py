@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -60,28 +61,33 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def as_workbook(frame: pd.DataFrame) -> bytes:
-    """Write a table as an Excel workbook. Text is always stored as text."""
+def as_workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Write tables as the sheets of an Excel workbook. Text is always stored as text."""
     import xlsxwriter
 
-    if len(frame) >= _MOST_ROWS:
-        raise SweepError(
-            f"a sheet holds {_MOST_ROWS:,} rows, and there are {len(frame):,}; use .csv"
-        )
+    for frame in sheets.values():
+        if len(frame) >= _MOST_ROWS:
+            raise SweepError(
+                f"a sheet holds {_MOST_ROWS:,} rows, and there are {len(frame):,}; use .csv"
+            )
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
-        sheet = book.add_worksheet("runs")
         heading = book.add_format({"bold": True, "text_wrap": True})
-        sheet.freeze_panes(1, 0)
-        sheet.set_column(0, frame.shape[1] - 1, width=19)
-        for column, name in enumerate(frame.columns):
-            sheet.write_string(0, column, str(name), heading)
-        for row, values in enumerate(frame.itertuples(index=False, name=None), 1):
-            for column, value in enumerate(values):
-                if type(value) in (int, float) and abs(value) < _EXACT:
-                    sheet.write_number(row, column, value)
-                elif value == np.inf:  # a sheet has no infinity
-                    sheet.write_string(row, column, "never")
-                elif value is not None and value == value and value != "":  # NaN != NaN
-                    sheet.write_string(row, column, str(value))
+        for name, frame in sheets.items():
+            _fill_sheet(book.add_worksheet(name), frame, heading)
     return content.getvalue()
+
+
+def _fill_sheet(sheet: Any, frame: pd.DataFrame, heading: Any) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, frame.shape[1] - 1, width=19)
+    for column, name in enumerate(frame.columns):
+        sheet.write_string(0, column, str(name), heading)
+    for row, values in enumerate(frame.itertuples(index=False, name=None), 1):
+        for column, value in enumerate(values):
+            if type(value) in (int, float) and abs(value) < _EXACT:
+                sheet.write_number(row, column, value)
+            elif value == np.inf:  # a sheet has no infinity
+                sheet.write_string(row, column, "never")
+            elif value is not None and value == value and value != "":  # NaN != NaN
+                sheet.write_string(row, column, str(value))

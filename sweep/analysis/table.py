@@ -13,8 +13,9 @@ from sweep.analysis.ranking import ANSWER, Ranking, is_about_speed
 from sweep.analysis.selection import Selection, select_runs
 from sweep.config.columns import ABSENT, Array, Column, groups
 from sweep.config.keys import show
+from sweep.storage.catalog import Catalog
 from sweep.storage.folder import PathLike
-from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES, present
+from sweep.storage.indicators import ALL_TRAFFIC, VARIABLES, ZONE_VARIABLES, present
 from sweep.storage.outcome import Status
 
 # The indicators that follow those of `ANSWER` in a table of scenarios.
@@ -30,10 +31,22 @@ def with_unit(name: str) -> str:
     """A column's name, with its unit if it has one."""
     if name.startswith("exit "):
         return f"{name} (veh)"
+    figure = name.partition(" ")[0]
+    if figure in ZONE_VARIABLES:
+        return f"{name} ({ZONE_VARIABLES[figure][0]})"
     units, _ = MEANINGS.get(name, ("1", name))
     if units == "1":
         return name
     return f"{name} ({units})"
+
+
+def zone_columns(catalog: Catalog) -> dict[str, Array]:
+    """A column for each figure of each zone, named as in ``zone_vehicles Harbour``."""
+    return {
+        f"{name} {zone}": figures[name]
+        for name in ZONE_VARIABLES
+        for zone, figures in catalog.zones.items()
+    }
 
 
 def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
@@ -65,6 +78,7 @@ def open_table(out: PathLike, /, **selection: Any) -> pd.DataFrame:
         "run_id": spelled_ids(catalog.names.ids),
         **{name: np.where(done, catalog.figures[name], np.nan) for name in variables},
         **{f"exit {name}": counts for name, counts in catalog.exits.items()},
+        **zone_columns(catalog),
         **named_metrics(chosen),
         "cause": catalog.cause.array(""),
     }

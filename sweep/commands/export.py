@@ -1,31 +1,31 @@
-"""``due-sweep export OUT FILE``: the table of runs, or one run's links."""
+"""``due-sweep export OUT FILE``: the table of runs, or one run's links and zones."""
 
 import itertools
 import struct
-import tempfile
-import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
+from sweep.analysis.clearance import zones_of_runs
 from sweep.analysis.geometry import link_lines
 from sweep.analysis.links import UNITS, link_figures, link_harm
 from sweep.analysis.ranking import ranking_of
 from sweep.analysis.selection import Selection, matching
 from sweep.analysis.spreadsheet import as_csv, as_workbook
 from sweep.analysis.stale import stale_inputs
-from sweep.analysis.table import RunTable, with_unit
+from sweep.analysis.table import RunTable, with_unit, zone_columns
 from sweep.analysis.tensors import one_run
+from sweep.commands.gis_file import Features, gis_file
 from sweep.commands.projection import projected
+from sweep.commands.zone_layers import ZoneLayers
 from sweep.console import runs, say, warn
 from sweep.errors import SweepError
 from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
 from sweep.storage.ownership import write_export
 
-_TABLES = {".csv": as_csv, ".xlsx": as_workbook}
+_TABLES = (".csv", ".xlsx")
 _DRIVERS = {".geojson": "GeoJSON", ".gpkg": "GPKG"}
 
 # Codes of the well-known binary (WKB) format, in which GDAL takes geometries.
@@ -33,7 +33,14 @@ _LITTLE_ENDIAN = 1
 _LINE_STRING = 2
 
 
-def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, force: bool) -> int:
+def export(
+    folder: Folder,
+    file: Path,
+    wanted: str | None,
+    crs: str | None,
+    force: bool,
+    layer: str | None = None,
+) -> int:
     """Write a file of the kind that its ending says. `wanted` selects runs."""
     ending = file.suffix.lower()
     if ending not in _TABLES and ending not in _DRIVERS:
@@ -42,26 +49,50 @@ def export(folder: Folder, file: Path, wanted: str | None, crs: str | None, forc
         )
     if crs and ending in _TABLES:
         raise SweepError("--crs is for .geojson and .gpkg")
+    if layer not in (None, "zones") and ending in _TABLES:
+        raise SweepError(f"--layer {layer} is for .geojson and .gpkg")
     selection = Selection.of(read_catalog(folder))
     for message in stale_inputs(selection.catalog, selection.axes):
         warn(message)
     if ending in _TABLES:
-        frame = RunTable.of(selection, ranking_of(selection)).summary()
-        if wanted:
-            frame = frame[frame.index.isin(matching(selection, wanted))]
-        content = _TABLES[ending](frame.rename(columns=with_unit))
-        what = runs(len(frame))
+        content, what = _tables(selection, wanted, ending, layer)
     else:
-        content, what = _links(selection, wanted, _DRIVERS[ending], crs)
+        content, what = _layers(selection, wanted, _DRIVERS[ending], crs, layer)
     write_export(file, content, force)
     say(f"Wrote {what} to {file}")
     return 0
 
 
-def _links(
-    selection: Selection, wanted: str | None, driver: str, crs: str | None
+def _tables(
+    selection: Selection, wanted: str | None, ending: str, layer: str | None
 ) -> tuple[bytes, str]:
-    """One run's links as the content of a GIS file, and words that say what it holds."""
+    """The runs or their zones as the content of a file, and words that say what it holds."""
+    frame = RunTable.of(selection, ranking_of(selection)).summary()
+    if wanted:
+        frame = frame[frame.index.isin(matching(selection, wanted))]
+    rows = frame.index.to_numpy()
+    what = runs(len(frame))
+    sheets = {"runs": frame}
+    if layer == "zones":
+        sheets = {"zones": zones_of_runs(selection, rows)}
+        what = f"the zones of {what}"
+    elif selection.catalog.zones and ending == ".xlsx":
+        sheets["zones"] = zones_of_runs(selection, rows)
+        what += ", with a sheet of zones,"
+    elif selection.catalog.zones:  # a CSV file has one table, so the zones become columns
+        of_zones = zone_columns(selection.catalog.take(rows))
+        sheets["runs"] = pd.concat((frame, pd.DataFrame(of_zones, frame.index)), axis=1)
+    sheets = {name: table.rename(columns=with_unit) for name, table in sheets.items()}
+    if ending == ".xlsx":
+        return as_workbook(sheets), what
+    (table,) = sheets.values()
+    return as_csv(table), what
+
+
+def _layers(
+    selection: Selection, wanted: str | None, driver: str, crs: str | None, layer: str | None
+) -> tuple[bytes, str]:
+    """One run's links and zones as the content of a GIS file, and words that say what it holds."""
     ranking = ranking_of(selection)
     rows = np.arange(len(selection.catalog))
     if wanted:
@@ -78,62 +109,33 @@ def _links(
     unplaced = int((is_road & ~kept).sum())
     if unplaced:
         warn(f"left out {unplaced:,} links whose ends have no coordinates")
-    layer = projected(run, list(itertools.compress(lines, kept)), crs, driver == "GeoJSON")
-    shapes = [_as_wkb(line) for line in layer.lines]
     fields = {name: values[kept] for name, values in fields.items()}
-    content = _written(np.array(shapes, object), fields, driver, layer.crs, run)
+    lines = list(itertools.compress(lines, kept))
+
+    if layer is None and driver == "GeoJSON":  # it holds only one
+        layer = "links"
+    zones = None
+    if layer in ("zones", "stranded") or (layer is None and "zone_outline" in run):
+        zones = ZoneLayers(run)
+    parts = lines if zones is None else [*lines, zones.points]
+    converted = projected(run, parts, crs, driver == "GeoJSON")
+    shapes = [_as_wkb(line) for line in converted.lines[: len(lines)]]
+    layers = {"links": Features(shapes, "LineString", fields)}
+    if zones is not None:
+        layers |= zones.features(converted.lines[-1])
+    if layer is not None:
+        layers = {layer: layers[layer]}
+
     units = ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in fields)
-    return content, f"{int(kept.sum()):,} links ({units})"
+    words = {
+        "links": f"links ({units})",
+        "zones": "zones (times in min)",
+        "stranded": "places with stranded vehicles",
+    }
+    what = ", ".join(f"{len(each.shapes):,} {words[name]}" for name, each in layers.items())
+    return gis_file(layers, driver, converted.crs, run.attrs.get("credit")), what
 
 
 def _as_wkb(line: np.ndarray) -> bytes:
     header = struct.pack("<BII", _LITTLE_ENDIAN, _LINE_STRING, len(line))
     return header + line.astype("<f8").tobytes()
-
-
-def _as_gis_column(values: np.ndarray) -> np.ndarray:
-    """A column as GDAL takes it: infinities are left blank, and text is Python strings."""
-    if values.dtype.kind == "f":
-        return np.where(np.isinf(values), np.nan, values)
-    if values.dtype.kind in "ib":
-        return values
-    return values.astype(object)
-
-
-def _written(
-    shapes: Any, fields: dict[str, Any], driver: str, crs: str | None, run: xr.Dataset
-) -> bytes:
-    """Have GDAL write a layer of links in a temporary folder, and return the file's content."""
-    try:
-        import pyogrio.errors
-        import pyogrio.raw
-    except ImportError:
-        raise SweepError("this needs pyogrio: install due-sweep with the extra [gis]") from None
-    columns = [_as_gis_column(values) for values in fields.values()]
-    options = {}
-    if driver == "GeoJSON":
-        options["AUTODETECT_JSON_STRINGS"] = "NO"  # or the name "[1]" would become a list
-        if crs:
-            options["RFC7946"] = "YES"  # GDAL then converts to longitude and latitude
-    if "credit" in run.attrs:
-        options["DESCRIPTION"] = run.attrs["credit"]
-    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        path = Path(scratch, f"links.{driver.lower()}")
-        try:
-            pyogrio.raw.write(
-                str(path),
-                shapes,
-                columns,
-                list(fields),
-                layer="links",
-                driver=driver,
-                geometry_type="LineString",
-                crs=crs,
-                layer_options=options,
-            )
-        except (pyogrio.errors.DataLayerError, pyogrio.errors.DataSourceError) as error:
-            raise SweepError(
-                f"the links cannot be written in {crs}; give --crs ({error})"
-            ) from None
-        return path.read_bytes()

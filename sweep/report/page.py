@@ -30,6 +30,7 @@ from sweep.report.parts import InteractiveMap, Picture, Section, Table
 from sweep.report.samples import samples
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
+from sweep.report.zones import by_zone
 from sweep.storage.catalog import read_catalog
 from sweep.storage.folder import Folder
 from sweep.storage.ownership import replace_files
@@ -116,6 +117,7 @@ def _sections(
     else:
         the_answer = answer(table, selection, ranking, featured.opened)
         sections = [the_answer, map_section, outcomes, *details, what_was_run, speed(table)]
+    sections.insert(sections.index(map_section) + 1, by_zone(selection, featured.in_detail))
     sections += [convergence(selection), accuracy(table), all_runs(table)]
     return [section for section in sections if section.parts or section.warnings]
 

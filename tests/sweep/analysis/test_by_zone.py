@@ -8,6 +8,7 @@ import pytest
 import due_core
 import sweep.accessor  # noqa: F401
 from benchmarks.instances import random_evacuation, random_event_among_background, with_random_zones
+from benchmarks.zonings import TOLERANCE, zoning_outcome
 from due_core import Demand, InputError, LinkChange, Network
 from due_core.model.zones import Zones
 from sweep.storage.store import to_dataset
@@ -65,6 +66,12 @@ def test_zones_add_up_and_a_single_zone_is_the_run(seed):
     frame, _ = zone_frame(network, replace(demand, zones=whole), ds)
     expected = [run.get(name, np.nan) for name in frame.columns]
     assert frame.loc["all"].tolist() == pytest.approx(expected, rel=1e-9, nan_ok=True)
+
+
+def test_vehicles_add_up_in_random_zonings_with_hazards():
+    outcomes = [zoning_outcome(seed) for seed in range(8)]
+    assert all(each.error <= TOLERANCE for each in outcomes)
+    assert any(each.has_stranded and each.has_shared_nodes for each in outcomes)
 
 
 def test_departure_steps_are_refused():

@@ -4,13 +4,17 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 import xarray as xr
+from pyogrio import raw
 
 import due_core
 import sweep
 from due_core import Demand, LinkChange, Network
 from due_core.model.zones import Zones
+from sweep.cli import main
 from sweep.storage.store import open_store, write_store
 from sweep.storage.verify import find_damage
 from tests.helpers import packs, stores
@@ -84,3 +88,60 @@ def test_verify_recomputes_a_zones_figures(outs, tmp_path):
     run.attrs["zone_arrival_time_90:Town"] += 1
     write_store(run.drop_encoding(), tmp_path / "b.zarr")
     assert "its zone_arrival_time_90:Town is 39" in find_damage(tmp_path / "b.zarr")
+
+
+def test_the_table_of_zones_against_scenarios(outs):
+    table = sweep.clearance_table(outs["figures"], demand="staged")
+    assert table.loc["Süd"].to_dict() == {
+        ("90 %", "level=0.5"): "0:21",
+        ("90 %", "level=1"): "0:40",
+        ("100 %", "level=0.5"): "0:22",
+        ("100 %", "level=1"): "never",
+    }
+    assert set(table.loc["Park"]) == {""}
+    with pytest.raises(ValueError, match=r"needs a sweep over demand\.zones"):
+        sweep.clearance_table(outs["figures"], by="region")
+
+
+def test_the_report_has_the_zones_as_text(outs):
+    assert main(["report", str(outs["packed"]), "--run", "demand=staged level=1"]) == 0
+    page = (outs["packed"] / "report/index.html").read_text()
+    assert "=North: 1/2 &lt;b&gt;" in page
+    assert NORTH not in page
+    zones = pd.read_csv(outs["packed"] / "report/zones.csv")
+    assert zones["zone"].tolist() == ["Süd", f"'{NORTH}", "Park"]
+    assert "0:40" in (outs["packed"] / "report/clearance_90.csv").read_text()
+
+
+def test_tables_export_the_zones(outs, tmp_path):
+    def export(name, *options):
+        chosen = ("--run", "demand=staged level=1")
+        assert main(["export", str(outs["figures"]), str(tmp_path / name), *chosen, *options]) == 0
+        return tmp_path / name
+
+    assert pd.read_csv(export("a.csv"))["zone_stranded_vehicles Süd (veh)"][0] == pytest.approx(5)
+    long = pd.read_csv(export("b.csv", "--layer", "zones"))
+    sheet = pd.read_excel(export("c.xlsx"), "zones", engine="calamine")
+    assert sheet["zone"].tolist() == [NORTH, "Süd", "Park"]
+    for table in (long, sheet):
+        assert table["zone_vehicles (veh)"].tolist() == pytest.approx([100, 95, 0])
+
+
+def test_a_gis_gets_the_zones_and_where_the_stranded_live(outs, tmp_path):
+    def export(name, level, *options):
+        chosen = ("--run", f"demand=staged level={level}")
+        assert main(["export", str(outs["packed"]), str(tmp_path / name), *chosen, *options]) == 0
+        return tmp_path / name
+
+    path = export("a.gpkg", 1)
+    _, _, shapes, (names, vehicles, *_) = raw.read(path, layer="zones")
+    assert shapely.from_wkb(shapes).tolist() == [shapely.from_wkt(OUTLINE), None, None]
+    assert names.tolist() == [NORTH, "Süd", "Park"]
+    assert vehicles == pytest.approx([100, 95, 0])
+    assert len(raw.read(path, layer="links")[2]) == 1
+
+    path = export("b.gpkg", 1, "--crs", "3857")
+    _, _, (home,), (zone, node, stranded) = raw.read(path, layer="stranded")
+    assert (zone[0], node[0], stranded[0]) == ("Süd", 1, pytest.approx(5))
+    assert shapely.from_wkb(home).x == pytest.approx(6_378_137 * np.radians(24.905))
+    assert len(raw.read(export("c.geojson", 0.5, "--layer", "stranded"))[2]) == 0
