@@ -107,6 +107,7 @@ def region_of(
     layer: str | None,
     centre: Sequence[float] | None,
     radius: float | None,
+    encoding: str | None = None,
     decimal: str | None = None,
     clock_zero: str | None = None,
 ) -> Region:
@@ -114,7 +115,14 @@ def region_of(
     if area is not None and (centre is not None or radius is not None):
         raise InputError("give either demand.area, or demand.centre with demand.radius")
     if area is not None:
-        return read_region(Path(area), network, layer=layer, decimal=decimal, clock_zero=clock_zero)
+        return read_region(
+            Path(area),
+            network,
+            layer=layer,
+            encoding=encoding,
+            decimal=decimal,
+            clock_zero=clock_zero,
+        )
     if centre is not None and radius is not None:
         return circle(network, centre, radius)
     if centre is not None or radius is not None:

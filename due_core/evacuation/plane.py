@@ -13,8 +13,8 @@ from due_core.model.places import DEGREES, in_degrees, kilometres
 if TYPE_CHECKING:
     from due_core.model.network import Network
 
-# Where nothing tells the unit of the coordinates, the middle link is taken to be this long.
-_USUAL_LINK_METRES = 200.0
+# Where nothing else tells the unit of the coordinates, a usual link has this speed, in m/min.
+_USUAL_SPEED = 800.0
 
 
 def needs_shapely() -> Any:
@@ -57,13 +57,15 @@ class Plane(NamedTuple):
             return cls(middle, scale, "system")
 
         spans = np.hypot(*(points[network.tail] - points[network.head]).T)
-        if not (spans > 0).any():
-            raise InputError("demand=area needs coordinates, and no link has two distinct ones")
-        if network.lengths is not None and (spans * network.lengths > 0).any():
-            known = spans * network.lengths > 0
-            metres = np.median(1000 * network.lengths[known] / spans[known])
-            return cls(middle, np.full(2, metres), "lengths")
-        return cls(middle, np.full(2, _USUAL_LINK_METRES / np.median(spans[spans > 0])), "guess")
+        source = "guess"
+        metres = _USUAL_SPEED * network.free_flow_time
+        if network.lengths is not None and (network.lengths > 0).any():
+            source = "lengths"
+            metres = 1000 * network.lengths
+        known = (spans > 0) & (metres > 0) & np.isfinite(metres)
+        if not known.any():
+            raise InputError("demand=area needs links that take time, between distinct points")
+        return cls(middle, np.full(2, np.median(metres[known] / spans[known])), source)
 
     def metres(self, points: Floats) -> Floats:
         """Points in the network's coordinates, on the plane."""

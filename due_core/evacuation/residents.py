@@ -24,6 +24,9 @@ _FEWEST_BUILDINGS_PER_KM = 3.0
 # A home that is more metres than this from every street is on a road that the map lacks.
 _FURTHEST_HOME = 1000.0
 
+# A building's vehicles go to the streets that are nearest in this many directions.
+_DIRECTIONS = 6
+
 # Vehicles that are handed over are shared between this many nodes, so that they do not pile up.
 _RECEIVING_NODES = 4
 
@@ -90,7 +93,7 @@ def _homes_in(
     on_streets = _Homes(part, point, streets.weights[point])
     street_km = np.bincount(part, streets.metres[point], n_parts) / 1000
     in_buildings = _buildings_in(region, roads, streets)
-    n_buildings = np.bincount(in_buildings.part, minlength=n_parts)
+    n_buildings = np.bincount(in_buildings.part, minlength=n_parts) // _DIRECTIONS
     by_buildings = (n_buildings > 0) & (n_buildings >= _FEWEST_BUILDINGS_PER_KM * street_km)
     by_streets = ~by_buildings & (street_km > 0)
 
@@ -104,10 +107,10 @@ def _homes_in(
         count = n_buildings[by_buildings].sum()
         notes.append(f"vehicles are spread by the floor area of {count:,} buildings")
     if by_streets.any():
-        note = f"vehicles are spread along {street_km[by_streets].sum():,.1f} km of streets"
+        note = "vehicles are spread along the streets"
         if by_buildings.any():
             note = f"in {listing(region.names_of(by_streets))}, {note}"
-        notes.append(f"{note}, as the map has few buildings there or none")
+        notes.append(f"{note}, as the map has few buildings or none")
 
     others = np.flatnonzero(~by_buildings & ~by_streets)
     spots = shapely.get_coordinates(shapely.point_on_surface(region.shapes[others]))
@@ -128,13 +131,22 @@ def _homes_in(
 
 
 def _buildings_in(region: Region, roads: Network, streets: Streets) -> _Homes:
+    """Each building as several homes, so that the streets round a block share those amid it."""
     buildings = np.empty((0, 3))
     if roads.homes is not None and roads.homes.buildings is not None:
         buildings = roads.homes.buildings
     places = streets.plane.metres(buildings[:, :2])
     part, building = _within(region, places)
-    distance, point = streets.nearest(places[building])
-    return _Homes(part, point, buildings[building, 2]).where(distance <= _FURTHEST_HOME)
+    distance, _ = streets.nearest(places[building])
+    is_served = distance <= _FURTHEST_HOME
+    building = building[is_served]
+    angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
+    steps = np.multiply.outer(
+        distance[is_served], np.column_stack((np.cos(angles), np.sin(angles)))
+    )
+    _, point = streets.nearest((places[building, np.newaxis] + steps).reshape(-1, 2))
+    weight = buildings[building, 2] / _DIRECTIONS
+    return _Homes(part[is_served].repeat(_DIRECTIONS), point, weight.repeat(_DIRECTIONS))
 
 
 def _within(region: Region, places: Floats) -> tuple[Ints, Ints]:

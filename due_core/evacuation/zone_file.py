@@ -1,4 +1,4 @@
-"""The zones of an evacuation, from a layer of polygons or points."""
+"""The zones of an evacuation, from a layer or a table of polygons or points."""
 
 from __future__ import annotations
 
@@ -11,12 +11,13 @@ from due_core.errors import InputError
 from due_core.evacuation.plane import Plane, needs_shapely
 from due_core.evacuation.region import Region
 from due_core.model.arrays import Floats
-from due_core.model.columns import DATE_COLUMNS, TIME_COLUMNS
+from due_core.model.columns import DATE_COLUMNS, NODE_COLUMNS, TIME_COLUMNS
 from due_core.model.ids import listing
+from due_core.model.places import DEGREES, in_degrees
 from due_core.notes import Caution
 from due_core.readers.clock import place_departures
-from due_core.readers.delimited import TableReader
-from due_core.readers.layers import read_layer
+from due_core.readers.delimited import TableReader, has_columns
+from due_core.readers.layers import in_system_of, read_layer
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
 from due_core.readers.times import Notation, read_times
@@ -34,6 +35,10 @@ _COLUMNS = {
     "start_date": DATE_COLUMNS["start_date"],
 }
 
+_POSITION = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"]}
+_GEOMETRY = {"geometry": "wkt geom"}
+_TABLE_ENDINGS = {"csv", "tsv", "txt", "xlsx", "xls", "ods"}
+
 # More points than this without names are addresses, and make one zone together.
 _MOST_UNNAMED_POINTS = 100
 
@@ -46,6 +51,7 @@ def read_region(
     network: Network,
     *,
     layer: str | None = None,
+    encoding: str | None = None,
     decimal: str | None = None,
     clock_zero: str | None = None,
 ) -> Region:
@@ -53,11 +59,18 @@ def read_region(
     shapely = needs_shapely()
     plane = Plane.of(network)
     notes: list[str] = []
-    features = read_layer(path, network, notes, name=layer, name_key="demand.layer")
-    table = features.table(TableReader(notes, "demand.", decimal=decimal), _COLUMNS)
+    reader = TableReader(notes, "demand.", encoding, decimal, layer, sheet_key="layer")
+    if _TABLE_ENDINGS.intersection(path.name.lower().split(".")[1:]):
+        table, geometries = _read_rows(path, network, reader)
+    elif encoding is not None:
+        raise InputError(f"demand.encoding is set, but {path} is a GIS layer, which states its own")
+    else:
+        features = read_layer(path, network, notes, name=layer, name_key="demand.layer")
+        table = features.table(reader, _COLUMNS)
+        geometries = features.geometries
     if table.units.get("vehicles"):
         table.refuse_unit("vehicles", "give a number of vehicles")
-    shapes = _sound_shapes(shapely.transform(features.geometries, plane.metres), table, notes)
+    shapes = _sound_shapes(shapely.transform(geometries, plane.metres), table, notes)
     labels = _labels(table, shapes, notes)
     positions = {name: zone for zone, name in enumerate(dict.fromkeys(labels))}
     vehicles = _optional_amounts(table, "vehicles")
@@ -76,6 +89,35 @@ def read_region(
         clock_zero=clock_zero,
         notes=logged(path, notes),
     )
+
+
+def _read_rows(path: Path, network: Network, reader: TableReader) -> tuple[Table, Any]:
+    """A table with a position or well-known text in each row, and those as shapes."""
+    shapely = needs_shapely()
+    text = reader.text(
+        path, fits=lambda sheet: has_columns(sheet, _GEOMETRY) or has_columns(sheet, _POSITION)
+    )
+    needed = _GEOMETRY if has_columns(text, _GEOMETRY) else _POSITION
+    table = reader.read(path, needed, _COLUMNS, text=text)
+    if needed is _GEOMETRY:
+        shapes = shapely.force_2d(shapely.from_wkt(table.text("geometry"), on_invalid="ignore"))
+        is_unusable = shapely.is_missing(shapes)
+    else:
+        positions = np.column_stack((table.numbers("x"), table.numbers("y")))
+        shapes = shapely.points(positions)
+        is_unusable = ~np.isfinite(positions).all(axis=1)
+    if is_unusable.any():
+        raise InputError(
+            f"{table.where(int(is_unusable.argmax()))} has no usable position or shape"
+        )
+
+    # Headers such as "lat" state a system. Other coordinates are in the network's.
+    is_geographic = in_degrees(network.coordinates, network.crs)
+    crs = network.crs
+    if is_geographic or table.title("y").casefold().startswith("lat"):
+        crs = DEGREES
+    points = in_system_of(network, shapely.get_coordinates(shapes), crs, path, reader.notes)
+    return table, shapely.set_coordinates(shapes, points)
 
 
 def _optional_amounts(table: Table, name: str) -> Floats:
@@ -128,8 +170,8 @@ def _sound_shapes(shapes: Any, table: Table, notes: list[str]) -> Any:
     if repaired:
         notes.append(
             Caution(
-                f"{table.path.name}: feature {listing(repaired)} is no valid polygon, as when an "
-                "outline crosses itself; took the area that it encloses"
+                f"{table.path.name}: {table.row_name} {listing(repaired)} is no valid polygon, as "
+                "when an outline crosses itself; took the area that it encloses"
             )
         )
     return shapes
@@ -149,7 +191,7 @@ def _labels(table: Table, shapes: Any, notes: list[str]) -> list[str]:
     for row, name in enumerate(names):
         if name:
             continue
-        label = "points" if are_one_zone and is_address[row] else str(table.lines[row])
+        label = "points" if are_one_zone and is_address[row] else str(row + 1)
         while label in taken:
             label += "'"
         names[row] = label

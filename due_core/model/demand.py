@@ -397,6 +397,12 @@ def departure_rates(network: Network, demand: Demand, ds: float) -> Floats:
     return rates[0]
 
 
+def vehicles_with_a_route(network: Network, demand: Demand) -> Floats:
+    """Each group's vehicles, or 0 if no route leads to its destination."""
+    destinations = locate_nodes(network, demand.destination, "destination")
+    return demand.vehicles * demand._can_arrive(network, destinations)  # noqa: SLF001
+
+
 def origin_of_groups(network: Network, demand: Demand) -> Ints:
     """The position of each group's origin among the network's nodes."""
     if demand.origin is None:

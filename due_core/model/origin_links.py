@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from due_core.model.arrays import Floats
-from due_core.model.demand import Demand, origin_of_groups
+from due_core.model.demand import Demand, origin_of_groups, vehicles_with_a_route
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
+from due_core.notes import Caution
 
 # The origin's links are worth a note once they need this many times as long as the departures.
 _OVERLOAD = 1.25
@@ -45,25 +46,37 @@ def outflows(network: Network, demand: Demand) -> list[Outflow]:
     capacity = network.capacity.copy()
     for link, service in network.services.items():
         capacity[link] = max(service.rates)
-    is_road = network.way_back.is_road
-    exits = network.way_back.exits
+    is_usable = network.way_back.is_road & network.is_open & (network.tail != network.head)
+    links = np.bincount(network.tail[is_usable], minlength=network.n_nodes)
+    capacities = np.bincount(network.tail[is_usable], capacity[is_usable], network.n_nodes)
     sources = origin_of_groups(network, demand)
-    destinations = locate_nodes(network, demand.destination, "destination")
-    described = []
-    for origin in replace(demand, background=None).origins(network).tolist():
-        leaving = is_road & network.usable_links(origin) & (network.tail == origin)
-        travels = (sources == origin) & network.reachable_from(origin)[destinations]
-        vehicles = 0.0
-        if origin not in exits:
-            vehicles = float(demand.vehicles[travels].sum())
-        outflow = Outflow(
-            origin=origin,
-            vehicles=vehicles,
-            links=int(leaving.sum()),
-            capacity=float(capacity[leaving].sum()),
-        )
-        described.append(outflow)
-    return described
+    vehicles = np.bincount(sources, vehicles_with_a_route(network, demand), network.n_nodes)
+    vehicles[network.way_back.exits] = 0
+    return [
+        Outflow(origin, float(vehicles[origin]), int(links[origin]), float(capacities[origin]))
+        for origin in replace(demand, background=None).origins(network).tolist()
+    ]
+
+
+def crowded_start_notes(network: Network, demand: Demand) -> tuple[str, ...]:
+    """Warn if an area's vehicles are so bunched at a node that its own links hold them up.
+
+    On a coarse or a patchy map, that tells more of the map than of the place.
+    """
+    if demand.zones is None or not demand.vehicles.any():
+        return ()
+    departs = demand.vehicles > 0
+    duration = demand.end[departs].max() - demand.start[departs].min()
+    slowest = max(outflows(network, demand), key=lambda outflow: outflow.minutes)
+    if slowest.minutes <= duration:
+        return ()
+    return (
+        Caution(
+            f"more vehicles start at node {network.node_ids[slowest.origin]} than its own links "
+            "can take while people set off, so this one junction may set the result; check that "
+            "the map has the streets there, and the zones the right numbers"
+        ),
+    )
 
 
 def bottleneck_notes(network: Network, demand: Demand) -> tuple[str, ...]:

@@ -26,7 +26,12 @@ if TYPE_CHECKING:
     from due_core.model.network import Network
 
 _NEEDS_EXTRA = "install due-sweep with the extra [gis]"
-_BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
+# By a layer's ending, those of the files that belong to it.
+_BESIDE = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+}
 _FEATURE = "duesweepfeature"  # a column that keeps a feature's row even if it has no values
 
 
@@ -69,12 +74,13 @@ def layer_files(path: Path) -> list[Path]:
         return sorted(file for file in path.rglob("*") if file.is_file())
     if on_disk(path) != path:
         return [on_disk(path)]
-    if path.suffix.lower() != ".shp":
+    endings = _BESIDE.get(path.suffix.lower())
+    if endings is None or not path.exists():
         return [path]
     beside = [
         file
         for file in path.parent.iterdir()
-        if file.stem == path.stem and file.suffix.lower() in _BESIDE_A_SHAPEFILE
+        if file.stem == path.stem and file.suffix.lower() in endings
     ]
     return [path, *sorted(beside)]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, positive
+from due_core.model.homes import Homes, density_of
 from due_core.model.ids import NodeId, listing
 from due_core.model.network import Network
 from due_core.notes import Caution
@@ -82,6 +83,7 @@ def build_network(
         free_flow_time=times.minutes,
         capacity=np.where(is_closed, 0.0, capacity),
         link_names=_names(links),
+        homes=_homes(links),
         lengths=_unless_unknown(times.km_per_length * written_lengths),
         lanes=_unless_unknown(links.known_numbers("lanes")),
         shapes=read_shapes(links.text("geometry"), network, notes),
@@ -96,6 +98,15 @@ def build_network(
     if not is_doubted_already:
         notes += evidence.doubts_of_time(network, written_lengths, times.unit_key, times.is_assumed)
     return network
+
+
+def _homes(links: Table) -> Homes | None:
+    """Which links people live on, if the kinds of road are ones that tell."""
+    kinds = links.text("kind")
+    densities = {kind: density_of(kind) for kind in set(kinds)}
+    if set(densities.values()) <= {0.0} or set(densities.values()) == {1.0}:
+        return None
+    return Homes(np.array([densities[kind] for kind in kinds]))
 
 
 def _names(links: Table) -> np.ndarray | None:

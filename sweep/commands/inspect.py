@@ -14,6 +14,7 @@ from sweep.config.identity import labelled
 from sweep.config.problem import ARRIVAL_HINT, Problem, build_problem, read_source
 from sweep.config.spec import RunSpec
 from sweep.console import figure, say, show_note
+from sweep.launch.zones import describe_zones
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import task_of
 
@@ -94,7 +95,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     nodes = int(network.way_back.is_user_node.sum())
     is_road = is_real & network.is_open
     origins = demand.origins(network)
-    is_reached = np.any([network.reachable_from(origin) for origin in origins.tolist()], axis=0)
+    is_reached = _reached(network, origins)
     lost = network.node_ids[:nodes][~is_reached[:nodes]]
     lines = [
         ("Network", f"{nodes:,} nodes, {int(is_real.sum()):,} links, {zones} zones"),
@@ -103,6 +104,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ("Capacities", _spread(60 * network.capacity[is_road], "veh/h")),
         ("Unreachable", _unreachable(lost)),
         ("Demand", _demand(network, demand)),
+        *(("Zone", text) for text in describe_zones(demand)),
         _origins(network, demand),
         ("Steps", _steps(spec, network, len(origins))),
     ]
@@ -120,6 +122,16 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     if problem.is_iterated_needlessly:
         lines.append(("Hint", ARRIVAL_HINT))
     return lines + [("Note", note) for note in problem.notes]
+
+
+def _reached(network: Network, origins: np.ndarray) -> np.ndarray:
+    """The nodes that traffic from any origin can get to."""
+    is_reached = np.zeros(network.n_nodes, bool)
+    for origin in origins.tolist():
+        # An origin that another's traffic can pass through leads to nothing new.
+        if not (is_reached[origin] and network.through[origin]):
+            is_reached |= network.reachable_from(origin)
+    return is_reached
 
 
 def _steps(spec: RunSpec, network: Network, n_origins: int) -> str:

@@ -31,7 +31,8 @@ class Supplied:
     """Something of the user's, as a worker can get it: from its `pickled` form, or else by name.
 
     `folder` is where the driver imported it from, unless it is installed. `doubts` say what it
-    seems to use that its `digest` does not cover.
+    seems to use that its `digest` does not cover. `homes_digest` is that of a network's homes,
+    which count only where an area is evacuated.
     """
 
     kind: str
@@ -40,6 +41,7 @@ class Supplied:
     folder: str | None = field(default=None, compare=False)
     pickled: bytes | None = field(default=None, compare=False, repr=False)
     doubts: tuple[str, ...] = field(default=(), compare=False)
+    homes_digest: str = ""
 
     @property
     def label(self) -> str:
@@ -217,5 +219,7 @@ def _describe(kind: str, name: str, thing: Any) -> Supplied:
         return Supplied(kind, name, digest, folder, doubts=doubts)
     import cloudpickle
 
+    homes = getattr(thing, "homes", None) if _is_data(thing) else None
+    homes_digest = "" if homes is None else fingerprint(list(homes))
     with plugins.blaming(f"the {kind} {name} cannot be sent to workers"):
-        return Supplied(kind, name, digest, folder, cloudpickle.dumps(thing), doubts)
+        return Supplied(kind, name, digest, folder, cloudpickle.dumps(thing), doubts, homes_digest)

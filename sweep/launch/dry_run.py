@@ -6,7 +6,9 @@ import numpy as np
 
 from sweep.analysis.axes import Axes
 from sweep.config.identity import labelled
+from sweep.config.problem import build_problem
 from sweep.console import runs, say, show_table, size
+from sweep.launch.zones import describe_zones
 from sweep.planning.plan import Plan
 from sweep.planning.preflight import Sized
 
@@ -46,6 +48,7 @@ def show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
     if is_abridged:
         table.append(("", f"and {len(ids) - _FIRST_FEW:,} more", "", "", "", ""))
     show_table(("id", "run", "state", "links", "memory", "disk"), table)
+    _show_zones(plan, axes, todo)
 
     disk = disk_needed(plan, todo)
     memory = max((sized.memory for sized in todo), default=0)
@@ -55,6 +58,19 @@ def show_dry_run(plan: Plan, todo: Sequence[Sized]) -> None:
         say(f"They need {needs}. Long queues take more, as steps go on until all have arrived.")
     else:
         say(f"They need at most {needs}.")
+
+
+def _show_zones(plan: Plan, axes: Axes, todo: Sequence[Sized]) -> None:
+    """Describe the area of the first run to do, if it has one."""
+    if not todo:
+        return
+    row = todo[0].rows[0]
+    spec = plan.spec(row)
+    if spec.demand.source.name != "area":
+        return
+    say(f"The zones of {axes.describe(row)}:" if len(plan.distinct) > 1 else "The zones:")
+    for line in describe_zones(build_problem(spec).demand):
+        say(f"  {line}")
 
 
 def describe_todo(plan: Plan, todo: Sequence[Sized]) -> str:

@@ -50,7 +50,7 @@ def _by_the_tables(plan: Plan) -> Iterator[Caution]:
     first_rows, _ = runs.alike(lambda name: name in (CHANGES, CHANGES_PATH))
     change_sets = [plan.spec(row).network.changes for row in first_rows]
     has_timed_changes = any(change.is_timed for each in change_sets for change in each.chosen())
-    has_demand_table = "csv" in runs.keys["demand.name"].values
+    has_demand_table = "csv" in runs.keys["demand.name"].values or is_set(runs, "demand.area")
     has_clock_times = has_demand_table or any(each.by_clock() for each in change_sets)
     if _CLOCK_ZERO in given and not has_clock_times:
         has_clock_times = _has_hazard_by_clock(plan)

@@ -149,6 +149,8 @@ def _identified(runs: RunList, context: Context, former: FormerIds) -> tuple[Run
             plug_in = context.supplied.get(keys[f"{group}.name"])
             if plug_in:
                 hashes[group] = plug_in.digest
+            if plug_in and keys["demand.name"] == "area":
+                hashes[group] += plug_in.homes_digest
         all_hashes.append(hashes)
         changes.add(Changes.of(keys))
     if len(first_rows) == 1:  # so that the columns are constant, and take no memory

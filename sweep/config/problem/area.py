@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # numba is imported only once a problem is built
     from due_core.evacuation.region import Region
     from due_core.evacuation.residents import Residents
 
-_REGION_KEYS = ("area", "layer", "centre", "radius", "decimal", "clock_zero")
+_REGION_KEYS = ("area", "layer", "centre", "radius", "encoding", "decimal", "clock_zero")
 
 
 def region_for(as_read: Network, spec: RunSpec) -> Region | None:

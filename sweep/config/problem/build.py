@@ -70,9 +70,10 @@ class Problem(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the result must know, and then what was assumed or set aside."""
-        from due_core.model.origin_links import bottleneck_notes
+        from due_core.model.origin_links import bottleneck_notes, crowded_start_notes
 
         notes = bottleneck_notes(self.network, self.demand)
+        notes += crowded_start_notes(self.network, self.demand)
         notes += self.network.notes + self.notes_on_changes + self.demand.notes
         if self.demand.background:
             notes += self.demand.background.notes

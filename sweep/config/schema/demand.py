@@ -6,7 +6,7 @@ from typing import Any
 from due_core.model.departures import AREA_DURATION, AREA_SHAPE, VEHICLES_PER_PERSON
 from due_core.model.levels import level_factor
 from sweep.config.schema.declaration import MISSING, DefaultFrom, Holds, Role, argument, key, table
-from sweep.config.schema.files import demand_table, table_or_layer
+from sweep.config.schema.files import area_files, demand_table, table_or_layer
 
 _BACKGROUND = "demand.background"
 _EXITS_PATH = "demand.exits_path"
@@ -179,9 +179,10 @@ class _Area(_Window):
         "A GIS file of the [zones to evacuate](inputs.md#evacuating-an-area); by default the "
         "whole map",
         holds=Holds.INPUT_FILE,
-        files=table_or_layer,
+        files=area_files,
     )
-    layer: str | None = argument(None, "Its layer", holds=Holds.TEXT, needs=_AREA)
+    layer: str | None = argument(None, "Its layer, or its sheet", holds=Holds.TEXT, needs=_AREA)
+    encoding: str | None = argument(None, "As `network.encoding`")
     decimal: str | None = argument(None, "As `network.decimal`")
     centre: list[float] | None = argument(
         None, "The centre of a circle to evacuate, `[lon,lat]` or `[x,y]`"

@@ -48,6 +48,13 @@ def table_or_layer(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
     return layer_files(path) if is_layer(path) else [path]
 
 
+def area_files(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
+    """All the files of a layer in any format that GDAL reads, or a table."""
+    from due_core.readers.layers import layer_files
+
+    return layer_files(path) if path.exists() else [path]
+
+
 def demand_table(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
     """A file of demand, or the table of that name in a GMNS folder or archive."""
     if path.is_dir():
