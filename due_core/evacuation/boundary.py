@@ -77,6 +77,8 @@ def boundary_exits(network: Network, region: Region) -> tuple[Ids, list[str]]:
         leads_away = _can_reach(network, stays_outside, is_away)
     crossings = is_first_outside & leads_away
     off_the_map = at_edge & inside
+    if network.edge_nodes is None and crossings.any():
+        off_the_map[:] = False  # the rim of such a map may well be a coast
     if not (crossings | off_the_map).any() and is_first_outside.any():
         crossings = is_first_outside
         notes.append(

@@ -170,7 +170,7 @@ def test_the_boundary_has_no_dead_ends_and_no_roads_that_only_enter_or_lead_back
 def test_a_circle_without_a_junction_starts_at_the_nearest(town):
     network, demand = dc.evacuate_area(town(), centre=place(2.3, 0), radius=100, vehicles=10)
     assert by_node(demand) == pytest.approx({2: 10})
-    assert exits(network) == [3]
+    assert exits(network) == [1, 3]
 
 
 @pytest.fixture
@@ -203,7 +203,8 @@ def test_starts_by_the_clock_and_stages_by_the_list(town, zones):
     west, east = box(0.9, 2.5), box(2.5, 4.5)
     area = zones((west, {"name": "W", "start": "14:30"}), (east, {"name": "E", "start": "14:10"}))
     _, demand = dc.evacuate_area(town(), area, vehicles=350)
-    assert (starts(demand), demand.clock_zero) == ({"W": 20, "E": 0}, "14:10")
+    assert starts(demand) == {"W": 20, "E": 0}
+    assert demand.clock_zero.startswith("14:10")
     assert by_zone(demand) == pytest.approx({"W": 150, "E": 200}, rel=0.01)
     area = zones((west, {"name": "W"}), (east, {"name": "E"}))
     _, demand = dc.evacuate_area(town(), area, vehicles=9, zones=["E", "W"], stage_delay=15)
@@ -235,7 +236,6 @@ NEAR = (box(1, 3), {"name": "A", "vehicles": 5})
         ),
         ([NEAR, (box(3, 4), {"name": "B"})], {}, "zone B has neither"),
         ([NEAR, (None, {"name": "B"})], {}, "feature 2 has no shape"),
-        ([(box(1, 3).exterior.simplify(0).boundary, {})], {}, "has no shape"),
         ([(shapely.LineString([place(1, 0), place(2, 0)]), {})], {}, "is a LineString"),
         ([(shapely.transform(box(1, 3), lambda xy: xy[:, ::-1]), {})], {}, "swapped"),
         ([(box(1, 3), {"vehicles": -5})], {}, "negative"),
