@@ -1,14 +1,29 @@
 """Where the model stops being true: queues that would not fit on their roads."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from due_core.model.queues import queue_met, room_for_queues
+from sweep.analysis.clock import queues
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 
 _COLUMNS = ["link", "from_node", "to_node", "name", "room", "peak_queue", "first", "last"]
+
+# The worst moment is sought at every half step, or else among this many clock times.
+_MAX_MOMENTS = 400
+
+
+class Overflow(NamedTuple):
+    """The queues that would not fit at one clock time."""
+
+    clock: float
+    links: int
+    queued: float  # the vehicles in those queues
+    excess: float  # those of them that have no room
 
 
 def has_room(run: xr.Dataset) -> bool:
@@ -21,6 +36,28 @@ def room_of(run: xr.Dataset) -> Array:
     lengths = run["length"].to_numpy()
     lanes = run["lanes"].to_numpy()
     return room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
+
+
+def worst_overflow(run: xr.Dataset, traffic: Traffic) -> Overflow | None:
+    """The moment at which the most queued vehicles lack room; None if all have it."""
+    room = room_of(run)
+    links = np.flatnonzero((traffic.peak_queue > room) & traffic.way_back.is_road)
+    if not len(links):
+        return None
+    spacing = max(traffic.ds / 2, traffic.end / _MAX_MOMENTS)
+    clock = np.arange(0, traffic.end + spacing, spacing)
+    queue = queues(traffic, links, clock)
+    excess = (queue - room[links]).clip(min=0.0)
+    worst = int(excess.sum(axis=1).argmax())
+    is_too_long = excess[worst] > 0
+    if not is_too_long.any():
+        return None
+    return Overflow(
+        clock=float(clock[worst]),
+        links=int(is_too_long.sum()),
+        queued=float(queue[worst, is_too_long].sum()),
+        excess=float(excess[worst].sum()),
+    )
 
 
 def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:

@@ -1,16 +1,20 @@
 """A map of the queues at one clock time."""
 
+import contextlib
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 import sweep.analysis.accessor  # noqa: F401  (gives runs their `due` attribute)
 from due_core.model.places import in_degrees
 from sweep.analysis.clock import queues
-from sweep.analysis.geometry import link_lines
+from sweep.analysis.geometry import link_lines, outline_of
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 from sweep.plots.style import BLUE, GREEN, axes_or_new, literal
@@ -19,6 +23,8 @@ from sweep.plots.style import BLUE, GREEN, axes_or_new, literal
 _QUEUE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.12, 0.95, 128)))
 _MAX_VECTOR_LINKS = 5000  # more would make a PDF slow to open
 _MAX_LARGE_STARS = 10  # more would hide the roads
+_MAX_CROSSES = 30  # more disrupted links than this are drawn dark instead
+_HAZARD_COLOUR = "#d7191c"
 _MAX_STARS = 100  # more origins than this are dots
 
 
@@ -32,7 +38,7 @@ def plot_queues(
 ) -> Axes:
     """Map the queues at one clock time. Origins are stars, exits squares and closures crosses.
 
-    Over a hundred origins are dots. An exit that is full is hollow.
+    Over a hundred origins are dots. An exit that is full is hollow. A hazard is shaded red.
 
     Parameters
     ----------
@@ -91,6 +97,8 @@ def plot_queues(
         ax.scatter(x, y, s=22, c=queue[dotted], cmap=_QUEUE_COLOURS, norm=scale, lw=0, zorder=3)
     _mark_origins_and_exits(ax, traffic, node_xy, clock)
     _mark_disruptions(ax, traffic, lines, clock)
+    with contextlib.suppress(SweepError):  # without shapely, the closed roads still show
+        _shade_hazard(ax, run, clock)
 
     if in_degrees(node_xy, run.attrs.get("crs")):
         # Away from the equator, a degree of longitude is shorter than one of latitude.
@@ -107,6 +115,19 @@ def plot_queues(
     if colorbar:
         ax.figure.colorbar(queue_lines, ax=ax, label="queue (veh)", shrink=0.8)
     return ax
+
+
+def _shade_hazard(ax: Axes, run: xr.Dataset, clock: float) -> None:
+    if "hazard_outline" not in run:
+        return
+    is_active = ((run["hazard_start"] <= clock) & (clock < run["hazard_end"])).to_numpy()
+    # A fire's perimeters lie on top of each other, and must not add up to hide the roads.
+    alpha = min(0.2, 0.6 / max(is_active.sum(), 1))
+    for wkt in run["hazard_outline"].to_numpy()[is_active].tolist():
+        for rings in outline_of(wkt).polygons:
+            path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+            # Unlike add_patch, this does not widen the map to a hazard far beyond the roads.
+            ax.add_artist(PathPatch(path, color=_HAZARD_COLOUR, alpha=alpha, lw=0, zorder=0))
 
 
 def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array, clock: float) -> None:
@@ -134,7 +155,10 @@ def _mark_disruptions(ax: Axes, traffic: Traffic, lines: list[Array], clock: flo
     for link in np.flatnonzero(traffic.capacity == 0).tolist():
         if link not in traffic.services:
             disrupted.append(link)
-    if disrupted:
+    if len(disrupted) > _MAX_CROSSES:
+        closed = [lines[link] for link in disrupted]
+        ax.add_collection(LineCollection(closed, colors="0.25", lw=0.6, rasterized=True, zorder=1))
+    elif disrupted:
         # The cross goes on the link's last segment, near its bottleneck.
         x, y = np.array([lines[link][-2:].mean(axis=0) for link in disrupted]).T
         ax.plot(x, y, "x", color="k", markersize=6)

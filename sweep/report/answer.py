@@ -13,7 +13,7 @@ from sweep.analysis.ranking import ANSWER, Ranking
 from sweep.analysis.selection import Selection
 from sweep.analysis.spread import quantiles
 from sweep.analysis.table import RunTable
-from sweep.console import figure as format_number
+from sweep.analysis.whole import vehicles_text
 from sweep.plots.style import literal, series_colour, series_marker
 from sweep.report.comparison import ScenarioNames, ranking_in_words, ranking_picture, ranking_table
 from sweep.report.parts import Picture, Section, Tile, Tiles
@@ -120,6 +120,8 @@ def _baseline_caption(selection: Selection, ranking: Ranking | None, row: int) -
     if not selection.dims:
         return ""
     name = selection.axes.describe(row)
+    if name == "closure=none":
+        return "With all roads open:"
     if ranking is not None and ranking.what_if and len(np.unique(ranking.baseline)) > 1:
         return f"Each scenario is compared with its own baseline. That of the worst is {name}:"
     return f"The baseline is {name}:"
@@ -132,13 +134,13 @@ def _run_tiles(indicators: pd.Series, caption: str) -> Tiles:
         tiles.append(Tile(title, _time_text(indicators[name])))
     tiles.append(Tile("Vehicles", f"{_all_vehicles(indicators):,.0f}"))
     if indicators["stranded_vehicles"] > 0:
-        tiles.append(Tile("Stranded", format_number(indicators["stranded_vehicles"])))
+        tiles.append(Tile("Stranded", vehicles_text(indicators["stranded_vehicles"])))
     if indicators["background_vehicles"] > 0:
         mean_trip = indicators["background_mean_travel_time"]
         tiles.append(Tile("Background's mean trip", f"{mean_trip:,.1f} min"))
     if indicators["background_stranded_vehicles"] > 0:
         stranded = indicators["background_stranded_vehicles"]
-        tiles.append(Tile("Background stranded", format_number(stranded)))
+        tiles.append(Tile("Background stranded", vehicles_text(stranded)))
     if indicators["overflowing_links"] > 0:
         tiles.append(Tile("Queues that would not fit", f"{indicators['overflowing_links']:,.0f}"))
     return Tiles(caption, tiles)

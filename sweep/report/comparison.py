@@ -62,6 +62,8 @@ class ScenarioNames:
             if dim == "closure" and label in self.road_by_closure:
                 road = self.road_by_closure[label]
                 words.append(f"closure of {road}" if with_keys else road)
+            elif dim == "closure" and label == "none":
+                words.append("all roads open")
             elif with_keys:
                 words.append(f"{dim}={show(label)}")
             else:

@@ -161,6 +161,8 @@ def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
     caption = (
         "Queues at four clock times. Blue marks are origins, squares exits, and crosses incidents."
     )
+    if "hazard_outline" in run:
+        caption += " The hazard is red, and the roads that it closes are dark."
     if traffic.full_from:
         caption += " A hollow square is an exit that is full."
     return Picture.of(f"{file_prefix}_queues", caption, figure)

@@ -23,6 +23,13 @@
   const MAX_STARS = 100;
   const MAX_LABELLED_NODES = 60;
   const MAX_CAPACITY_MARKS = 200;
+  const MAX_CROSSES = 30;
+  const MAX_LABELLED_ZONES = 20;
+
+  // Playing shows each frame for at least this many milliseconds.
+  const FRAME_DURATION = 150;
+  // Labels are placed anew once the map has rested for this many milliseconds.
+  const LABEL_DELAY = 80;
 
   // ---- The data ----
 
@@ -32,7 +39,8 @@
 
   // Turn base64 text back into an array of numbers.
   function decode(text, ArrayType) {
-    const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length).map((_, index) => letters.charCodeAt(index));
     return new ArrayType(bytes.buffer);
   }
 
@@ -45,8 +53,19 @@
   const head = decode(data.head, Int32Array);
   // The points of all links follow one another. A link's own end just before its stop.
   const stops = decode(data.stops, Int32Array);
+  const streetOfLink = decode(data.street_of_link, Int32Array);
+
+  function decodeIncidents(columns) {
+    const start = decode(columns.start, Float64Array);
+    const end = decode(columns.end, Float64Array);
+    const capacity = decode(columns.capacity, Float32Array);
+    return Array.from(decode(columns.link, Int32Array), (link, row) => (
+      { link, start: start[row], end: end[row], capacity: capacity[row] }
+    ));
+  }
 
   for (const scenario of data.scenarios) {
+    scenario.incidents = decodeIncidents(scenario.incidents);
     scenario.queued_links = decode(scenario.queued_links, Int32Array);
     scenario.queue_levels = decode(scenario.queue_levels, Uint16Array);
     // Only the baseline of a scan has harm and cut_off.
@@ -112,14 +131,18 @@
     const minute = currentMinute();
     const duringIncident = new Map();
     for (const incident of scenario.incidents) {
-      const hasEnded = incident.end !== null && incident.end <= minute;
+      const hasEnded = incident.end <= minute;
       if (followsSlider && (minute < incident.start || hasEnded)) {
         continue;
       }
       const lowestSoFar = duringIncident.get(incident.link) ?? Infinity;
       duringIncident.set(incident.link, Math.min(lowestSoFar, incident.capacity));
     }
-    return Array.from(scenario.capacity, (usual, link) => duringIncident.get(link) ?? usual);
+    const capacities = scenario.capacity.slice();
+    for (const [link, capacity] of duringIncident) {
+      capacities[link] = capacity;
+    }
+    return capacities;
   }
 
   // ---- Numbers ----
@@ -174,13 +197,13 @@
 
   const VIEWS = {
     harm: {
-      title: "Harm of losing the link (veh min)",
+      title: "Harm of losing the road (vehicle minutes)",
       followsSlider: false,
       appliesTo: (scenario) => "harm" in scenario,
       values: (scenario) => scenario.harm,
     },
     queue: {
-      title: "Queue (veh)",
+      title: "Vehicles in the queue",
       followsSlider: true,
       appliesTo: () => true,
       values: (scenario) => queuesAt(scenario, currentFrame()),
@@ -198,7 +221,7 @@
       values: (scenario) => subtract(scenario.vehicles, baselineOf(scenario).vehicles),
     },
     longer: {
-      title: "Queue, against the baseline (veh)",
+      title: "Vehicles in the queue, against the baseline",
       followsSlider: true,
       appliesTo: (scenario) => scenario.baseline !== null,
       values: (scenario) => {
@@ -241,6 +264,9 @@
   function classify(values, thresholds) {
     const linksByClass = COLOUR_CLASSES.map(() => []);
     for (const link of links) {
+      if (!(Math.abs(values[link]) >= thresholds[0])) {
+        continue;
+      }
       const index = COLOUR_CLASSES.findLastIndex(
         (each) => each.sign * values[link] >= thresholds[each.threshold],
       );
@@ -292,8 +318,10 @@
     return source;
   }
 
+  const areas = mapAreas(plot, data.scenarios, formatNumber);
+  const hasZones = data.scenarios.some((scenario) => scenario.zones.length > 0);
   const roadLayer = addLineLayer({
-    line_color: "#c4c4c4",
+    line_color: hasZones ? "#9aa3a5" : "#c4c4c4",
     line_width: links.length > MANY_LINKS ? 1 : 1.8,
     line_cap: "butt",
   });
@@ -302,6 +330,8 @@
   );
   const cuttingLayer = addLineLayer({ line_color: BLACK, line_width: 3 });
   const closedLayer = addLineLayer({ line_color: BLACK, line_width: 2.5, line_dash: [2, 5] });
+  // A hazard closes too many roads for a cross on each.
+  const closedAreaLayer = addLineLayer({ line_color: "#4a4a4a", line_width: 1.2, line_cap: "butt" });
   const highlightLayer = addLineLayer({ line_color: "#00a0c6", line_width: 8, line_alpha: 0.45 });
 
   // Hundreds of stars would hide the roads.
@@ -350,24 +380,18 @@
     },
   };
 
-  // Label the nodes of a small network, unless they are mere numbers.
-  function addNodeLabels() {
-    const hasNames = data.node_ids.some((id) => isNaN(id));
-    if (!hasNames || data.node_ids.length > MAX_LABELLED_NODES) {
-      return;
-    }
-    const nodes = [...data.node_ids.keys()].filter((node) => !isNaN(nodeX[node]));
-    const text = nodes.map((node) => data.node_ids[node].slice(0, 30));
-    plot.text(X, Y, { field: "text" }, {
-      source: new Bokeh.ColumnDataSource({ data: { ...nodePositions(nodes), text } }),
-      y_offset: -9,
-      text_align: "center",
-      text_font_size: "12px",
-      text_color: "#1c1c1c",
-      background_fill_color: WHITE,
-      background_fill_alpha: 0.7,
-    });
-  }
+  const STRANDED_COLOUR = "#b5179e";
+  const strandedLayer = new Bokeh.ColumnDataSource({ data: { x: [], y: [], size: [] } });
+  plot.scatter(X, Y, {
+    source: strandedLayer,
+    marker: "diamond",
+    size: { field: "size" },
+    fill_color: STRANDED_COLOUR,
+    line_color: WHITE,
+    line_width: 0.6,
+  });
+
+  const placeLabels = mapLabels(plot);
 
   // ---- Geometry ----
 
@@ -453,10 +477,66 @@
     return nearest;
   }
 
+  // ---- Labels ----
+
+  // The nodes of a small network, unless they are mere numbers.
+  function nodeLabels() {
+    const hasNames = data.node_ids.some((id) => isNaN(id));
+    if (!hasNames || data.node_ids.length > MAX_LABELLED_NODES) {
+      return [];
+    }
+    return data.node_ids.map(
+      (text, node) => ({ x: nodeX[node], y: nodeY[node], text, angle: 0, lift: 16 }),
+    );
+  }
+
+  // The busiest streets come first, and of each street its longest links.
+  function streetLabels() {
+    const { vehicles, capacity } = data.scenarios[0];
+    const importance = new Float64Array(data.streets.length);
+    const labels = [];
+    for (const link of links) {
+      const street = streetOfLink[link];
+      if (data.streets[street] === "") {
+        continue;
+      }
+      importance[street] = Math.max(importance[street], vehicles[link] + capacity[link] / 1000);
+      const dx = pointX[lastPoint(link)] - pointX[firstPoint(link)];
+      const dy = pointY[lastPoint(link)] - pointY[firstPoint(link)];
+      const { x: [x], y: [y] } = linkMiddles([link]);
+      const angle = Math.atan(dy / dx) || 0; // never upside down
+      const length = Math.hypot(dx, dy);
+      labels.push({ x, y, text: data.streets[street], angle, lift: 13, street, length });
+    }
+    return labels.sort((a, b) => importance[b.street] - importance[a.street] || b.length - a.length);
+  }
+
+  function zoneLabels(scenario) {
+    if (scenario.zones.length > MAX_LABELLED_ZONES || scenario.zones.length === 1) {
+      return [];
+    }
+    return scenario.zones.map(
+      ({ centre: [x, y], name }) => ({ x, y, text: name, angle: 0, lift: 0, isBold: true }),
+    );
+  }
+
+  const networkLabels = nodeLabels().concat(streetLabels());
+
+  function drawLabelsAndScale() {
+    const { clientWidth, clientHeight } = element("plot");
+    if (clientWidth === 0) {
+      return; // as while the page is printed
+    }
+    placeLabels(zoneLabels(currentScenario()).concat(networkLabels), clientWidth, clientHeight);
+    if (data.metres_per_unit !== null) {
+      drawScaleBar(element("scale"), clientWidth * pixelSize() * data.metres_per_unit);
+    }
+  }
+
   // ---- Drawing a scenario ----
 
   // The links in each layer. They are kept, since a zoom draws them again with a new offset.
-  const shownLinks = { byClass: [], cutting: [], closed: [] };
+  const shownLinks = { byClass: [], cutting: [], closed: [], closedArea: [] };
 
   function drawLinks() {
     const offset = sideOffset();
@@ -465,6 +545,7 @@
     });
     cuttingLayer.data = lineOf(shownLinks.cutting, offset);
     closedLayer.data = lineOf(shownLinks.closed, offset);
+    closedAreaLayer.data = lineOf(shownLinks.closedArea);
   }
 
   function drawMarks(scenario, view, values, capacities) {
@@ -484,20 +565,47 @@
     const full = scenario.exits.filter((exit) => exit.full_from !== null && exit.full_from <= minute);
     MARKS.exits.layer.data = nodePositions(scenario.exits.map((exit) => exit.node));
     MARKS.fullExits.layer.data = nodePositions(full.map((exit) => exit.node));
-    MARKS[originsAreDots ? "originDots" : "origins"].layer.data = nodePositions(scenario.origins);
+    // Zones show where the vehicles start, better than a dot at each junction would.
+    const origins = originsAreDots && scenario.zones.length > 0 ? [] : scenario.origins;
+    MARKS[originsAreDots ? "originDots" : "origins"].layer.data = nodePositions(origins);
   }
 
-  function legendItem({ symbol, colour, text }) {
+  // A mark's area grows with the vehicles that are stranded at its node.
+  function drawStranded(scenario) {
+    const counts = scenario.stranded.map((each) => each.count);
+    const most = largestMagnitude(counts);
+    const largestSize = counts.length > MAX_STARS * 5 ? 8 : 18;
+    strandedLayer.data = {
+      ...nodePositions(scenario.stranded.map((each) => each.node)),
+      size: counts.map((count) => Math.max(largestSize * Math.sqrt(count / most), 5)),
+    };
+  }
+
+  // An entry has a coloured symbol, or else the `fill` of an area.
+  function legendItem({ symbol, colour, fill, text }) {
     const sample = document.createElement("b");
-    sample.style.color = colour;
-    sample.textContent = symbol;
+    if (fill) {
+      sample.className = "swatch";
+      sample.style.background = fill;
+    } else {
+      sample.style.color = colour;
+      sample.textContent = symbol;
+    }
     const item = document.createElement("span");
     item.append(sample, ` ${text}`);
     return item;
   }
 
+  function legendRow(title, entries) {
+    const row = document.createElement("div");
+    if (entries.length > 0) {
+      row.append(title, ...entries.map(legendItem));
+    }
+    return row;
+  }
+
   // The legend always has the classes above zero, and the rest only if they are on the map.
-  function drawLegend(thresholds) {
+  function drawLegend(scenario, view, thresholds) {
     const entries = [];
     COLOUR_CLASSES.forEach(({ sign, threshold, colour }, index) => {
       const bound = formatNumber(thresholds[threshold]);
@@ -510,12 +618,20 @@
     if (shownLinks.cutting.length > 0) {
       entries.push({ symbol: "━", colour: BLACK, text: "cuts people off" });
     }
-    for (const mark of Object.values(MARKS)) {
-      if (mark.layer.data.x.length > 0) {
-        entries.push(mark.legend);
-      }
+    const marks = Object.values(MARKS)
+      .filter((mark) => mark.layer.data.x.length > 0)
+      .map((mark) => mark.legend);
+    if (shownLinks.closedArea.length > 0) {
+      marks.push({ symbol: "─", colour: "#4a4a4a", text: "closed" });
     }
-    element("legend").replaceChildren(...entries.map(legendItem));
+    if (scenario.stranded.length > 0) {
+      marks.push({ symbol: "◆", colour: STRANDED_COLOUR, text: "where the stranded start" });
+    }
+    element("legend").replaceChildren(
+      legendRow(`${view.title}:`, entries),
+      legendRow("90 % of a zone are out in:", areas.zoneLegend()),
+      legendRow("", [...marks, ...areas.hazardLegend()]),
+    );
   }
 
   // Draw the scenario, the view and the time that the controls are set to.
@@ -527,14 +643,18 @@
     const capacities = capacitiesOf(scenario, view.followsSlider);
 
     shownLinks.byClass = classify(values, thresholds);
-    shownLinks.closed = links.filter((link) => capacities[link] === 0);
+    const closed = links.filter((link) => capacities[link] === 0);
+    const isArea = closed.length > MAX_CROSSES || scenario.hazards.length > 0;
+    shownLinks.closed = isArea ? [] : closed;
+    shownLinks.closedArea = isArea ? closed : [];
     shownLinks.cutting = [];
     if (view === VIEWS.harm) {
       shownLinks.cutting = links.filter((link) => scenario.cut_off[link] > 0);
     }
     drawLinks();
     drawMarks(scenario, view, values, capacities);
-    drawLegend(thresholds);
+    areas.draw(scenario, view.followsSlider ? currentMinute() : null);
+    drawLegend(scenario, view, thresholds);
 
     element("time").disabled = !view.followsSlider;
     element("minute").textContent = view.followsSlider ? `minute ${currentMinute()}` : "whole run";
@@ -552,7 +672,61 @@
       }
     }
     element("view").replaceChildren(...options);
+    drawStranded(currentScenario());
+    drawLabelsAndScale();
     drawScenario();
+  }
+
+  // ---- Playing ----
+
+  let nextFrameTimer = null;
+
+  function pause() {
+    clearTimeout(nextFrameTimer);
+    nextFrameTimer = null;
+    element("play").textContent = "Play";
+  }
+
+  // The next frame is asked for only when this one is drawn, so a large map just plays slower.
+  function playFrom(frame) {
+    element("time").value = frame;
+    drawScenario();
+    if (frame >= data.clock.length - 1) {
+      pause();
+      return;
+    }
+    element("play").textContent = "Pause";
+    nextFrameTimer = setTimeout(() => playFrom(frame + 1), FRAME_DURATION);
+  }
+
+  let hasPlayed = false;
+
+  // The map opens at its busiest, so the first play starts from the beginning.
+  function playOrPause() {
+    if (nextFrameTimer !== null) {
+      pause();
+      return;
+    }
+    if (!VIEWS[element("view").value].followsSlider) {
+      element("view").value = "queue";
+    }
+    const goesOn = hasPlayed && currentFrame() < data.clock.length - 1;
+    hasPlayed = true;
+    playFrom(goesOn ? currentFrame() : 0);
+  }
+
+  // ---- Printing ----
+
+  // Bokeh cannot redraw for the paper's size in time, so the page prints a copy of the map.
+  function copyForPrinting(plotView) {
+    const picture = plotView.export("png").canvas;
+    const copy = element("printed");
+    copy.width = picture.width;
+    copy.height = picture.height;
+    copy.getContext("2d").drawImage(picture, 0, 0);
+    const view = VIEWS[element("view").value];
+    const title = [view.title, element("minute").textContent, currentScenario().name];
+    element("printed-title").textContent = `${title.filter(Boolean).join(", ")}.`;
   }
 
   // ---- Zooming ----
@@ -600,8 +774,9 @@
     if (chosen.length === 0) {
       return [];
     }
-    if (scenario.origins.length <= MANY_ORIGINS) {
-      chosen = chosen.concat(links.filter((link) => scenario.origins.includes(tail[link])));
+    if (scenario.origins.length <= MANY_ORIGINS || scenario.zones.length > 0) {
+      const origins = new Set(scenario.origins);
+      chosen = chosen.concat(links.filter((link) => origins.has(tail[link])));
     }
     if ("harm" in scenario) {
       const greatHarm = largestMagnitude(scenario.harm) / 20;
@@ -636,7 +811,7 @@
 
   function describeIncident(incident) {
     let text = `${describeCapacity(incident.capacity)} from minute ${formatNumber(incident.start)}`;
-    if (incident.end !== null) {
+    if (isFinite(incident.end)) {
       text += ` to ${formatNumber(incident.end)}`;
     }
     return text;
@@ -717,6 +892,34 @@
     return [...lines, ...describeQueue(exit.link)].join("\n");
   }
 
+  // Lines of text on the stranded whose mark is at (x, y), if there are any.
+  function describeStranded(x, y) {
+    const stranded = currentScenario().stranded.find(
+      ({ node }) => Math.hypot(nodeX[node] - x, nodeY[node] - y) <= EXIT_RADIUS * pixelSize(),
+    );
+    if (!stranded) {
+      return [];
+    }
+    return [stranded.name, `stranded here: ${formatVehicles(stranded.count)}`];
+  }
+
+  // The text for the place (x, y), which is empty if nothing is there, and the link that it is on.
+  function describePlace(x, y) {
+    const exit = exitAt(x, y);
+    if (exit) {
+      return { text: describeExit(exit), link: null };
+    }
+    const lines = describeStranded(x, y);
+    const link = lines.length > 0 ? null : nearestLink(x, y);
+    if (link !== null) {
+      lines.push(describeLink(link));
+    }
+    // In a town the pointer is nearly always on a road, so the zone is told as well.
+    const area = areas.describe(x, y, 2 * EXIT_RADIUS * pixelSize());
+    const paragraphs = [lines.join("\n"), area.join("\n")];
+    return { text: paragraphs.filter(Boolean).join("\n\n"), link };
+  }
+
   let highlightedLink = null;
 
   // Highlight a link, or none if `link` is null.
@@ -744,9 +947,8 @@
     const top = event.clientY - box.top;
     const x = plot.x_range.start + left * pixelSize();
     const y = plot.y_range.end - top * pixelSize();
-    const exit = exitAt(x, y);
-    const link = exit ? null : nearestLink(x, y);
-    if (!exit && link === null) {
+    const { text, link } = describePlace(x, y);
+    if (text === "") {
       hideTooltip();
       return;
     }
@@ -754,7 +956,7 @@
 
     const tip = element("tip");
     tip.hidden = false;
-    tip.textContent = exit ? describeExit(exit) : describeLink(link);
+    tip.textContent = text;
     // The tooltip goes below and to the right of the pointer, as far as the map has room.
     tip.style.left = `${Math.max(Math.min(left + 14, box.width - tip.offsetWidth), 0)}px`;
     if (top + 16 + tip.offsetHeight <= box.height) {
@@ -803,9 +1005,20 @@
       }
     });
 
+    let labelTimer = null;
+    for (const range of [plot.x_range, plot.y_range]) {
+      range.change.connect(() => {
+        clearTimeout(labelTimer);
+        labelTimer = setTimeout(drawLabelsAndScale, LABEL_DELAY);
+      });
+    }
+
     // A resized window keeps the map's scale, and shows more or less of it.
     let widthBeforeResize = element("plot").clientWidth;
     window.addEventListener("resize", () => {
+      if (element("plot").clientWidth === 0) {
+        return; // as while the page is printed
+      }
       zoomTo((plot.x_range.end - plot.x_range.start) / widthBeforeResize);
       widthBeforeResize = element("plot").clientWidth;
     });
@@ -821,7 +1034,10 @@
       }
     });
     element("scenario").addEventListener("change", offerViews);
+    element("play").addEventListener("click", playOrPause);
+    element("view").addEventListener("change", pause);
     element("view").addEventListener("change", drawScenario);
+    element("time").addEventListener("input", pause);
     element("time").addEventListener("input", drawScenario);
     element("in").addEventListener("click", () => zoomTo(pixelSize() / ZOOM_STEP));
     element("out").addEventListener("click", () => zoomTo(pixelSize() * ZOOM_STEP));
@@ -829,7 +1045,6 @@
     element("whole").addEventListener("click", showWholeNetwork);
   }
 
-  addNodeLabels();
   fillControls();
   roadLayer.data = lineOf(links);
   showQueues();
@@ -837,5 +1052,8 @@
   listenToZoom();
   listenToControls();
   Bokeh.logger.set_level("warn");
-  Bokeh.Plotting.show(plot, element("plot")).then(() => element("plot").classList.add("ready"));
+  Bokeh.Plotting.show(plot, element("plot")).then((plotView) => {
+    window.addEventListener("beforeprint", () => copyForPrinting(plotView));
+    element("plot").classList.add("ready");
+  });
 })();

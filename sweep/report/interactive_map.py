@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from due_core.model.places import in_degrees
 from sweep.analysis.clock import queues
-from sweep.analysis.geometry import link_points
+from sweep.analysis.geometry import Projection, link_points, metres_per_unit
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
+from sweep.report import map_areas
 from sweep.report.comparison import ScenarioNames
 from sweep.report.parts import InteractiveMap, Section
 
@@ -33,8 +34,11 @@ _TINY_PEAK = 1e-30  # in place of a peak of 0, which could not be divided by
 # An incident that lasts until this minute or beyond is shown without an end.
 _NEVER = 1e12
 
+_OWN_SCRIPTS = ("map_areas.js", "map_labels.js", "interactive_map.js")
+
 # The types of JavaScript's typed arrays, which are little-endian.
 _FLOAT32 = "<f4"
+_FLOAT64 = "<f8"
 _INT32 = "<i4"
 _UINT16 = "<u2"
 
@@ -51,7 +55,8 @@ def interactive_map(
     runs = {row: run for row, run in with_coordinates.items() if _same_roads(run, first)}
 
     clock = _frame_times([run.due.traffic for run in runs.values()])
-    data = _network_data(first)
+    projection = Projection.of(first)
+    data = _network_data(first, projection)
     data["clock"] = clock.tolist()
     data["peak_level"] = _PEAK_LEVEL
     names = ScenarioNames(selection, runs.values())
@@ -59,6 +64,13 @@ def interactive_map(
         {"name": names.full(row), **_scenario_data(selection, ranking, runs, row, clock)}
         for row in runs
     ]
+    for scenario, run in zip(data["scenarios"], runs.values(), strict=True):
+        scenario.update(zones=[], hazards=[], stranded=map_areas.stranded_origins(run))
+        try:
+            scenario["zones"] = map_areas.zones(run, projection)
+            scenario["hazards"] = map_areas.hazards(run, projection)
+        except SweepError as error:
+            section.warnings = [f"Not on the map: {error}."]
     credit = first.attrs.get("credit", "")
     section.parts.append(InteractiveMap(data=data, credit=credit, scripts=_scripts()))
     return section
@@ -68,32 +80,28 @@ def _same_roads(run: xr.Dataset, other: xr.Dataset) -> bool:
     return all(np.array_equal(run[end], other[end]) for end in ("from_node", "to_node"))
 
 
-def _network_data(run: xr.Dataset) -> dict[str, Any]:
+def _network_data(run: xr.Dataset, projection: Projection) -> dict[str, Any]:
     """Gather what all scenarios share: the shapes and the names of the roads."""
     traffic = run.due.traffic
     points, stops = link_points(run)
     nodes = np.column_stack((run["node_x"], run["node_y"]))
-
-    # Measured from the centre, coordinates keep their precision in 32 bits.
-    centre = np.nanmean(nodes, axis=0)
-    x_scale = 1.0
-    if in_degrees(nodes, run.attrs.get("crs")):
-        # Away from the equator, a degree of longitude is shorter than one of latitude.
-        x_scale = np.cos(np.radians(centre[1]))
-    point_x, point_y = (points - centre).T
-    node_x, node_y = (nodes - centre).T
-
+    point_x, point_y = projection.apply(points).T
+    node_x, node_y = projection.apply(nodes).T
     names = traffic.names
+    street_of_link, streets = pd.factorize(pd.Series(map(names.street, range(len(stops)))))
     return {
-        "point_x": _encode(x_scale * point_x, _FLOAT32),
+        "point_x": _encode(point_x, _FLOAT32),
         "point_y": _encode(point_y, _FLOAT32),
         "stops": _encode(stops, _INT32),
-        "node_x": _encode(x_scale * node_x, _FLOAT32),
+        "node_x": _encode(node_x, _FLOAT32),
         "node_y": _encode(node_y, _FLOAT32),
         "tail": _encode(traffic.tail, _INT32),
         "head": _encode(traffic.head, _INT32),
         "node_ids": traffic.ids.tolist(),
         "road_names": names.roads if names.has_streets else None,
+        "streets": streets.tolist(),
+        "street_of_link": _encode(street_of_link, _INT32),
+        "metres_per_unit": metres_per_unit(run, projection),
     }
 
 
@@ -146,20 +154,21 @@ def _scenario_data(
     return scenario
 
 
-def _incidents(traffic: Traffic) -> list[dict[str, Any]]:
-    """List the periods in which a link's capacity, in veh/h, is not its usual one."""
-    incidents = []
-    for link in traffic.services:
-        for start, end, capacity in traffic.incident_periods(link):
-            incidents.append(
-                {
-                    "link": link,
-                    "start": start,
-                    "end": end if end < _NEVER else None,  # JSON has no infinity
-                    "capacity": 60 * capacity,
-                }
-            )
-    return incidents
+def _incidents(traffic: Traffic) -> dict[str, str]:
+    """Tabulate the periods in which a link's capacity, in veh/h, is not its usual one.
+
+    A hazard may bring tens of thousands.
+    """
+    rows = [
+        (link, *period) for link in traffic.services for period in traffic.incident_periods(link)
+    ]
+    link, start, end, capacity = np.reshape(rows, (-1, 4)).T
+    return {
+        "link": _encode(link, _INT32),
+        "start": _encode(start, _FLOAT64),
+        "end": _encode(np.where(end < _NEVER, end, np.inf), _FLOAT64),
+        "capacity": _encode(60 * capacity, _FLOAT32),
+    }
 
 
 def _exits(run: xr.Dataset, traffic: Traffic) -> list[dict[str, Any]]:
@@ -186,7 +195,7 @@ def _encode(values: Any, dtype: str) -> str:
 
 
 def _scripts() -> list[str]:
-    """Read BokehJS, as Bokeh installs it, and then our own script."""
+    """Read BokehJS, as Bokeh installs it, and then our own scripts."""
     # Importing Bokeh to ask for its folder would take a second.
     bokeh = importlib.util.find_spec("bokeh")
     if bokeh is None:
@@ -195,7 +204,7 @@ def _scripts() -> list[str]:
     files = [
         bokeh_folder / "bokeh.min.js",
         bokeh_folder / "bokeh-api.min.js",
-        Path(__file__).with_suffix(".js"),
+        *(Path(__file__).with_name(name) for name in _OWN_SCRIPTS),
     ]
     # Even inside a string, "</script" would end the script's element in the page.
     return [file.read_text("utf-8").replace("</script", "<\\/script") for file in files]

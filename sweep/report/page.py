@@ -20,10 +20,12 @@ from sweep.analysis.selection import Selection
 from sweep.analysis.table import RunTable
 from sweep.errors import SweepError
 from sweep.report.answer import answer
+from sweep.report.assumptions import assumptions
 from sweep.report.convergence import convergence
 from sweep.report.detail import detail
 from sweep.report.featured import FeaturedRuns, open_featured_runs
 from sweep.report.freshness import freshness_mark
+from sweep.report.headline import headline
 from sweep.report.interactive_map import interactive_map
 from sweep.report.overview import accuracy, all_runs, overview, verdict
 from sweep.report.parts import InteractiveMap, Picture, Section, Table
@@ -92,7 +94,9 @@ def write_report(
         for part in section.parts:
             if isinstance(part, Picture | Table):
                 files.update(part.files())
-    files["index.html"] = _html(folder.root.name, table, selection, sections, notices).encode()
+    opening = headline(table, selection, ranking, featured.opened)
+    page = _html(folder.root.name, opening, table, selection, sections, notices)
+    files["index.html"] = page.encode()
     files.update(freshness_mark(selection))
     replace_files(folder.report, files)
     return folder.report / "index.html"
@@ -116,14 +120,30 @@ def _sections(
         sections = [speed(table), outcomes, map_section, *details, what_was_run]
     else:
         the_answer = answer(table, selection, ranking, featured.opened)
-        sections = [the_answer, map_section, outcomes, *details, what_was_run, speed(table)]
+        assumed = assumptions(table, selection, featured)
+        # The page opens with the answer, so the solver's accuracy is told here.
+        what_was_run.parts.insert(0, f"{verdict(table)} {accuracy_line(selection.catalog)}")
+        sections = [
+            the_answer,
+            map_section,
+            assumed,
+            outcomes,
+            *details,
+            what_was_run,
+            speed(table),
+        ]
     sections.insert(sections.index(map_section) + 1, by_zone(selection, featured.in_detail))
     sections += [convergence(selection), accuracy(table), all_runs(table)]
     return [section for section in sections if section.parts or section.warnings]
 
 
 def _html(
-    name: str, table: RunTable, selection: Selection, sections: list[Section], notices: list[str]
+    name: str,
+    opening: str,
+    table: RunTable,
+    selection: Selection,
+    sections: list[Section],
+    notices: list[str],
 ) -> str:
     scripts = []
     for section in sections:
@@ -142,6 +162,7 @@ def _html(
     )
     return templates.get_template("page.html").render(
         name=name,
+        headline=opening,
         verdict=verdict(table),
         accuracy=accuracy_line(selection.catalog),
         all_converged=len(table.converged) == len(table.frame),

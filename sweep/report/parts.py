@@ -14,6 +14,7 @@ from sweep.console import figure as format_number
 from sweep.report.render import Rendering
 
 MAX_ROWS = 200  # of a table on the page; its CSV file has all
+_LONGEST_UNWRAPPED = 24  # letters in a cell
 
 # The size of one panel of a figure, in inches.
 _PANEL_WIDTH = 3.4
@@ -65,6 +66,12 @@ class Table:
         return [str(name) for name in self._on_page.columns]
 
     @property
+    def wraps(self) -> list[bool]:
+        """For each column on the page, whether it has long texts, which may take several lines."""
+        columns = zip(*self.rows, strict=True)
+        return [max(map(len, cells)) > _LONGEST_UNWRAPPED for cells in columns]
+
+    @property
     def rows(self) -> list[list[str]]:
         """The cells on the page."""
         rows = self._on_page.head(MAX_ROWS).itertuples(index=False, name=None)
@@ -105,6 +112,22 @@ class Tiles:
     tiles: list[Tile]
 
 
+class Statement(NamedTuple):
+    """A few sentences on one topic."""
+
+    topic: str
+    text: str
+
+
+@dataclass
+class Box:
+    """Statements in a frame."""
+
+    kind: ClassVar[str] = "box"
+
+    statements: list[Statement]
+
+
 @dataclass
 class InteractiveMap:
     """The interactive map: its data, whom it credits, and the scripts that draw it."""
@@ -125,7 +148,7 @@ class Section:
 
     title: str
     warnings: list[str] = field(default_factory=list)
-    parts: list[str | Picture | Table | Tiles | InteractiveMap] = field(default_factory=list)
+    parts: list[str | Picture | Table | Tiles | Box | InteractiveMap] = field(default_factory=list)
     is_folded: bool = False
 
 
