@@ -94,8 +94,12 @@ def _span(vehicles: pd.Series) -> str:
 
 def _vehicles(keys: _Keys, runs: pd.DataFrame) -> Iterator[str]:
     yield f"{_span(runs['vehicles'] + runs['stranded_vehicles'])} vehicles want to travel."
-    if keys.values("demand.vehicles_per_person"):
-        yield f"There are {keys.text('demand.vehicles_per_person')} vehicles per resident."
+    if keys.values("demand.area"):
+        yield f"They start in the zones of {keys.files('demand.area')}."
+        per_person = keys.text("demand.vehicles_per_person")
+        yield f"Where a zone gives its population, there are {per_person} vehicles per person."
+    if keys.values("demand.radius"):
+        yield f"They start within {keys.text('demand.radius')} m of {keys.text('demand.centre')}."
     if keys.differs_from("demand.zones", []):
         yield f"The zones ordered out are {keys.text('demand.zones')}."
         if keys.differs_from("demand.shadow", 0):
@@ -111,9 +115,7 @@ def _vehicles(keys: _Keys, runs: pd.DataFrame) -> Iterator[str]:
 
 def _departures(keys: _Keys) -> Iterator[str]:
     shapes = keys.values("demand.shape")
-    if keys.values("demand.curve"):
-        yield f"Vehicles set out as the curve in {keys.files('demand.curve')} says."
-    elif shapes:
+    if shapes:
         curve = ", or ".join(_SHAPES.get(shape, f"on the curve {shape}") for shape in shapes)
         yield (
             f"Vehicles set out over {keys.text('demand.duration')} minutes from minute "
@@ -125,6 +127,8 @@ def _departures(keys: _Keys) -> Iterator[str]:
             yield f"Those are stretched to {keys.text('demand.duration')} minutes."
     if keys.values("demand.area"):
         yield "A zone with a start of its own keeps that."
+    if keys.values("demand.stage_delay"):
+        yield f"Each stage starts {keys.text('demand.stage_delay')} minutes after the one before."
     yield "Nobody leaves earlier or later because of the traffic. All times count from minute 0."
 
 

@@ -16,7 +16,7 @@ def zones(run: xr.Dataset, projection: Projection) -> list[dict[str, Any]]:
     """Describe each zone that has an outline. None stands for a time that there is not."""
     if "zone_outline" not in run:
         return []
-    frame = run.due.zone_frame()
+    frame = run.due.zone_frame().reset_index()
     stranded = frame["stranded_vehicles"].fillna(0.0)
     columns = zip(
         frame.itertuples(),
