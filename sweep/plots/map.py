@@ -96,7 +96,8 @@ def plot_queues(
         x, y = node_xy[np.where(traffic.way_back.is_road, traffic.head, traffic.tail)[dotted]].T
         ax.scatter(x, y, s=22, c=queue[dotted], cmap=_QUEUE_COLOURS, norm=scale, lw=0, zorder=3)
     _mark_origins_and_exits(ax, traffic, node_xy, clock)
-    _mark_disruptions(ax, traffic, lines, clock)
+    max_crosses = 0 if "hazard_outline" in run else _MAX_CROSSES
+    _mark_disruptions(ax, traffic, lines, clock, max_crosses)
     with contextlib.suppress(SweepError):  # without shapely, the closed roads still show
         _shade_hazard(ax, run, clock)
 
@@ -146,7 +147,9 @@ def _mark_origins_and_exits(ax: Axes, traffic: Traffic, node_xy: Array, clock: f
         ax.plot(x, y, "s", color="white", markeredgecolor=GREEN, markersize=5, zorder=4)
 
 
-def _mark_disruptions(ax: Axes, traffic: Traffic, lines: list[Array], clock: float) -> None:
+def _mark_disruptions(
+    ax: Axes, traffic: Traffic, lines: list[Array], clock: float, max_crosses: int
+) -> None:
     """Put a cross on each link that has an incident at this time, or is closed throughout."""
     disrupted = []
     for link in traffic.services:
@@ -155,7 +158,7 @@ def _mark_disruptions(ax: Axes, traffic: Traffic, lines: list[Array], clock: flo
     for link in np.flatnonzero(traffic.capacity == 0).tolist():
         if link not in traffic.services:
             disrupted.append(link)
-    if len(disrupted) > _MAX_CROSSES:
+    if len(disrupted) > max_crosses:
         closed = [lines[link] for link in disrupted]
         ax.add_collection(LineCollection(closed, colors="0.25", lw=0.6, rasterized=True, zorder=1))
     elif disrupted:

@@ -14,6 +14,7 @@ from sweep.plots.style import Period, axes_or_new, origins_in_words, series_colo
 
 _SEPARATOR = " > "  # between the nodes in a route's name
 _MAX_SPELLED_OUT = 56  # letters; a longer route is named by a few of its nodes
+_LETTERS_PER_LINE = 46
 _MAX_VIA_NODES = 3
 
 
@@ -83,7 +84,8 @@ def plot_routes(
     ax.set_title(wrapped(f"Routes{source} to {goal}"))
     affected = _departures_reaching_incidents(traffic, route_names)
     shade(ax, affected, "departures that reach an incident")
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), fontsize="small")
+    # The padding, in letters' heights, clears the axis's label however tall the axes are.
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5, fontsize="small")
     return ax
 
 
@@ -150,8 +152,11 @@ def _route_labels(route_names: list[str], traffic: Traffic) -> list[str]:
             if destinations_differ:
                 label += f" to {nodes[-1]}"
             other_routes = routes[:rank] + routes[rank + 1 :]
-            label += " via " + ", ".join(_distinguishing_nodes(nodes, other_routes))
-        labels.append(wrapped(label, _MAX_SPELLED_OUT))
+            if destinations_differ:
+                other_routes = [other for other in other_routes if other[-1] == nodes[-1]]
+            if other_routes or not destinations_differ:
+                label += " via " + ", ".join(_distinguishing_nodes(nodes, other_routes))
+        labels.append(wrapped(label, _LETTERS_PER_LINE))
     return labels
 
 

@@ -142,7 +142,9 @@ def _run_tiles(indicators: pd.Series, caption: str) -> Tiles:
         stranded = indicators["background_stranded_vehicles"]
         tiles.append(Tile("Background stranded", vehicles_text(stranded)))
     if indicators["overflowing_links"] > 0:
-        tiles.append(Tile("Queues that would not fit", f"{indicators['overflowing_links']:,.0f}"))
+        tiles.append(
+            Tile("Roads too short for their queue", f"{indicators['overflowing_links']:,.0f}")
+        )
     return Tiles(caption, tiles)
 
 
@@ -187,8 +189,10 @@ def _arrivals_picture(
         colour = "k" if index == 0 else series_colour(index - 1)
         style: dict[str, Any] = {"color": colour, "zorder": 3 - index / 10}
         if row in opened_runs:
-            arrived = opened_runs[row].due.trips(clock, "event")["arrivals"].sum("node")
-            ax.plot(clock, 100 * arrived / everyone, **style)
+            trips = opened_runs[row].due.trips(clock, "event").sum("node")
+            ax.plot(clock, 100 * trips["arrivals"] / everyone, **style)
+            if not has_legend:
+                ax.plot(clock, 100 * trips["departures"] / everyone, "--", color="0.5", lw=1)
             line_between_marks = ""
         else:
             # Without tensors, only the marks are known, and the share that ever arrives.
@@ -208,6 +212,8 @@ def _arrivals_picture(
         figure.legend(loc="outside lower center")
 
     caption = "Arrivals. Marks show when 50, 90 and 100 % of everyone have arrived."
+    if not has_legend and rows[0] in opened_runs:
+        caption += " The dashed line is the share that has set out."
     if converged.loc[rows, "stranded_vehicles"].any():
         caption += " A scenario that strands vehicles levels off below 100 %."
     if any(row not in opened_runs for row in rows):

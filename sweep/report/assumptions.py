@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from due_core.model.queues import JAM_DENSITY
@@ -115,7 +114,13 @@ def _vehicles(keys: _Keys, runs: pd.DataFrame) -> Iterator[str]:
 
 def _departures(keys: _Keys) -> Iterator[str]:
     shapes = keys.values("demand.shape")
-    if shapes:
+    if keys.values("demand.curve"):
+        yield f"Vehicles set out as the curve in {keys.files('demand.curve')} says."
+        if keys.differs_from("demand.curve_scale", 1):
+            yield f"Its minutes are multiplied by {keys.text('demand.curve_scale')}."
+        if keys.differs_from("demand.start", 0):
+            yield f"It starts at minute {keys.text('demand.start')}."
+    elif shapes:
         curve = ", or ".join(_SHAPES.get(shape, f"on the curve {shape}") for shape in shapes)
         yield (
             f"Vehicles set out over {keys.text('demand.duration')} minutes from minute "
@@ -126,7 +131,7 @@ def _departures(keys: _Keys) -> Iterator[str]:
         if keys.values("demand.duration"):
             yield f"Those are stretched to {keys.text('demand.duration')} minutes."
     if keys.values("demand.area"):
-        yield "A zone with a start of its own keeps that."
+        yield "Zones may have later starts of their own."
     if keys.values("demand.stage_delay"):
         yield f"Each stage starts {keys.text('demand.stage_delay')} minutes after the one before."
     yield "Nobody leaves earlier or later because of the traffic. All times count from minute 0."
@@ -167,9 +172,19 @@ def _roads(keys: _Keys) -> Iterator[str]:
 def _stranded(runs: pd.DataFrame) -> Iterator[str]:
     if runs["stranded_vehicles"].any():
         yield (
-            "Vehicles that could not get through never set out, and so hold nobody up. They count "
+            "Vehicles that would be trapped or cut off never set out, and so hold nobody up. They count "
             "among the vehicles in every percentage, but not in the mean trip."
         )
+
+
+def _roads_text(count: int) -> str:
+    if count == 1:
+        return "1 road"
+    return f"{count:,} roads"
+
+
+def _at_least_one(vehicles: float) -> str:
+    return vehicles_text(max(vehicles, 1.0))
 
 
 def _queues(
@@ -187,6 +202,9 @@ def _queues(
 
     if len(runs) > 1:
         yield f"Some would not fit in {(overflowing > 0).sum():,} of the {len(runs):,} runs."
+    else:
+        count = int(overflowing.iloc[0])
+        yield f"At some time, the queue would not fit on {_roads_text(count)}."
     names = ScenarioNames(selection, featured.opened.values())
     for row in dict.fromkeys([featured.baseline, *featured.in_detail[:1]]):
         if row not in featured.opened or not has_room(featured.opened[row]):
@@ -195,11 +213,10 @@ def _queues(
         if worst is None:
             continue
         when = f"With {names.full(row)}, at" if selection.dims else "At"
-        roads = "road" if worst.links == 1 else "roads"
         yield (
-            f"{when} the worst moment (minute {worst.clock:,.0f}), {np.ceil(worst.queued):,.0f} "
-            f"vehicles stand in queues that would not fit on their {worst.links:,} {roads}, "
-            f"which is {np.ceil(worst.excess):,.0f} more than there is room for."
+            f"{when} the worst moment (minute {worst.clock:,.0f}), {_at_least_one(worst.queued)} "
+            f"vehicles stand in queues that would not fit on {_roads_text(worst.links)}; "
+            f"there is no room for {_at_least_one(worst.excess)} of them."
         )
     yield (
         f"A lane holds {density} vehicles per km. Real queues would reach back and block other "

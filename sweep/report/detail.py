@@ -14,6 +14,7 @@ from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Traffic
 from sweep.analysis.whole import whole_vehicles
 from sweep.errors import SweepError
+from sweep.plots.style import PLAIN_NUMBERS
 from sweep.report.comparison import ScenarioNames
 from sweep.report.parts import Picture, Section, Table, panels
 
@@ -30,7 +31,7 @@ _MAPPED_SHARES = np.array([0.04, 0.3, 0.65, 0.95])
 # The page's headings for the columns of `run.due.origin_frame()`.
 _ORIGIN_HEADINGS = [
     "origin",
-    "vehicles",
+    "vehicles that arrive",
     "stranded",
     "mean trip (min)",
     "first leaves (min)",
@@ -125,7 +126,8 @@ def _curves_picture(
 def _routes_picture(run: xr.Dataset, file_prefix: str) -> Picture:
     traffic = run.due.traffic
     ends = traffic.ids[traffic.most_delayed_ends(_MAX_ROUTE_PANELS)]
-    figure, axes = panels(len(ends), extra_height=0.7)  # for the legend below
+    legend_height = 1.6 if traffic.names.has_streets else 0.7  # names take two lines
+    figure, axes = panels(len(ends), extra_height=legend_height)
     for ax, node in zip(axes, ends, strict=True):
         if traffic.arrival_steps is None:
             plots.plot_routes(run, node, ax=ax)
@@ -157,7 +159,7 @@ def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
         plots.plot_queues(run, round_time, longest=float(queue.max()), colorbar=False, ax=ax)
     # The maps share one colour scale. Each draws the grey roads first, and then the queues.
     queue_lines = axes[-1].collections[1]
-    figure.colorbar(queue_lines, ax=axes, label="queue (veh)", shrink=0.7)
+    figure.colorbar(queue_lines, ax=axes, label="queue (veh)", shrink=0.7, format=PLAIN_NUMBERS)
     caption = (
         "Queues at four clock times. Blue marks are origins, squares exits, and crosses incidents."
     )
@@ -201,15 +203,16 @@ def _origins_table(run: xr.Dataset, file_prefix: str) -> Table:
     on_page = _by_name(on_page, "origin", names)
     if not origins["stranded_vehicles"].any():
         on_page = on_page.drop(columns="stranded")
-    caption = f"The {len(origins):,} origins, starting with the last to arrive"
+    caption = f"The {len(on_page)} of {len(origins):,} origins that fare worst"
     if len(stranding):
-        caption += f". Vehicles are stranded at {len(stranding):,} of them"
+        caption += f". Vehicles are stranded at {len(stranding):,} origins"
     return Table(f"{file_prefix}_origins", caption, origins, shown=on_page)
 
 
 def _by_name(frame: pd.DataFrame, column: str, names: list[str]) -> pd.DataFrame:
     """Put names in place of a column of node ids. The ids go last, unless they are the names."""
     ids = frame[column].astype(str).tolist()  # as text, an id is not rounded like a number
+    names = [name.removesuffix(f" (node {node})") for name, node in zip(names, ids, strict=True)]
     frame = frame.assign(**{column: names})
     if ids != names:
         frame["node"] = ids

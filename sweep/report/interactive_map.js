@@ -251,10 +251,10 @@
     let largest;
     if (view.followsSlider) {
       largest = longestQueue || 1;
-      lowest = Math.min(largest / 100, 1); // a queue of one vehicle always shows
+      lowest = largest >= 20 ? 1 : largest / 100; // a queue of one vehicle always shows
     } else {
       largest = largestMagnitude(values) || 1;
-      lowest = largest / 1000;
+      lowest = largest >= 20 ? Math.max(largest / 1000, 1) : largest / 1000;
     }
     const ratio = largest / 2 / lowest;
     return [0, 0.4, 0.7, 1].map((power) => Number((lowest * ratio ** power).toPrecision(1)));
@@ -363,6 +363,10 @@
     fullExits: {
       legend: { symbol: "□", colour: "#009e73", text: "exit that is full" },
       layer: addMarkLayer({ marker: "square", size: 11, fill_color: WHITE, line_color: "#009e73" }),
+    },
+    closedExits: {
+      legend: { symbol: "■", colour: "#4a4a4a", text: "exit that is closed" },
+      layer: addMarkLayer({ marker: "square", size: 10, fill_color: "#4a4a4a", line_color: WHITE }),
     },
     originDots: {
       legend: { symbol: "•", colour: "#0072b2", text: "origin" },
@@ -563,7 +567,10 @@
     MARKS.closed.layer.data = linkMiddles(shownLinks.closed);
     const minute = view.followsSlider ? currentMinute() : Infinity;
     const full = scenario.exits.filter((exit) => exit.full_from !== null && exit.full_from <= minute);
-    MARKS.exits.layer.data = nodePositions(scenario.exits.map((exit) => exit.node));
+    const closedExits = scenario.exits.filter((exit) => capacities[exit.link] === 0);
+    MARKS.closedExits.layer.data = nodePositions(closedExits.map((exit) => exit.node));
+    const openExits = scenario.exits.filter((exit) => capacities[exit.link] > 0);
+    MARKS.exits.layer.data = nodePositions(openExits.map((exit) => exit.node));
     MARKS.fullExits.layer.data = nodePositions(full.map((exit) => exit.node));
     // Zones show where the vehicles start, better than a dot at each junction would.
     const origins = originsAreDots && scenario.zones.length > 0 ? [] : scenario.origins;
@@ -629,7 +636,7 @@
     }
     element("legend").replaceChildren(
       legendRow(`${view.title}:`, entries),
-      legendRow("90 % of a zone are out in:", areas.zoneLegend()),
+      legendRow("90 % of a zone are out by minute:", areas.zoneLegend()),
       legendRow("", [...marks, ...areas.hazardLegend()]),
     );
   }
@@ -721,9 +728,16 @@
   function copyForPrinting(plotView) {
     const picture = plotView.export("png").canvas;
     const copy = element("printed");
-    copy.width = picture.width;
+    // The copy leaves out the empty sides of a wide map, and so prints larger.
+    const drawn = extent(nodeX);
+    const centre = (plot.x_range.start + plot.x_range.end) / 2;
+    const drawnWidth = 2.2 * Math.max(drawn.high - centre, centre - drawn.low);
+    const drawnShare = drawnWidth / (plot.x_range.end - plot.x_range.start);
+    const share = Math.min(Math.max(drawnShare, (1.15 * picture.height) / picture.width), 1);
+    element("scale").style.setProperty("--printed-share", share);
+    copy.width = share * picture.width;
     copy.height = picture.height;
-    copy.getContext("2d").drawImage(picture, 0, 0);
+    copy.getContext("2d").drawImage(picture, (copy.width - picture.width) / 2, 0);
     const view = VIEWS[element("view").value];
     const title = [view.title, element("minute").textContent, currentScenario().name];
     element("printed-title").textContent = `${title.filter(Boolean).join(", ")}.`;

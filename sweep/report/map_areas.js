@@ -54,7 +54,7 @@ function mapAreas(plot, scenarios, formatNumber) {
     }
     const rank = Math.max(Math.ceil((zone.most_by - classes.start) / classes.width) - 1, 0);
     const from = classes.start + rank * classes.width;
-    return { rank, colour: ZONE_COLOURS[rank], text: `${from}–${from + classes.width} min` };
+    return { rank, colour: ZONE_COLOURS[rank], text: `${from}–${from + classes.width}` };
   }
 
   let zones = [];

@@ -83,6 +83,6 @@ function drawScaleBar(bar, metres) {
   const decade = 10 ** Math.floor(Math.log10(metres / 4));
   const length = decade * [5, 2, 1].find((factor) => factor * decade <= metres / 4);
   bar.hidden = false;
-  bar.style.width = `${(100 * length) / metres}%`; // as a share, it holds on paper too
+  bar.style.setProperty("--share-of-map", `${(100 * length) / metres}%`);
   bar.textContent = length < 1000 ? `${Number(length.toPrecision(1))} m` : `${length / 1000} km`;
 }
