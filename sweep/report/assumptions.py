@@ -172,8 +172,8 @@ def _roads(keys: _Keys) -> Iterator[str]:
 def _stranded(runs: pd.DataFrame) -> Iterator[str]:
     if runs["stranded_vehicles"].any():
         yield (
-            "Vehicles that would be trapped or cut off never set out, and so hold nobody up. They count "
-            "among the vehicles in every percentage, but not in the mean trip."
+            "Vehicles that would be trapped or cut off never set out, and so hold nobody up. "
+            "They count among the vehicles in every percentage, but not in the mean trip."
         )
 
 

@@ -192,7 +192,7 @@ def test_a_sweep_gives_its_range(launch):
 
 
 def test_samples_give_their_spread(launch):
-    _, report = launch("samples", "-m", "network.jam_density=interval(100,200)", "sample.n=4")
+    _, report = launch("samples", "-m", "network.jam_density=interval(100,200)", "plan.samples=4")
     assert headline_in(report) == (
         "In half of the 4 samples, 90 % of the vehicles are out within 36 minutes, and in "
         "19 samples out of 20 within 36 minutes."
