@@ -131,7 +131,7 @@ def _departures(keys: _Keys) -> Iterator[str]:
         if keys.values("demand.duration"):
             yield f"Those are stretched to {keys.text('demand.duration')} minutes."
     if keys.values("demand.area"):
-        yield "Zones may have later starts of their own."
+        yield "Zones may have starts of their own."
     if keys.values("demand.stage_delay"):
         yield f"Each stage starts {keys.text('demand.stage_delay')} minutes after the one before."
     yield "Nobody leaves earlier or later because of the traffic. All times count from minute 0."

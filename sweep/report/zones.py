@@ -62,7 +62,7 @@ def _zones_of_run(selection: Selection, row: int, name: str) -> list[Table]:
     caption = "The zones"
     if selection.dims:
         caption += f" of the run {selection.axes.describe(row)}"
-    caption += ": those with stranded vehicles first, and then the slowest."
+    caption += ": those with stranded vehicles first, and then the slowest"
     return [Table(name, caption, frame, pd.DataFrame(shown))]
 
 
@@ -87,6 +87,6 @@ def _against_scenarios(selection: Selection) -> list[str | Table]:
     for share in SHARES:
         frame = table[share].rename(columns={"": "Time"})
         frame.insert(0, kind.capitalize(), frame.index)
-        caption = f"When {share} of the vehicles are out, by {kind} and scenario (h:mm)."
+        caption = f"When {share} of the vehicles are out, by {kind} and scenario (h:mm)"
         parts.append(Table(f"clearance_{share.split()[0]}", caption, frame))
     return parts
