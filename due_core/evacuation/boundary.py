@@ -8,9 +8,9 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.evacuation.plane import needs_shapely
-from due_core.evacuation.region import Region
+from due_core.evacuation.region import Region, map_outline
 from due_core.evacuation.streets import Streets, streets_of
-from due_core.model.arrays import Flags
+from due_core.model.arrays import Flags, Floats
 from due_core.model.ids import Ids, listing
 from due_core.notes import Caution
 
@@ -22,6 +22,9 @@ _HALF_GAP = 25.0
 
 # Whoever gets this many metres from the region is away, even if the road ends there.
 _AWAY = 1000.0
+
+# The ways of an extract are cut off raggedly, up to about this many metres inside its outline.
+_NEAR_THE_RIM = 250.0
 
 # A node is on the rim of a map if it is within this share of the map's width of its outline.
 _RIM = 0.005
@@ -77,8 +80,8 @@ def boundary_exits(network: Network, region: Region) -> tuple[Ids, list[str]]:
         leads_away = _can_reach(network, stays_outside, is_away)
     crossings = is_first_outside & leads_away
     off_the_map = at_edge & inside
-    if network.edge_nodes is None and crossings.any():
-        off_the_map[:] = False  # the rim of such a map may well be a coast
+    if crossings.any():
+        off_the_map[off_the_map] = _really_leave(network, outline, streets.nodes[off_the_map])
     if not (crossings | off_the_map).any() and is_first_outside.any():
         crossings = is_first_outside
         notes.append(
@@ -110,6 +113,16 @@ def boundary_exits(network: Network, region: Region) -> tuple[Ids, list[str]]:
     elif off_the_map.any():
         notes.append(f"trips end where main roads leave the map, at {off_the_map.sum():,} nodes")
     return network.node_ids[crossings | off_the_map], notes
+
+
+def _really_leave(network: Network, outline: Any, ends: Floats) -> Flags:
+    """Whether roads that end within a region do so because the map does, and are no dead ends."""
+    shapely = needs_shapely()
+    if network.edge_nodes is None:  # the rim of such a map may well be a coast
+        return np.zeros(len(ends), bool)
+    to_rim = shapely.shortest_line(shapely.points(ends), map_outline(network).boundary)
+    is_covered = shapely.intersects(outline, shapely.get_point(to_rim, 1))
+    return np.asarray(is_covered | (shapely.length(to_rim) <= _NEAR_THE_RIM))
 
 
 def _map_edge(network: Network, streets: Streets) -> Flags:

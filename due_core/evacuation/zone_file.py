@@ -184,6 +184,11 @@ def _labels(table: Table, shapes: Any, notes: list[str]) -> list[str]:
     taken = set(given)
     if len(taken) < len(given):
         notes.append(f"{table.path.name}: features with the same name are one zone")
+    for name in given:
+        if name.casefold() in ("total", "sum"):
+            notes.append(
+                Caution(f"{table.path.name}: took {name!r} for a zone; remove it if it is a sum")
+            )
     is_address = (needs_shapely().area(shapes) == 0) & [not name for name in names]
     are_one_zone = is_address.sum() > _MOST_UNNAMED_POINTS
     if are_one_zone:

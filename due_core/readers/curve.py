@@ -17,9 +17,8 @@ _SHARE_NAMES = (
     "gone share_gone cumulative_share cumulative departed share_departed left fraction "
     "cumulative_fraction proportion"
 )
-# The time goes by the name of a column that may have a unit.
 _COLUMNS = {
-    "duration": "minutes minute min time elapsed elapsed_time t hours",
+    "minutes": "minute min time elapsed elapsed_time t hours",
     "share": f"{_SHARE_NAMES} percent share_percent "
     + " ".join(f"{name}_percent" for name in _SHARE_NAMES.split()),
 }
@@ -52,12 +51,12 @@ def read_curve(
 
 
 def _minutes(table: Table, notes: list[str]) -> Floats:
-    if table.is_clock("duration"):
+    if table.is_clock("minutes"):
         notes.append(f"{table.path.name}: its times count from the start, and are no times of day")
-        return table.clock("duration")
-    if table.title("duration").strip().casefold() == "hours":
-        return 60 * table.amounts("duration")
-    return table.minutes("duration")
+        return table.clock("minutes")
+    if table.title("minutes").strip().casefold() == "hours":
+        return 60 * table.amounts("minutes")
+    return table.minutes("minutes")
 
 
 def _shares(table: Table, notes: list[str]) -> Floats:

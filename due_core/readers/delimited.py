@@ -32,7 +32,7 @@ _NO_UNIT = re.compile(
     re.I,
 )
 _HAS_UNIT = {"free_flow_time", "capacity", "length", "free_speed"}
-_HAS_UNIT |= {"start", "end", "duration", "vehicles", "x", "y"}
+_HAS_UNIT |= {"start", "end", "duration", "minutes", "vehicles", "x", "y"}
 
 # A column that is not read is judged by this many rows at the top, and a sample of the rest.
 _ROWS_JUDGED = 1000

@@ -167,6 +167,15 @@ def test_the_boundary_has_no_dead_ends_and_no_roads_that_only_enter_or_lead_back
     assert demand.stranded(network) == 0
 
 
+def test_a_main_road_that_ends_in_the_area_is_an_exit_only_where_the_map_ends(town):
+    ways = [([2, 7], "highway=tertiary"), ([1, 8], "highway=service"), ([1, 9], "highway=service")]
+    ways.append(([5, 10], "highway=service"))
+    roads = town(ways, {7: (2, 2), 8: (0, 3), 9: (0, -3), 10: (5, 3)})
+    assert 7 in roads.edge_nodes
+    assert 7 not in exits(dc.evacuate_area(roads, centre=place(2, 1), radius=1200, vehicles=9)[0])
+    assert 6 in exits(dc.evacuate_area(roads, centre=place(5.5, 0), radius=900, vehicles=9)[0])
+
+
 def test_a_circle_without_a_junction_starts_at_the_nearest(town):
     network, demand = dc.evacuate_area(town(), centre=place(2.3, 0), radius=100, vehicles=10)
     assert by_node(demand) == pytest.approx({2: 10})
