@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 
 from sweep.config.keys import flatten
 from sweep.planning.app import CONF, initialized
-from tests.helpers import ROOT, due_sweep
+from tests.helpers import ROOT, due_sweep, helsinki
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
 
@@ -35,6 +35,7 @@ def blocks(page):
             "python",
             "samples",
             "destination",
+            "evacuation",
             "origins",
             "reports",
         )
@@ -42,6 +43,7 @@ def blocks(page):
 )
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(helsinki(), tmp_path / "town.osm.pbf")
     assert blocks(page)
     for language, code in blocks(page):
         for line in code.replace("\\\n", "").splitlines() if language == "sh" else ():
@@ -51,6 +53,14 @@ def test_examples_run(page, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_first_command_of_the_readme_runs(tmp_path):
+    shutil.copy(helsinki(), tmp_path / "town.osm.pbf")
+    _, code = blocks("README.md")[0]
+    command = code.replace("\\\n", "").splitlines()[-1]
+    assert "4 runs: 4 converged" in due_sweep(*shlex.split(command)[1:], cwd=tmp_path)
+    assert (tmp_path / "outputs/town/report/index.html").exists()
 
 
 def test_the_tutorial_runs(tmp_path):
