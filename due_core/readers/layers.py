@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import json
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from due_core.model.columns import Columns
 from due_core.model.ids import listing
 from due_core.model.places import DEGREES, Area, in_degrees
 from due_core.notes import Caution
-from due_core.readers.containers import format_of, on_disk
+from due_core.readers.containers import format_of, on_disk, unpacked_bytes
 from due_core.readers.delimited import TableReader
 from due_core.readers.formats import LAYER_FORMATS
 from due_core.readers.table import Table
@@ -116,6 +117,7 @@ def read_layer(
     notes += [Caution(f"{path.name}: {complaint.message}") for complaint in complaints]
     if not len(geometries):
         raise InputError(f"{path} has no features")
+    _check_none_skipped(path, len(geometries))
 
     points = shapely.get_coordinates(geometries)
     if len(points):
@@ -165,6 +167,22 @@ def in_system_of(
     if crs != target:
         notes.append(f"{path.name}: converted from {_title(crs)} to {_title(target)}")
     return converted
+
+
+def _check_none_skipped(path: Path, n_read: int) -> None:
+    """GDAL passes in silence over an entry of a GeoJSON file whose type is not ``Feature``."""
+    known = format_of(path)
+    if known is None or "GeoJSON" not in known.name:
+        return
+    try:
+        listed = json.loads(unpacked_bytes(path))["features"]
+    except (ValueError, KeyError):  # a single feature, or a dialect that only GDAL reads
+        return
+    if len(listed) > n_read:
+        raise InputError(
+            f"{path} lists {len(listed):,} features, of which only {n_read:,} can be read; "
+            'each needs "type": "Feature"'
+        )
 
 
 def _as_gdal_names_it(path: Path) -> str:

@@ -119,6 +119,13 @@ def test_a_layer_that_cannot_be_placed_is_refused(tmp_path):
         dc.read_hazards(path, ROAD)
 
 
+def test_a_feature_that_gdal_would_skip_is_not_lost_in_silence(tmp_path):
+    path = geojson(tmp_path / "fire.geojson", *[(around(node), {"start": 1}) for node in "AB"])
+    path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(dc.InputError, match="lists 2 features, of which only 1"):
+        dc.read_hazards(path, ROAD)
+
+
 BOW_TIE = shapely.Polygon([(24.899, 60.169), (24.903, 60.171), (24.903, 60.169), (24.899, 60.171)])
 
 
