@@ -33,7 +33,7 @@ def _table(of_controls: bool) -> str:
     for name, option, key in all_declarations():
         if not key.meaning or (key.role is Role.CONTROL) != of_controls:
             continue
-        default = json.dumps(key.default).strip('"')
+        default = json.dumps(None if key.default_from else key.default).strip('"')
         options = options_by_row.setdefault((name, default, key.meaning), [])
         if option is not None:
             options.append(option)

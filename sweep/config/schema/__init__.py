@@ -68,7 +68,8 @@ def _by_name() -> dict[str, Key]:
     for name, _, key in all_declarations():
         first = keys.setdefault(name, key)
         alike = replace(key, **{trait: getattr(first, trait) for trait in _MAY_DIFFER})
-        if key.role is not Role.HASHED_IF_SET:
+        # An option may prefer another of a key's choices, which is then hashed like any value.
+        if key.role is not Role.HASHED_IF_SET or key.default in key.choices:
             alike = replace(alike, default=first.default)
         if alike != first:
             raise TypeError(f"the options that have the key {name} declare it differently")

@@ -12,6 +12,7 @@ _BACKGROUND = "demand.background"
 _EXITS_PATH = "demand.exits_path"
 _CURVE = "demand.curve"
 _AREA = "demand.area"
+_VEHICLES = "The total at level L; in an area, of the zones that give no number"
 
 
 def exits_of(value: Any) -> tuple[str, ...] | str | None:
@@ -27,10 +28,6 @@ def _default_exits(demand_name: str, exits_path: str | None) -> str | None:
     return "boundary" if demand_name == "area" and exits_path is None else None
 
 
-def _default_unreachable(demand_name: str) -> str:
-    return "strand" if demand_name == "area" else "error"
-
-
 @dataclass
 class _Demand:
     name: str = key(MISSING, role=Role.HASHED_ALWAYS)
@@ -41,12 +38,10 @@ class _Demand:
         hashed_as=level_factor,
         scales=True,
     )
-    unreachable: str | None = key(
+    unreachable: str = key(
         "error",
-        "Or `strand`, which leaves out and counts the vehicles that cannot get there, and is the "
-        "default for `area`",
+        "Or `strand`, which leaves out and counts the vehicles that cannot get there",
         choices=("error", "strand"),
-        default_from=DefaultFrom(("demand.name",), _default_unreachable),
     )
     origins: list[str] | None = argument(
         None,
@@ -135,7 +130,7 @@ class _Triangular(_Window):
     destinations: list[str] | None = argument(
         None, "A list of node ids; by default the zones", holds=Holds.TEXT
     )
-    vehicles: float | None = argument(None, "The total at level L", unit="veh", scales=True)
+    vehicles: float | None = argument(None, _VEHICLES, unit="veh", scales=True)
 
 
 @dataclass
@@ -174,6 +169,9 @@ class _Trips(_Window, _DemandFile):
 
 @dataclass
 class _Area(_Window):
+    unreachable: str = key(
+        "strand", "Or `error`, which fails a run that strands anyone", choices=("error", "strand")
+    )
     area: str | None = argument(
         None,
         "A GIS file of the [zones to evacuate](inputs.md#evacuating-an-area); by default the "
@@ -188,9 +186,7 @@ class _Area(_Window):
         None, "The centre of a circle to evacuate, `[lon,lat]` or `[x,y]`"
     )
     radius: float | None = argument(None, "The circle's radius, m", unit="m")
-    vehicles: float | None = argument(
-        None, "The total of the zones that give no number", unit="veh", scales=True
-    )
+    vehicles: float | None = argument(None, _VEHICLES, unit="veh", scales=True)
     vehicles_per_person: float = argument(
         VEHICLES_PER_PERSON, "Factor on a zone's `population`", scales=True
     )

@@ -134,8 +134,8 @@ class _Config:
     )
     steps_by: str | None = key(
         "departure",
-        "Or `arrival`, which solves any number of origins exactly if they have one destination, "
-        "or exits",
+        "`departure`; or `arrival`, which solves any number of origins exactly if they have one "
+        "destination, or exits. By default `arrival` for `demand=area`, and else `departure`.",
         choices=("departure", "arrival"),
         default_from=DefaultFrom(("demand.name",), _default_steps_by),
     )

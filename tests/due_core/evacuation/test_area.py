@@ -372,6 +372,12 @@ def test_an_area_is_swept_inspected_and_slowed_by_bad_weather(write, three, tmp_
     assert (bad["last_arrival_time"] > 1.8 * usual["last_arrival_time"]).all()
 
 
+def test_an_area_strands_vehicles_unless_told_to_fail():
+    keys = "demand=area demand.vehicles=9"
+    assert problem_of(keys).demand.unreachable == "strand"
+    assert problem_of(f"{keys} demand.unreachable=error").demand.unreachable is None
+
+
 def test_keys_that_do_not_go_with_an_area_are_refused():
     with pytest.raises(dc.InputError, match="where people live"):
         problem_of("demand=area demand.vehicles=9 network.origin=1")
