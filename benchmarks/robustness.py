@@ -157,7 +157,8 @@ def count_events_among_background(count):
 
 
 def zoning_misses(count):
-    with ProcessPoolExecutor() as pool:
+    # Zones overlap on purpose, so the warnings of it are not shown.
+    with ProcessPoolExecutor(initializer=logging.disable) as pool:
         outcomes = list(pool.map(zoning_outcome, range(count), chunksize=10))
     errors = np.array([each.error for each in outcomes])
     misses = np.count_nonzero(~(errors <= TOLERANCE))
