@@ -21,7 +21,9 @@ def link_counts(traffic: Traffic, links: Array, clock: Array) -> tuple[Array, Ar
         joined = steps.joining_queue.take(batches).count_at_places(clock, columns, len(links))
         left = steps.leaving_queue.take(batches).count_at_places(clock, columns, len(links))
         left = np.minimum(left, joined)
-        one_by_one = np.isin(links, list(traffic.services))
+        # While a link has only one period in which it is open, its clock runs evenly.
+        uneven = [link for link, each in traffic.services.items() if sum(map(bool, each.rates)) > 1]
+        one_by_one = np.isin(links, uneven)
     else:
         joined, left = np.zeros((2, len(clock), len(links)))
         one_by_one = np.ones(len(links), bool)

@@ -7,11 +7,13 @@ import xarray as xr
 from sweep.analysis.selection import Selection
 from sweep.analysis.tensors import whole_runs
 from sweep.analysis.whole import vehicles_text, whole_vehicles
+from sweep.analysis.zones import stranded_homes
 from sweep.config.columns import ABSENT
 from sweep.config.keys import HAZARD
 from sweep.console import say
 from sweep.errors import SweepError
 from sweep.storage.outcome import Status
+from sweep.storage.store import way_back_of
 
 _MOST_NAMED = 6
 
@@ -52,14 +54,16 @@ def show_trapped(chosen: Selection) -> None:
 
 
 def _where_they_start(run: xr.Dataset) -> list[str]:
-    origins = run.due.origin_frame()
-    stranded = origins["stranded_vehicles"]
-    if stranded.isna().any():
-        return ["With several origins, only steps_by=arrival tells where they start."]
     lines = []
-    if "zone" in run.dims:
-        by_zone = run.due.zone_frame()["stranded_vehicles"]
+    if "zone" in run.dims:  # such a run has stored who is stranded, so no tensor need be read
+        origins = stranded_homes(run).rename(columns={"node": "origin"})
+        by_zone = origins.groupby("zone")["stranded_vehicles"].sum()
         lines.append(f"Trapped by zone. {_largest(by_zone)}")
+    else:
+        origins = run.due.origin_frame()
+    stranded = origins["stranded_vehicles"]
+    if stranded.isna().any() or not stranded.any():
+        return ["With several origins, only steps_by=arrival tells where they start."]
     streets = _street_of_nodes(run)
     places = [streets.get(node, f"node {node}") for node in origins["origin"].tolist()]
     by_place = stranded.groupby(np.array(places)).sum()
@@ -71,7 +75,7 @@ def _street_of_nodes(run: xr.Dataset) -> dict[int | str, str]:
     if "link_name" not in run:
         return {}
     names = run["link_name"].to_numpy()
-    links = np.flatnonzero((names != "") & run.due.traffic.way_back.is_road)
+    links = np.flatnonzero((names != "") & way_back_of(run).is_road)
     links = links[np.argsort(-run["capacity"].to_numpy()[links], kind="stable")]
     ends = np.column_stack((run["to_node"].to_numpy()[links], run["from_node"].to_numpy()[links]))
     return dict(zip(ends.ravel().tolist(), names[links].repeat(2).tolist(), strict=True))

@@ -104,17 +104,22 @@ def _bands_in_use(flow: Array, ds: float) -> list[tuple[float, float]]:
 def _departures_reaching_incidents(traffic: Traffic, route_names: list[str]) -> list[Period]:
     """Find when those depart who come to a link of these routes during one of its incidents."""
     periods = []
-    for route, link in itertools.product(route_names, traffic.services):
+    ids = traffic.ids
+    link_ends = {
+        link: _between_separators([ids[traffic.tail[link]], ids[traffic.head[link]]])
+        for link in traffic.services
+    }
+    for route in route_names:
         # Whole names are matched, since a node's own name may contain the separator.
-        link_ends = [traffic.ids[traffic.tail[link]], traffic.ids[traffic.head[link]]]
-        if _between_separators(link_ends) not in _between_separators([route]):
+        whole_route = _between_separators([route])
+        links = [link for link, ends in link_ends.items() if ends in whole_route]
+        if not links:
             continue
-        origin = next(
-            node for node in traffic.origins if route.startswith(traffic.ids[node] + _SEPARATOR)
-        )
-        for start, end, _ in traffic.incident_periods(link):
-            first, last = traffic.departures_joining(origin, link, (start, end))
-            periods.append(Period(first, last))
+        origin = next(node for node in traffic.origins if route.startswith(ids[node] + _SEPARATOR))
+        for link in links:
+            for start, end, _ in traffic.incident_periods(link):
+                first, last = traffic.departures_joining(origin, link, (start, end))
+                periods.append(Period(first, last))
     return periods
 
 
