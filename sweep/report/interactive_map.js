@@ -325,6 +325,7 @@
     line_width: links.length > MANY_LINKS ? 1 : 1.8,
     line_cap: "butt",
   });
+  const roadGlyph = plot.renderers.at(-1).glyph;
   const classLayers = COLOUR_CLASSES.map(
     (each) => addLineLayer({ line_color: each.colour, line_width: each.width }),
   );
@@ -391,8 +392,7 @@
     marker: "diamond",
     size: { field: "size" },
     fill_color: STRANDED_COLOUR,
-    line_color: WHITE,
-    line_width: 0.6,
+    line_color: null,
   });
 
   const placeLabels = mapLabels(plot);
@@ -542,7 +542,15 @@
   // The links in each layer. They are kept, since a zoom draws them again with a new offset.
   const shownLinks = { byClass: [], cutting: [], closed: [], closedArea: [] };
 
+  // About the length of a block, were the roads a square grid with two directions each.
+  const xExtent = extent(nodeX);
+  const blockLength = (xExtent.high - xExtent.low) / Math.sqrt(links.length / 4);
+
   function drawLinks() {
+    if (links.length > MANY_LINKS) {
+      // Streets that lie only a few pixels apart fade, or they would hide the zones.
+      roadGlyph.line_alpha = Math.min(Math.max(blockLength / pixelSize() / 15, 0.2), 1);
+    }
     const offset = sideOffset();
     classLayers.forEach((layer, index) => {
       layer.data = lineOf(shownLinks.byClass[index], offset);
@@ -581,10 +589,11 @@
   function drawStranded(scenario) {
     const counts = scenario.stranded.map((each) => each.count);
     const most = largestMagnitude(counts);
-    const largestSize = counts.length > MAX_STARS * 5 ? 8 : 18;
+    // Hundreds of large marks would hide the hazard and the queues.
+    const [leastSize, largestSize] = counts.length > 5 * MAX_STARS ? [2, 4] : [5, 18];
     strandedLayer.data = {
       ...nodePositions(scenario.stranded.map((each) => each.node)),
-      size: counts.map((count) => Math.max(largestSize * Math.sqrt(count / most), 5)),
+      size: counts.map((count) => Math.max(largestSize * Math.sqrt(count / most), leastSize)),
     };
   }
 

@@ -7,7 +7,7 @@ function mapLabels(plot) {
   const LETTER_WIDTH = 6.6;
   const CELL = 11;
   // The map gets at most one label for this many square pixels.
-  const AREA_PER_LABEL = 14000;
+  const AREA_PER_LABEL = 24000;
   const MAX_LETTERS = 32;
 
   const columns = () => ({ x: [], y: [], text: [], angle: [], style: [] });
