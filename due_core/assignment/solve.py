@@ -74,6 +74,7 @@ def solve(
     """
     if network.hazards is not None:  # that people are trapped is a finding, and no error
         demand = demand.with_stranding()
+    network = network.as_solved
     model = choose_model(network, demand, steps_by)
     compile_model(model)
     if model.steps_by == "departure":

@@ -13,9 +13,7 @@ from due_core.model.arrays import Floats, Ints, non_negative
 from due_core.model.ids import Ids, NodeId
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
-
-# In veh/min: more than any roads can bring, and little enough to cost no accuracy.
-_AMPLE = 1e6
+from due_core.model.way_back import AMPLE_CAPACITY
 
 
 def with_exits(
@@ -78,7 +76,7 @@ def with_exits(
 
         return non_negative(values, name, len(given), exit_in, allow_inf=True)[rows]
 
-    ample = max(_AMPLE, 10 * network.capacity.max())
+    ample = max(AMPLE_CAPACITY, 10 * network.capacity.max())
     exit_spaces = limits(spaces, "spaces")
     exit_capacity = limits(capacity, "capacity")
     _refuse_short_cuts(network, nodes[np.isfinite(np.minimum(exit_spaces, exit_capacity))])
@@ -118,7 +116,7 @@ def with_exits(
 def links_with_rates(network: Network) -> Ints:
     """The links to `outside` from the exits that have a rate of their own."""
     exit_links = network.way_back.exit_links
-    return exit_links[network.capacity[exit_links] < _AMPLE]
+    return exit_links[network.capacity[exit_links] < AMPLE_CAPACITY]
 
 
 def with_roads_scaled(network: Network, unchanged: Network, factor: float) -> Network:

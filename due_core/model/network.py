@@ -18,7 +18,8 @@ from due_core.model.incidents import Incidents, Service, services_of
 from due_core.model.limits import check_links
 from due_core.model.search import reached_from
 from due_core.model.street_map import StreetMap, locate_nodes
-from due_core.model.way_back import WayBack
+from due_core.model.turns import expanded
+from due_core.model.way_back import Expansion, WayBack
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,6 +80,13 @@ class Network:
         shelter to `outside`, and None if there are no shelters.
     hazards : Hazards or None
         What `with_hazards` has applied, with any shift. Their effect is among the `incidents`.
+    expansion : tuple of ndarray or None
+        In the network of a solution: what the nodes and links that turns have added stand for.
+    banned_turns : tuple of tuple of int, or None
+        What no route may do: each is two or more links in driving order, as positions. A reader
+        sets it, best by `due_core.model.turns.with_banned_turns`, and needs to do nothing else. For
+        a format that lists the allowed turns, as SUMO's connections do, it holds all other pairs
+        of links at a junction. `solve` expands the junctions, so ids work as they do without bans.
     """
 
     node_ids: Ids
@@ -107,6 +115,8 @@ class Network:
     homes: Homes | None = None
     spaces: Floats | None = None
     hazards: Hazards | None = None
+    expansion: Expansion | None = None
+    banned_turns: tuple[tuple[int, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         # What can be reached is cached, so an edit in place would silently be ignored.
@@ -238,7 +248,17 @@ class Network:
     @cached_property
     def way_back(self) -> WayBack:
         """Which nodes and links are the user's own. Its form may change between releases."""
-        return WayBack.of(self.n_nodes, self.tail, self.head, self.outside is not None)
+        has_exits = self.outside is not None
+        return WayBack.of(self.n_nodes, self.tail, self.head, has_exits, self.expansion)
+
+    @property
+    def as_solved(self) -> "Network":
+        """The network with its `banned_turns` built in, as added nodes and links."""
+        return self._expanded if self.banned_turns else self
+
+    @cached_property
+    def _expanded(self) -> "Network":
+        return expanded(self)
 
     @cached_property
     def origin_position(self) -> int:
@@ -271,6 +291,9 @@ class Network:
         -------
         ndarray of bool
         """
+        if self.banned_turns:
+            nodes = self.as_solved.way_back.nodes_before_turns
+            return self.as_solved.reachable_from(int(nodes[origin]))[nodes]
         usable = self.usable_links(origin)
         return reached_from(origin, self.tail[usable], self.head[usable], self.n_nodes)
 
@@ -354,5 +377,8 @@ class Network:
         -------
         ndarray of bool
         """
+        if self.banned_turns:
+            nodes = self.as_solved.way_back.nodes_before_turns
+            return self.as_solved.can_reach(int(nodes[destination]))[nodes]
         usable = self.links_towards(destination)
         return reached_from(destination, self.head[usable], self.tail[usable], self.n_nodes)
