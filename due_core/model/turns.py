@@ -2,7 +2,7 @@
 
 The solvers know only nodes and links. So a junction with a ban becomes a few nodes, one for each
 set of roads that drivers may go on by. Connectors without time or limit lead from a set to its
-subsets. The user's own node stays as the place where trips start and end, and is not passed through.
+subsets. The user's own node stays for trips to start and end at, and is not passed through.
 
 A ban over three or more links must remember where a driver came from, which a queue cannot. Each
 link in its middle is therefore split into strands side by side, which share its capacity equally.
@@ -299,7 +299,7 @@ def _bans_in_effect(roads: _Roads) -> set[Manoeuvre]:
         passed = roads.head[list(ban[:-1])] if are_links else None
         if passed is None or (passed != roads.tail[list(ban[1:])]).any():
             raise InputError(
-                f"the banned turn {ban} is not two or more positions of links that follow each other"
+                f"the banned turn {ban} is not two or more links that follow each other"
             )
         if roads.through[passed].all():
             banned.add(ban)

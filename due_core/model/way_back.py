@@ -16,7 +16,7 @@ from due_core.model.arrays import Flags, Floats, Ints
 
 NOWHERE = -1
 
-# Of an added link, in veh/min: more than any roads can bring, and little enough to cost no accuracy.
+# In veh/min: more than any roads can bring, and little enough to cost no accuracy.
 AMPLE_CAPACITY = 1e6
 
 # An exit is full if less than this share of all vehicles would still fit in.
@@ -70,8 +70,8 @@ class WayBack:
         expansion: Expansion | None = None,
     ) -> "WayBack":
         """Work it out from the links' ends. If there are exits, `outside` is the last node."""
-        user_node = np.arange(n_nodes)
-        user_link = np.arange(len(tail))
+        user_node: Ints = np.arange(n_nodes)
+        user_link: Ints = np.arange(len(tail))
         if expansion is not None:
             user_node = expansion.user_node.copy()
             user_link = expansion.user_link

@@ -29,7 +29,9 @@ _UNKNOWN_ARRAYS = frozenset({"incident_link", "q_background"})
 
 def lowest_format_version(model: Model, array_names: Iterable[str]) -> int:
     """The version that a new store states. Release 0.1 opens the first, and 0.2 the second."""
-    if model.steps_by == "arrival":
+    array_names = set(array_names)
+    # Earlier releases would take the nodes and links that turns have added for the user's own.
+    if model.steps_by == "arrival" or "user_node" in array_names:
         return NEWEST_FORMAT
     if model.name == OneOrigin.name and _UNKNOWN_ARRAYS.isdisjoint(array_names):
         return FIRST_FORMAT

@@ -16,6 +16,8 @@ _SHARED_BY_MODELS = {
     "link_name": ArraySpec(("link",), "1", "name"),
     "length": ArraySpec(("link",), "km", "length"),
     "lanes": ArraySpec(("link",), "1", "lanes"),
+    "user_node": ArraySpec(("node",), "1", "position of the user's node that it stands for"),
+    "user_link": ArraySpec(("link",), "1", "position of the user's link that it stands for"),
     "bend_ends": ArraySpec(("link",), "1", "where the link's bends end"),
     "bend_x": ArraySpec(("bend",), "as given", "x coordinate"),
     "bend_y": ArraySpec(("bend",), "as given", "y coordinate"),

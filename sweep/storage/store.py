@@ -16,7 +16,7 @@ from due_core.assignment.models import model_named
 from due_core.model.hazards import Hazards
 from due_core.model.ids import as_ids, locate
 from due_core.model.incidents import Incidents
-from due_core.model.way_back import WayBack
+from due_core.model.way_back import Expansion, WayBack
 from due_core.model.zone_homes import ZoneHomes
 from sweep.compat.models import model_of
 from sweep.compat.rereadings import READING_VERSION
@@ -72,6 +72,8 @@ def shared_arrays(solution: Solution) -> dict[str, Any]:
         "length": network.lengths,
         "lanes": network.lanes,
     }
+    if network.expansion is not None:
+        arrays |= network.expansion._asdict()
     if network.coordinates is not None:
         arrays["node_x"], arrays["node_y"] = network.coordinates.T
     if network.shapes is not None:
@@ -152,12 +154,19 @@ def homes_in(run: xr.Dataset) -> ZoneHomes | None:
     )
 
 
+def expansion_of(run: xr.Dataset) -> Expansion | None:
+    """What turns have added to a stored run's network, if anything."""
+    if "user_node" not in run:
+        return None
+    return Expansion(*(run[name].to_numpy() for name in Expansion._fields))
+
+
 def way_back_of(run: xr.Dataset) -> WayBack:
     """Which of a stored run's nodes and links are the user's own."""
     nodes = run.indexes["node"]
     tail = nodes.get_indexer(run["from_node"].to_numpy())
     head = nodes.get_indexer(run["to_node"].to_numpy())
-    return WayBack.of(len(nodes), tail, head, "outside" in run.attrs)
+    return WayBack.of(len(nodes), tail, head, "outside" in run.attrs, expansion_of(run))
 
 
 def to_network(run: xr.Dataset) -> Network:
@@ -186,6 +195,7 @@ def to_network(run: xr.Dataset) -> Network:
         link_names=values("link_name"),
         incidents=incidents_of(run),
         hazards=hazards_of(run),
+        expansion=expansion_of(run),
     )
 
 
