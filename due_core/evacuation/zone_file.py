@@ -16,8 +16,9 @@ from due_core.model.ids import listing
 from due_core.model.places import DEGREES, in_degrees
 from due_core.notes import Caution
 from due_core.readers.clock import place_departures
+from due_core.readers.containers import is_parquet
 from due_core.readers.delimited import TableReader, has_columns
-from due_core.readers.layers import in_system_of, read_layer
+from due_core.readers.layers import in_system_of, is_layer, read_layer
 from due_core.readers.notes import logged
 from due_core.readers.table import Table
 from due_core.readers.times import Notation, read_times
@@ -60,7 +61,8 @@ def read_region(
     plane = Plane.of(network)
     notes: list[str] = []
     reader = TableReader(notes, "demand.", encoding, decimal, layer, sheet_key="layer")
-    if _TABLE_ENDINGS.intersection(path.name.lower().split(".")[1:]):
+    is_plain_parquet = is_parquet(path) and not is_layer(path)
+    if is_plain_parquet or _TABLE_ENDINGS.intersection(path.name.lower().split(".")[1:]):
         table, geometries = _read_rows(path, network, reader)
     elif encoding is not None:
         raise InputError(f"demand.encoding is set, but {path} is a GIS layer, which states its own")

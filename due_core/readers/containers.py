@@ -6,6 +6,7 @@ A file in an archive has a path as if the archive were a folder: ``town.zip/link
 import bz2
 import contextlib
 import gzip
+import io
 import re
 import zipfile
 import zlib
@@ -17,7 +18,14 @@ import numpy as np
 
 from due_core.errors import InputError
 from due_core.model.limits import MAX_FILE_BYTES, MAX_LINKS
-from due_core.readers.formats import SNIFFED_BYTES, Format, format_by_content, format_by_members
+from due_core.readers.formats import (
+    GEOPARQUET,
+    PARQUET,
+    SNIFFED_BYTES,
+    Format,
+    format_by_content,
+    format_by_members,
+)
 
 TITLE_LINES = 50  # how far down a header is looked for
 
@@ -29,7 +37,7 @@ _ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".xlsx")
+_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".xlsx", ".parquet")
 _DAMAGE = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
@@ -120,8 +128,24 @@ def format_of(path: Path) -> Format | None:
                     inner = format_by_content(unpacked.read(SNIFFED_BYTES))
                 if inner and inner.reader != "tntp":
                     return inner
+            if format_by_content(start) == PARQUET and _ends_like_geoparquet(file):
+                return GEOPARQUET
         return format_by_content(start)
     return None
+
+
+def _ends_like_geoparquet(file: IO[bytes]) -> bool:
+    """Whether a Parquet file's footer describes shapes. Its size stands before the last 4 bytes."""
+    end = file.seek(0, io.SEEK_END)
+    file.seek(max(end - 8, 0))
+    size = int.from_bytes(file.read(4), "little")
+    file.seek(max(end - 8 - size, 0))
+    return b'"primary_column"' in file.read()
+
+
+def is_parquet(path: Path) -> bool:
+    """Whether a file's content is Parquet, with or without shapes."""
+    return format_of(path) in (PARQUET, GEOPARQUET)
 
 
 def refuse_other_format(path: Path, but: tuple[str, ...] = ()) -> None:
@@ -147,7 +171,8 @@ def check_size(path: Path) -> None:
 def check_table(path: Path) -> None:
     """Refuse a table whose unpacked content is too large, without holding it in memory."""
     check_size(path)
-    if has_more_rows(path, MAX_LINKS):
+    # A Parquet file states its number of rows, which its reader checks.
+    if has_more_rows(path, MAX_LINKS) and not is_parquet(path):
         refuse_other_format(path, but=("tntp",))
         raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
 

@@ -13,7 +13,8 @@ from due_core.model.columns import PER_CENT, Columns, match_columns, split_heade
 from due_core.model.ids import listing
 from due_core.notes import Caution
 from due_core.readers.cell_errors import describe_error, is_error
-from due_core.readers.containers import TITLE_LINES, is_workbook, refuse_other_format
+from due_core.readers.containers import TITLE_LINES, is_parquet, is_workbook, refuse_other_format
+from due_core.readers.parquet import read_parquet
 from due_core.readers.table import ID_COLUMNS, Table
 from due_core.readers.text import read_text
 from due_core.readers.unread import note_unread
@@ -71,6 +72,15 @@ class TableReader:
     def text(self, path: Path, fits: Callable[[str], bool] = bool) -> str:
         """Decode a file. Of a workbook's sheets, exactly one must be chosen, or fit."""
         key = f"{self.key_prefix}{self.sheet_key}"
+        if is_parquet(path):
+            for name, value in ((self.sheet_key, self.sheet), ("encoding", self.encoding)):
+                if value is not None:
+                    raise InputError(
+                        f"{self.key_prefix}{name} is set, but {path} is a Parquet file"
+                    )
+            if self.decimal == "comma":
+                raise InputError(f"{self.key_prefix}decimal is set, but {path} is a Parquet file")
+            return read_parquet(path).as_csv()
         if not is_workbook(path):
             refuse_other_format(path, but=("tntp",))
             if self.sheet is not None:
@@ -199,10 +209,12 @@ class TableReader:
             for name, position in positions.items():
                 self._check_errors(path, name, header[position], cells[name], lines)
         self._restore_whole_ids(path, cells)
+        has_lines = not is_parquet(path)
         return Table(
             path=path,
             cells=cells,
-            lines=lines,
+            lines=lines if has_lines else [line - 1 for line in lines],
+            row_name="line" if has_lines else "row",
             units={name: split_header(header[place])[1] for name, place in positions.items()},
             delimiter=delimiter,
             decimal=self.decimal,

@@ -15,7 +15,7 @@ class Format(NamedTuple):
     """What a file is, what to do with it, and which of our readers takes it, if any does."""
 
     name: str
-    advice: str = ""  # not needed for a format that a network reader takes
+    advice: str = ""  # by default, to use the network reader that takes it
     reader: str | None = None
 
     def refusal(self, path: Path) -> InputError:
@@ -28,8 +28,8 @@ class Format(NamedTuple):
 
 _LINKS = "network=csv needs the columns from, to, capacity, and free_flow_time or length and speed"
 _GIS = (
-    "save the layer as CSV in a GIS, or with "
-    f"`ogr2ogr -f CSV -lco GEOMETRY=AS_WKT table.csv FILE`. {_LINKS}"
+    "for a network, use network=gis; for another table, save the layer as CSV in a GIS, or with "
+    "`ogr2ogr -f CSV -lco GEOMETRY=AS_WKT table.csv FILE`"
 )
 _AS_TABLE = "save the table as CSV or .xlsx"
 _UNPACK = "unpack it first, or pack it with gzip or zip"
@@ -39,25 +39,21 @@ _WORKBOOK = Format("a workbook", "give it the ending .xlsx, and read it as a tab
 _OPEN_DOCUMENT = Format("a workbook", "give it the ending .ods, and read it as a table", "workbook")
 _OSM = Format("an OpenStreetMap file")
 _TNTP = Format("a TNTP file", "use network=tntp or demand=trips", "tntp")
+PARQUET = Format("a Parquet file", "read it as a table, as with network=csv", "parquet")
+GEOPARQUET = Format("a GeoParquet file", _GIS, "gis")
 _KML = Format("a KML file", _GIS)
 
 # By a pattern for the first bytes. The first that matches holds.
 _BINARY = {
     rb"SQLite format 3\0.{52}GP(KG|1\d)": Format("a GeoPackage", _GIS),
-    rb"SQLite format 3\0": Format(
-        "an SQLite database",
-        "save its table as CSV, as with `ogr2ogr -f CSV table.csv FILE TABLE`, or export it as "
-        "GMNS if it is AequilibraE's",
-    ),
+    rb"SQLite format 3\0": Format("an SQLite database", _GIS),
     rb"\0\0\x27\x0a\0{20}": _SHAPEFILE,
     # A version, a date, two sizes, and two bytes that are always 0.
     rb"[\x03\x30\x83\x8b\xf5].[\x01-\x0c][\x01-\x1f].{8}\0\0": Format(
-        "a dBase table, such as a shapefile's", _GIS
+        "a dBase table, such as a shapefile's", "name the .shp file, or " + _AS_TABLE
     ),
     rb"fgb\x03fgb": Format("a FlatGeobuf file", _GIS),
-    rb"PAR1[\x00-\x08\x15-\x1f]": Format(
-        "a Parquet file", "save it as CSV, as with pandas.read_parquet('FILE').to_csv('table.csv')"
-    ),
+    rb"PAR1[\x00-\x08\x15-\x1f]": PARQUET,
     rb"ARROW1\0|FEA1\0": Format(
         "an Arrow or Feather file",
         "save it as CSV, as with pandas.read_feather('FILE').to_csv('table.csv')",
@@ -105,11 +101,7 @@ _SUMO_TO_CSV = "convert it with SUMO's tools/xml/xml2csv.py"
 _BY_ROOT_ELEMENT = {
     "osm": _OSM,
     "osmChange": _OSM,
-    "network": Format(
-        "a MATSim network",
-        "save its links as CSV, as with matsim.read_network('FILE').links.to_csv('links.csv') "
-        f"from matsim-tools. {_LINKS}; MATSim's are in m and m/s",
-    ),
+    "network": Format("a MATSim network"),
     **dict.fromkeys(
         ("population", "plans"),
         Format("a MATSim population", "count its trips by origin and destination, as CSV"),
@@ -144,18 +136,10 @@ _BY_MEMBER = {
     # Ours come before the layers that may lie beside them.
     r"(.*/)?(link|node|demand)\.(csv(\.gz|\.zip)?|xlsx)": None,
     r".*\.gdbtable": Format("an Esri file geodatabase", _GIS),
-    r".*\.shp": Format("a shapefile's folder or archive", f"for its .shp file, {_GIS}"),
+    r".*\.shp": Format("a shapefile's folder or archive", _GIS),
+    r"project_database\.sqlite": Format("an AequilibraE project", _GIS),
     r"doc\.kml": _KML,
 }
-
-
-# The names of the formats that hold shapes. A dBase table has only a shapefile's columns.
-LAYER_FORMATS = frozenset(
-    known.name
-    for formats in (_BINARY, _TEXT, _BY_ROOT_ELEMENT, _BY_MEMBER)
-    for known in formats.values()
-    if known and _GIS in known.advice and "dBase" not in known.name
-)
 
 
 def format_by_content(start: bytes) -> Format | None:
@@ -185,7 +169,7 @@ def _with_reader(known: Format | None) -> Format | None:
         return None
     for name, reader in NETWORK_READERS.items():
         if known.name in reader.takes:
-            return Format(known.name, advice=f"use network={name}", reader=name)
+            return Format(known.name, advice=known.advice or f"use network={name}", reader=name)
     return known
 
 

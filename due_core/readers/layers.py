@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import json
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,9 +20,10 @@ from due_core.model.columns import Columns
 from due_core.model.ids import listing
 from due_core.model.places import DEGREES, Area, in_degrees
 from due_core.notes import Caution
-from due_core.readers.containers import format_of, on_disk, unpacked_bytes
+from due_core.readers.containers import format_of, is_parquet, on_disk, unpacked_bytes
 from due_core.readers.delimited import TableReader
-from due_core.readers.formats import LAYER_FORMATS
+from due_core.readers.parquet import read_parquet
+from due_core.readers.registry import LAYER_FORMATS
 from due_core.readers.table import Table
 
 if TYPE_CHECKING:
@@ -43,14 +46,17 @@ class Layer:
     Attributes
     ----------
     geometries
-        Shapely's shapes in the network's coordinates, with None for a feature that has none.
+        Shapely's shapes, with None for a feature that has none.
     columns
         Each attribute's values as text, which is empty where a feature has no value.
+    crs
+        The coordinate system of the shapes, if it is known.
     """
 
     path: Path
     geometries: Any
     columns: dict[str, list[str]]
+    crs: str | None = None
 
     def table(self, reader: TableReader, wanted: Columns, judges_unread: bool = True) -> Table:
         """Those of some columns that it has, by the rules of any table. Others are noted."""
@@ -75,6 +81,9 @@ def layer_files(path: Path) -> list[Path]:
         return sorted(file for file in path.rglob("*") if file.is_file())
     if on_disk(path) != path:
         return [on_disk(path)]
+    journal = path.with_name(f"{path.name}-wal")  # edits that a GIS has not yet merged in
+    if journal.is_file() and journal.stat().st_size:
+        return [path, journal]
     endings = _BESIDE.get(path.suffix.lower())
     if endings is None or not path.exists():
         return [path]
@@ -89,7 +98,74 @@ def layer_files(path: Path) -> list[Path]:
 def read_layer(
     path: Path, network: Network, notes: list[str], *, name: str | None, name_key: str
 ) -> Layer:
-    """Read a file's only layer, or the one whose `name` the config key `name_key` gives."""
+    """Read a layer as `read_features` does, with its shapes in the network's coordinates."""
+    layer = read_features(path, notes, name=name, name_key=name_key)
+    import shapely
+
+    points = shapely.get_coordinates(layer.geometries)
+    if not len(points):
+        return layer
+    converted = in_system_of(network, points, layer.crs, path, notes)
+    geometries = shapely.set_coordinates(layer.geometries, converted)
+    return replace(layer, geometries=geometries, crs=network.crs)
+
+
+def read_features(
+    path: Path,
+    notes: list[str],
+    *,
+    name: str | None,
+    name_key: str,
+    kind: str = "",
+    encoding: str | None = None,
+) -> Layer:
+    """Read a file's only layer, or the one whose `name` the config key `name_key` gives.
+
+    Of several layers, the only one with a `kind` of shapes, such as LineString, needs no name.
+    """
+    if is_parquet(path):
+        return _read_geoparquet(path, name, name_key)
+    with _gdal(path) as pyogrio, warnings.catch_warnings(record=True) as complaints:
+        import shapely
+
+        warnings.simplefilter("always")
+        source = _as_gdal_names_it(path)
+        layer = _chosen_layer(path, pyogrio.list_layers(source), name, name_key, kind)
+        about, _, shapes, values = pyogrio.raw.read(
+            source, layer=layer, force_2d=True, datetime_as_string=True, encoding=encoding
+        )
+        geometries = shapely.from_wkb(shapes)
+    notes += [Caution(f"{path.name}: {complaint.message}") for complaint in complaints]
+    if not len(geometries):
+        raise InputError(f"{path} has no features")
+    _check_none_skipped(path, len(geometries))
+    columns = {
+        str(field): [_as_text(value) for value in column.tolist()]
+        for field, column in zip(about["fields"], values, strict=True)
+    }
+    return Layer(path, geometries, columns, about["crs"])
+
+
+def layer_names(path: Path) -> list[str]:
+    """The names of a file's layers."""
+    if is_parquet(path):
+        return []
+    with _gdal(path) as pyogrio, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # reading a layer reports them
+        return [str(name) for name, _ in pyogrio.list_layers(_as_gdal_names_it(path))]
+
+
+def project_database(path: Path) -> Path:
+    """The database in an AequilibraE project's folder or archive. Another path stays as it is."""
+    known = format_of(path)
+    if known and "AequilibraE" in known.name:
+        return path / "project_database.sqlite"
+    return path
+
+
+@contextlib.contextmanager
+def _gdal(path: Path) -> Iterator[Any]:
+    """Yield pyogrio, and turn its failures into an `InputError` that names the file."""
     try:
         import pyogrio
         import pyogrio.errors
@@ -97,37 +173,37 @@ def read_layer(
         import shapely
     except ImportError:
         raise InputError(f"{path} is a GIS layer; to read it, {_NEEDS_EXTRA}") from None
-
-    source = _as_gdal_names_it(path)
+    # Otherwise GDAL cuts the whole numbers of an SQLite database, such as ids, to 32 bits.
+    option = "OGR_PROMOTE_TO_INTEGER64"
+    before = pyogrio.get_gdal_config_option(option)
+    pyogrio.set_gdal_config_options({option: True})
     try:
-        with warnings.catch_warnings(record=True) as complaints:
-            warnings.simplefilter("always")
-            layer = _chosen_layer(path, pyogrio.list_layers(source), name, name_key)
-            about, _, shapes, values = pyogrio.raw.read(
-                source, layer=layer, force_2d=True, datetime_as_string=True
-            )
-        geometries = shapely.from_wkb(shapes)
+        yield pyogrio
     except (
         pyogrio.errors.DataSourceError,
         pyogrio.errors.DataLayerError,
         shapely.errors.ShapelyError,
         UnicodeError,
+        LookupError,
     ) as error:
         raise InputError(f"{path} cannot be read as a GIS layer ({error})") from None
-    notes += [Caution(f"{path.name}: {complaint.message}") for complaint in complaints]
-    if not len(geometries):
-        raise InputError(f"{path} has no features")
-    _check_none_skipped(path, len(geometries))
+    finally:
+        pyogrio.set_gdal_config_options({option: before})
 
-    points = shapely.get_coordinates(geometries)
-    if len(points):
-        converted = in_system_of(network, points, about["crs"], path, notes)
-        geometries = shapely.set_coordinates(geometries, converted)
-    columns = {
-        str(field): [_as_text(value) for value in column.tolist()]
-        for field, column in zip(about["fields"], values, strict=True)
-    }
-    return Layer(path, geometries, columns)
+
+def _read_geoparquet(path: Path, name: str | None, name_key: str) -> Layer:
+    """The GDAL that comes with pyogrio lacks this format."""
+    if name is not None:
+        raise InputError(f"{name_key} is set, but {path} is a Parquet file, which has no layers")
+    file = read_parquet(path)
+    if not file.shapes:
+        raise InputError(f"{path} is a Parquet file without shapes; save it as GeoParquet")
+    with _gdal(path):
+        import shapely
+
+        geometries = shapely.force_2d(shapely.from_wkb(file.shapes))
+    columns = {title: cells for title, cells in file.columns if title}
+    return Layer(path, geometries, columns, file.crs)
 
 
 def in_system_of(
@@ -195,11 +271,14 @@ def _as_gdal_names_it(path: Path) -> str:
     return str(path.absolute())
 
 
-def _chosen_layer(path: Path, layers: Any, name: str | None, name_key: str) -> str:
+def _chosen_layer(path: Path, layers: Any, name: str | None, name_key: str, kind: str) -> str:
     """Choose among the layers that have shapes. Others hold a GIS's styles, or plain tables."""
-    names = [str(layer) for layer, kind in layers if kind is not None]
+    names = [str(layer) for layer, shapes in layers if shapes is not None]
     if not names:
         raise InputError(f"{path} has no layer with shapes")
+    of_kind = [str(layer) for layer, shapes in layers if shapes is not None and kind in shapes]
+    if name is None and len(of_kind) == 1:
+        return of_kind[0]
     if name is None and len(names) > 1:
         raise InputError(f"{path} has the layers {listing(names, 20)}; choose one with {name_key}")
     if name is not None and name not in names:

@@ -83,7 +83,7 @@ def build_network(
         free_flow_time=times.minutes,
         capacity=np.where(is_closed, 0.0, capacity),
         link_names=_names(links),
-        homes=_homes(links),
+        homes=homes_by_kind(links.text("kind")),
         lengths=_unless_unknown(times.km_per_length * written_lengths),
         lanes=_unless_unknown(links.known_numbers("lanes")),
         shapes=read_shapes(links.text("geometry"), network, notes),
@@ -100,9 +100,8 @@ def build_network(
     return network
 
 
-def _homes(links: Table) -> Homes | None:
+def homes_by_kind(kinds: list[str]) -> Homes | None:
     """Which links people live on, if the kinds of road are ones that tell."""
-    kinds = links.text("kind")
     densities = {kind: density_of(kind) for kind in set(kinds)}
     if set(densities.values()) <= {0.0} or set(densities.values()) == {1.0}:
         return None

@@ -25,7 +25,7 @@ def read_network(
     origin: NodeId | None = None,
     **options: Any,
 ) -> Network:
-    """Read a network from a TNTP file, a GMNS folder, a table of links or OpenStreetMap.
+    """Read a network from a table of links, a map, a GIS layer or another model's files.
 
     Units are converted to minutes and vehicles per minute. What was assumed or set aside is
     logged, and kept in the network's `notes`.
@@ -34,7 +34,8 @@ def read_network(
     ----------
     path : path-like
     format : str, optional
-        ``tntp``, ``gmns``, ``csv``, ``osm``, or your own reader as ``module:attribute`` or an
+        ``tntp``, ``gmns``, ``csv``, ``osm``, ``gis``, ``matsim``,
+        or your own reader as ``module:attribute`` or an
         entry point. By default GMNS for a folder, and otherwise as the file's name or content says.
     origin : int or str, optional
         The origin's id, as written in the file.

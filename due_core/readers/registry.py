@@ -30,9 +30,33 @@ class NetworkReader(NamedTuple):
     is_table: bool = False
 
 
+# The formats that hold shapes.
+LAYER_FORMATS = (
+    "a GeoPackage",
+    "a shapefile",
+    "a shapefile's folder or archive",
+    "a GeoJSON file",
+    "a TopoJSON file",
+    "an Esri JSON file",
+    "an Esri file geodatabase",
+    "a FlatGeobuf file",
+    "a GeoParquet file",
+    "a KML file",
+    "a GPX file",
+    "a GML file",
+    "an SQLite database",
+    "an AequilibraE project",
+)
+
 # By the value of the key `network`.
 NETWORK_READERS = {
     "csv": NetworkReader("due_core.readers.csv", is_table=True),
+    "gis": NetworkReader(
+        "due_core.readers.gis",
+        endings=(".gpkg", ".shp", ".geojson", ".fgb", ".sqlite", ".tab", ".mif"),
+        takes=LAYER_FORMATS,
+    ),
+    "matsim": NetworkReader("due_core.readers.matsim", takes=("a MATSim network",)),
     "gmns": NetworkReader("due_core.readers.gmns", is_table=True),
     "osm": NetworkReader(
         "due_core.readers.osm",

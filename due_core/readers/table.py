@@ -26,7 +26,7 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False)
 ID_COLUMNS = {"from", "to", "node", "destination", "origin", "name", "zone_id", "link_id"}
 TEXT_COLUMNS = ID_COLUMNS | {"geometry", "geometry_id", "allowed_uses", "kind", "period", "osm"}
-TEXT_COLUMNS |= {"date", "start_date", "end_date"}
+TEXT_COLUMNS |= {"date", "start_date", "end_date", "line"}
 
 
 @dataclass(frozen=True)

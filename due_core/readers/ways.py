@@ -13,7 +13,7 @@ from due_core.model.ids import listing
 from due_core.notes import Caution
 from due_core.readers.table import Table
 
-_BY_DIRECTION = ("free_flow_time", "capacity", "lanes", "free_speed")
+BY_DIRECTION = ("free_flow_time", "capacity", "lanes", "free_speed")
 WAY_COLUMNS = {
     "link_id": "edge_id",
     "allowed_uses": "modes",
@@ -23,7 +23,7 @@ WAY_COLUMNS = {
     "two_way": "bidirectional both_ways",
     "direction": "dir",
     "closed": "is_closed",
-    **{f"{name}_ba": f"ba_{name}" for name in _BY_DIRECTION},
+    **{f"{name}_ba": f"ba_{name}" for name in BY_DIRECTION},
     "free_flow_time_ba": "travel_time_ba",
     "free_speed_ba": "speed_ba",
 }
@@ -58,6 +58,7 @@ _DIRECTIONS = {
         **dict.fromkeys(("0", "both"), _BOTH_WAYS),
     },
 }
+DIRECTION_COLUMNS = tuple(_DIRECTIONS)
 _COMPASS = re.compile(r"[nsew]{1,2}b?|(north|south|east|west|in|out)+(bound)?")
 
 
@@ -128,7 +129,7 @@ def one_row_per_direction(links: Table, notes: list[str]) -> Table:
     is_reversed = np.concatenate((is_turned, np.ones(len(added), bool)))
     reversed_rows = np.flatnonzero(is_reversed).tolist()
     cells = {"reversed": np.where(is_reversed, "1", "0").tolist()}
-    opposites = {"from": "to", "to": "from"} | {name: f"{name}_ba" for name in _BY_DIRECTION}
+    opposites = {"from": "to", "to": "from"} | {name: f"{name}_ba" for name in BY_DIRECTION}
     for name, opposite in opposites.items():
         if name in links.cells and opposite in links.cells:
             cells[name] = list(links.cells[name])
@@ -147,7 +148,10 @@ def _rows_lacking_an_opposite(links: Table, column: str, direction: Ints, notes:
     tails = links.cells["from"]
     heads = links.cells["to"]
     link_ids = links.text("link_id")
-    if column == "oneway":  # tables with this column give each direction its own id
+    is_drawn = "line" in links.cells  # a layer's rows are opposites only if they have one line
+    if is_drawn:
+        link_ids = links.cells["line"]
+    elif column == "oneway":  # tables with this column give each direction its own id
         link_ids = [""] * len(links)
     listed = set(zip(tails, heads, link_ids, strict=True))
     two_way = np.flatnonzero(direction == _BOTH_WAYS).tolist()
@@ -163,7 +167,7 @@ def _rows_lacking_an_opposite(links: Table, column: str, direction: Ints, notes:
         for row in lacking
         if (heads[row], tails[row]) in node_pairs and tails[row] != heads[row]
     ]
-    if doubled:
+    if doubled and not is_drawn:
         notes.append(
             Caution(
                 f"{links.where(doubled[0])}: {len(doubled):,} links are two-way by the column "

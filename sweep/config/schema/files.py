@@ -55,6 +55,13 @@ def area_files(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
     return layer_files(path) if path.exists() else [path]
 
 
+def network_layer(path: Path, keys: Mapping[str, Any]) -> list[Path]:
+    """All the files of a layer, or the database of an AequilibraE project."""
+    from due_core.readers.layers import project_database
+
+    return area_files(project_database(path), keys)
+
+
 def demand_table(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
     """A file of demand, or the table of that name in a GMNS folder or archive."""
     if path.is_dir():

@@ -6,7 +6,7 @@ from typing import Any
 from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
 from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
-from sweep.config.schema.files import gmns_tables, table_or_layer, tntp_files
+from sweep.config.schema.files import gmns_tables, network_layer, table_or_layer, tntp_files
 
 
 @dataclass
@@ -84,6 +84,34 @@ def _path(**traits: Any) -> str:
     )
 
 
+def _crs() -> str | None:
+    return argument(
+        None,
+        "The nodes' coordinate system, as `EPSG:2263`; longitude and latitude are recognised",
+        holds=Holds.TEXT,
+    )
+
+
+def _time_unit() -> str | None:
+    return argument(None, "`min`, `s` or `h`; by default what the file shows, or else `min`")
+
+
+def _through_zones() -> bool | None:
+    return argument(
+        None,
+        "Whether traffic may pass through zones; by default not through centroids, nor zones "
+        "that only connectors join",
+    )
+
+
+def _mode() -> str | None:
+    return argument(
+        None,
+        "The mode whose links are read; by default `car` in MATSim, and `c` in AequilibraE",
+        holds=Holds.TEXT,
+    )
+
+
 @dataclass
 class _Supplied(_Network):
     capacity: str = _capacity()
@@ -94,11 +122,7 @@ class _NetworkFile(_Network):
     path: str = _path(is_table=True)
     capacity: str = _capacity()
     length_unit: str | None = argument(None, "`mile`, `km`, `m` or `ft`; overrides the file")
-    crs: str | None = argument(
-        None,
-        "The nodes' coordinate system, as `EPSG:2263`; longitude and latitude are recognised",
-        holds=Holds.TEXT,
-    )
+    crs: str | None = _crs()
     # With Dial's capacities, the unit still applies to those in the table of changes.
     capacity_unit: str | None = argument(
         None,
@@ -116,9 +140,7 @@ class _NetworkFile(_Network):
 @dataclass
 class _WithNodeFile(_NetworkFile):
     nodes_path: str | None = table(None, "Node coordinates, for maps", is_argument=True)
-    time_unit: str | None = argument(
-        None, "`min`, `s` or `h`; by default what the file shows, or else `min`"
-    )
+    time_unit: str | None = _time_unit()
 
 
 @dataclass
@@ -127,21 +149,21 @@ class _Tntp(_WithNodeFile):
 
 
 @dataclass
-class _Table(_NetworkFile):
+class _WithSpeeds(_NetworkFile):
     default_capacity: float | None = argument(None, "For blank capacities, in the file's unit")
     default_speed: float | None = argument(None, "For blank speeds, in the file's unit")
     speed_unit: str | None = argument(None, "`mph`, `km/h` or `m/s`; overrides the file")
+
+
+@dataclass
+class _Table(_WithSpeeds):
     decimal: str | None = argument(None, "`point` or `comma`, if the file does not show it")
 
 
 @dataclass
 class _Gmns(_Table):
     path: str = _path(is_table=True, files=gmns_tables)
-    through_zones: bool | None = argument(
-        None,
-        "Whether traffic may pass through zones; by default not through centroids, nor zones "
-        "that only connectors join",
-    )
+    through_zones: bool | None = _through_zones()
 
 
 @dataclass
@@ -150,6 +172,34 @@ class _LinksCsv(_Table, _WithNodeFile):
     nodes_sheet: str | None = argument(
         None, "The nodes' sheet, by default in the same workbook", holds=Holds.TEXT
     )
+
+
+@dataclass
+class _Gis(_WithSpeeds):
+    path: str = _path(files=network_layer)
+    time_unit: str | None = _time_unit()
+    through_zones: bool | None = _through_zones()
+    mode: str | None = _mode()
+    layer: str | None = argument(
+        None, "The layer of roads, if the file has several of lines", holds=Holds.TEXT
+    )
+    tolerance: float | None = argument(
+        None,
+        "Ends of lines within this many metres become one node; by default 0.5, unless the "
+        "layer names its nodes",
+    )
+    two_way: bool | None = argument(
+        None,
+        "Whether lines run both ways where no column says; by default unless the layer names "
+        "its nodes",
+    )
+
+
+@dataclass
+class _Matsim(_Supplied):
+    path: str = _path()
+    crs: str | None = _crs()
+    mode: str | None = _mode()
 
 
 @dataclass
@@ -167,5 +217,7 @@ OPTIONS = {
     "tntp": _Tntp,
     "gmns": _Gmns,
     "csv": _LinksCsv,
+    "gis": _Gis,
+    "matsim": _Matsim,
 }
 PLUG_IN = _Supplied

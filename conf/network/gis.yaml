@@ -1,0 +1,5 @@
+defaults:
+  - /gis_network_schema@_here_
+  - _self_
+
+name: gis

@@ -1,0 +1,5 @@
+defaults:
+  - /matsim_network_schema@_here_
+  - _self_
+
+name: matsim
