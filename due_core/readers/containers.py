@@ -171,14 +171,15 @@ def check_size(path: Path) -> None:
 def check_table(path: Path) -> None:
     """Refuse a table whose unpacked content is too large, without holding it in memory."""
     check_size(path)
-    # A Parquet file states its number of rows, which its reader checks.
-    if has_more_rows(path, MAX_LINKS) and not is_parquet(path):
+    if has_more_rows(path, MAX_LINKS):
         refuse_other_format(path, but=("tntp",))
         raise InputError(f"{path} has more than {MAX_LINKS:,} rows, which is the limit")
 
 
 def has_more_rows(path: Path, most: int) -> bool:
     """Whether more lines than that hold anything, beyond what a title and a header may take."""
+    if is_parquet(path):  # it has no lines, and its reader checks the number of rows
+        return False
     most_lines = most + TITLE_LINES
     n_lines = 0
     size = 0

@@ -273,6 +273,10 @@ def _directed_links(
     lists_directions = has_ids and column == "oneway"
     if column == "oneway":
         links = _with_oneway_spelled_out(links, notes)
+    if two_way is not None and column and not links.blank(column).any():
+        raise InputError(
+            f"network.two_way is set, but the column {links.title(column)} says how each line runs"
+        )
     if two_way is None:
         two_way = column == "oneway" or not has_ids
     column = column or "two_way"

@@ -135,15 +135,29 @@ def read_features(
             source, layer=layer, force_2d=True, datetime_as_string=True, encoding=encoding
         )
         geometries = shapely.from_wkb(shapes)
-    notes += [Caution(f"{path.name}: {complaint.message}") for complaint in complaints]
+        fields = dict(zip(about["fields"], values, strict=True))
+        messages = [str(complaint.message) for complaint in complaints]
+        for field in fields:
+            # SQLite lets a column of numbers hold text, as some AequilibraE projects' names do.
+            misread = f" of field {layer}.{field} parsed incompletely"
+            if path.suffix == ".sqlite" and any(misread in message for message in messages):
+                fields[field] = _column_as_text(pyogrio, source, layer, field)
+                messages = [message for message in messages if misread not in message]
+    notes += [Caution(f"{path.name}: {message}") for message in messages]
     if not len(geometries):
         raise InputError(f"{path} has no features")
     _check_none_skipped(path, len(geometries))
     columns = {
         str(field): [_as_text(value) for value in column.tolist()]
-        for field, column in zip(about["fields"], values, strict=True)
+        for field, column in fields.items()
     }
     return Layer(path, geometries, columns, about["crs"])
+
+
+def _column_as_text(pyogrio: Any, source: str, layer: str, field: str) -> Any:
+    column, table = ('"' + name.replace('"', '""') + '"' for name in (field, layer))
+    query = f"SELECT COALESCE(CAST({column} AS TEXT), '') AS cell FROM {table} ORDER BY rowid"
+    return pyogrio.raw.read(source, sql=query, read_geometry=False)[3][0]
 
 
 def layer_names(path: Path) -> list[str]:

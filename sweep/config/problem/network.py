@@ -34,7 +34,8 @@ def read_source(source: Source) -> Network:
 
     options = dict(source.options)
     point = options.pop("origin_at", None)
-    crs = options.pop("crs", None)
+    # These readers need the system themselves. For the others it only labels the coordinates.
+    crs = None if source.name in ("gis", "matsim") else options.pop("crs", None)
     if point is not None and options.get("origin") is not None:
         raise due_core.InputError("give either network.origin or network.origin_at")
     network = _read_or_generate(source, options)

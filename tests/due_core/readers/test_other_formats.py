@@ -16,7 +16,7 @@ MATSIM = '<?xml version="1.0"?>\n<!DOCTYPE network SYSTEM "network_v2.dtd">\n<ne
 CONTENTS = {
     "MATSim network": gzip.compress(MATSIM.encode("utf-16")),
     "SUMO network": b'<?xml version="1.0"?>\n<!-- <configuration/> -->\n<net version="1"></net>',
-    "Parquet": b"PAR1\x15\x04\0\0PAR1",
+    "Feather": b"ARROW1\0\0",
     "SQLite": b"SQLite format 3\0" + bytes(100),
     "Visum": b"$VISION\n$LINK:NO;FROMNODENO;TONODENO\n1;1;2\n",
     "JSON file": b'[{"from": 1, "to": 2}]',
@@ -43,20 +43,20 @@ def test_every_reader_names_the_format(write, name):
         ("roads.geojson", "roads.geojson", "GeoJSON"),
         ("roads.fgb", "roads.fgb", "FlatGeobuf"),
         ("roads.shp", "roads.shp", "shapefile"),
-        ("roads.shp", "roads.dbf", "dBase"),
         ("roads.shp", ".", "shapefile"),
         ("roads.shp", "../roads.zip", "shapefile"),
     ],
 )
-def test_a_gis_layer_is_named_with_its_conversion(tmp_path, written, given, name):
+def test_a_gis_layer_is_pointed_to_its_reader(tmp_path, written, given, name):
     (folder := tmp_path / "layer").mkdir()
     line = np.array([struct.pack("<BII4d", 1, 2, 2, 10, 50, 10, 51)], object)
     options = {"geometry_type": "LineString", "crs": "EPSG:4326"}
     raw.write(str(folder / written), line, [np.array([900])], ["capacity"], **options)
     shutil.make_archive(tmp_path / "roads", "zip", folder)
-    for reader in (None, "csv"):
-        with pytest.raises(dc.InputError, match=f"{name}.*ogr2ogr"):
-            dc.read_network((folder / given).resolve(), reader)
+    path = (folder / given).resolve()
+    with pytest.raises(dc.InputError, match=f"{name}.*network=gis.*ogr2ogr"):
+        dc.read_network(path, "csv")
+    assert dc.read_network(path, default_speed=50).n_links == 2
 
 
 @pytest.mark.parametrize("content", [OSM, bz2.compress(OSM), b"\0\0\0\x0d\x0a\x09OSMHeader"])
