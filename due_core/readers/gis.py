@@ -185,8 +185,11 @@ def _single_lines(
     for row, shape in enumerate(shapes):
         if shape is not None and "LineString" not in shape.geom_type:
             raise InputError(f"{links.where(row)} is a {shape.geom_type}; a road is a line")
-    has_parts = shapely.get_num_geometries(shapes) > 1
-    shapes[has_parts] = shapely.line_merge(shapes[has_parts], directed=True)
+    # Other roads may meet a feature between its parts, so these are joined only if they must be.
+    is_one_link = has_ids or bool(links.cells.keys() & {"free_flow_time", "length"})
+    if is_one_link:
+        has_parts = shapely.get_num_geometries(shapes) > 1
+        shapes[has_parts] = shapely.line_merge(shapes[has_parts], directed=True)
     lines, rows = shapely.get_parts(shapes, return_index=True)
     is_drawn = ~shapely.is_empty(lines)
     n_parts = np.bincount(rows[is_drawn], minlength=len(links))
@@ -199,7 +202,7 @@ def _single_lines(
             Caution(f"{links.where(undrawn[0])}: left out {len(undrawn):,} features without a line")
         )
     broken = np.flatnonzero(n_parts > 1).tolist()
-    if broken and (has_ids or links.cells.keys() & {"free_flow_time", "length"}):
+    if broken and is_one_link:
         raise InputError(
             f"{links.where(broken[0])} is in {n_parts[broken[0]]} parts that do not follow on "
             "from each other, but has one time, length or pair of nodes; split it in a GIS"

@@ -53,7 +53,8 @@ class Ground:
         longitude, latitude = converted(points, self.crs, DEGREES).T
         steps = _EARTH.inv(longitude[:-1], latitude[:-1], longitude[1:], latitude[1:])[2]
         is_within_line = line[:-1] == line[1:]
-        return np.bincount(line[1:][is_within_line], steps[is_within_line], len(lines))
+        sums = np.bincount(line[1:][is_within_line], steps[is_within_line], len(lines))
+        return sums.astype(np.float64)
 
     def in_metres(self, points: Floats) -> Floats:
         """Points on a plane that touches the earth in their midst."""
@@ -180,7 +181,7 @@ def node_positions(lines: Any, nodes: Ints, ground: Ground, notes: list[str]) ->
     places, counts = np.unique(np.column_stack((nodes, ends)), axis=0, return_counts=True)
     places = places[np.lexsort((-counts, places[:, 0]))]
     _, most_used = np.unique(places[:, 0], return_index=True)
-    positions = places[most_used, 1:]
+    positions = places[most_used, 1:].astype(np.float64)
     drawn, placed = np.split(ground.in_metres(np.concatenate((ends, positions[nodes]))), 2)
     n_far = int((np.hypot(*(drawn - placed).T) > _FAR_FROM_NODE).sum())
     if n_far:

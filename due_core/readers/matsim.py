@@ -15,6 +15,7 @@ from due_core.model.arrays import Floats, non_negative
 from due_core.model.ids import NodeId, listing
 from due_core.model.network import Network
 from due_core.model.places import crs_name
+from due_core.model.turns import with_banned_turns
 from due_core.notes import Caution
 from due_core.readers import evidence
 from due_core.readers.containers import unpacked_bytes
@@ -97,7 +98,10 @@ def read(
         homes=homes_by_kind(kinds),
     )
     _note_oddities(network, links, notes)
-    return _with_bans(network, _banned_ways(path, links, all_links, mode, notes), notes)
+    banned = _banned_ways(path, links, all_links, mode, notes)
+    if banned:
+        notes.append(f"read {len(banned):,} banned turns from {_BANS}")
+    return with_banned_turns(network, banned)
 
 
 def _parsed(path: Path) -> _Content:
@@ -266,9 +270,3 @@ def _banned_ways(
             )
         )
     return banned
-
-
-def _with_bans(network: Network, banned: list[tuple[int, ...]], notes: list[str]) -> Network:
-    if banned:
-        notes.append(Caution(f"did not apply {len(banned):,} {_BANS}, so traffic may turn there"))
-    return network

@@ -69,12 +69,12 @@ def test_ids_survive_sorting_and_new_roads(read):
 
 def test_gaps_crossings_and_pieces_draw_warnings(read):
     gap = frame([[(0, 0), (100, 0)], [(102, 0), (200, 0)]])
-    said = " ".join(warnings_of(read(gap)))
+    said = warnings_of(read(gap))
     assert "2 dead ends are within 5 m" in said
     assert "2 pieces" in said
     assert not warnings_of(read(gap, tolerance=3))
     crossing = frame([[(0, 0), (100, 0)], [(50, -50), (50, 50)]])
-    assert "1 pairs of lines cross" in warnings_of(read(crossing))[0]
+    assert "1 pairs of lines cross" in warnings_of(read(crossing))
 
 
 @pytest.mark.parametrize(
@@ -90,14 +90,15 @@ def test_a_column_of_lengths_is_used_only_in_a_known_unit(read):
     assert sorted(set(in_miles.free_flow_time)) == pytest.approx([1.2432, 1.26], abs=1e-3)
     in_degrees = read(frame(TEE, length=[0.009] * 3))
     assert in_degrees.lengths == pytest.approx(1, abs=1e-3)
-    assert "fits the lines in no unit" in warnings_of(in_degrees)[0]
+    assert "fits the lines in no unit" in warnings_of(in_degrees)
 
 
 def test_features_that_are_no_single_line(read):
     layer = frame(TEE)
     layer.loc[0, "geometry"] = MultiLineString([CORNER + TEE[0], CORNER + TEE[2]])
     layer.loc[2, "geometry"] = None
-    assert "left out 1 features without a line" in warnings_of(read(layer))[0]
+    assert "left out 1 features without a line" in warnings_of(read(layer))
+    assert links(read(layer)) == links(read(frame(TEE)))
     layer.loc[2, "geometry"] = Point(CORNER)
     with pytest.raises(dc.InputError, match="feature 3 is a Point"):
         read(layer)

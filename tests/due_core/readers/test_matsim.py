@@ -44,6 +44,16 @@ def test_the_links_for_cars_in_our_units(write):
     assert not warnings_of(network)
 
 
+def test_disallowed_next_links_are_banned_turns(write):
+    bans = '{"car":[["2"],["2","3"],["4"]],"bike":[["9"]]}'
+    text = NETWORK.replace(
+        "<!-- bans -->", f'<attribute name="disallowedNextLinks">{bans}</attribute>'
+    )
+    network = dc.read_network(write("network.xml", text))
+    assert network.banned_turns == ((0, 1),)
+    assert "could not apply 1 " in warnings_of(network)
+
+
 def test_another_mode(write):
     network = dc.read_network(write("network.xml", NETWORK), mode="pt")
     assert network.node_ids.tolist() == ["c", "stop"]
