@@ -22,7 +22,7 @@ _FOLDER_COMMANDS = {
     "status": "List the done, failed and pending runs, with causes.",
     "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
     "report": "Write OUT/report/index.html and summary.csv.",
-    "export": "Write the table of runs, or one run's links and zones.",
+    "export": "Write the table of runs, or one run's links, zones, routes or SUMO scenario.",
 }
 _HELP_FLAGS = {"--help", "-h"}
 _HYDRA_FLAGS = {"--hydra-help", "--shell-completion", "-sc"}
@@ -162,14 +162,16 @@ def _on_folder(command: str, arguments: list[str]) -> int:
         )
         parser.add_argument("--rank-by", metavar="NAME", help="a figure or a metric")
     if command == "export":
-        parser.add_argument("file", metavar="FILE", help=".csv or .xlsx; .geojson or .gpkg")
+        parser.add_argument(
+            "file", metavar="FILE", help=".csv or .xlsx; .geojson or .gpkg; .sumocfg"
+        )
         parser.add_argument("--run", action="append", help="which, as in 'm=4 level=L'")
         parser.add_argument(
             "--crs",
             help="the system to convert to, as in EPSG:2263; or the coordinates' own, if unknown",
         )
         parser.add_argument(
-            "--layer", choices=("links", "zones", "stranded"), help="write only this"
+            "--layer", choices=("links", "zones", "stranded", "routes"), help="write only this"
         )
         parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     given = parser.parse_args(arguments)

@@ -106,9 +106,13 @@ _BY_ROOT_ELEMENT = {
         ("population", "plans"),
         Format("a MATSim population", "count its trips by origin and destination, as CSV"),
     ),
+    "net": Format("a SUMO network"),
     **dict.fromkeys(
-        ("net", "edges", "nodes"),
-        Format("a SUMO network", f"{_SUMO_TO_CSV}. {_LINKS}; SUMO's are in m and m/s"),
+        ("edges", "nodes"),
+        Format(
+            "one of SUMO's plain XML files",
+            "build a .net.xml from them with netconvert, and use network=sumo",
+        ),
     ),
     **dict.fromkeys(("routes", "trips"), Format("a SUMO file of routes", _SUMO_TO_CSV)),
     "graphml": Format(

@@ -63,5 +63,8 @@ NETWORK_READERS = {
         endings=(".osm", ".pbf", ".o5m", ".opl", ".osm.xml"),
         takes=("an OpenStreetMap file",),
     ),
+    "sumo": NetworkReader(
+        "due_core.readers.sumo", endings=(".net.xml",), takes=("a SUMO network",)
+    ),
     "tntp": NetworkReader("due_core.readers.tntp", endings=(".tntp",), is_table=True),
 }

@@ -153,7 +153,9 @@ def _roads(keys: _Keys) -> Iterator[str]:
         yield "Capacities follow the paper's rule (network.capacity=dial), not the real roads."
     elif keys.values("network.classes_path"):
         yield f"Capacities go by lanes and road class, as in {keys.files('network.classes_path')}."
-    elif "osm" in keys.values("network.name"):
+    elif keys.values("network.lane_capacity"):
+        yield f"Each lane is taken to carry {keys.text('network.lane_capacity')} veh/h."
+    elif {"osm", "sumo"} & set(keys.values("network.name")):
         yield "Capacities are typical values for each road's class and lanes, and not measured."
     elif keys.values("network.path"):
         yield f"Capacities are those in {keys.files('network.path')}."

@@ -6,6 +6,7 @@ is ours only if one of these shows it:
 - its name is *signed*: random, and ending in a hash of itself;
 - its content is listed in the ledger of its folder;
 - it is a JSON record, named by a hash, that states a format version;
+- it is an XML file that ends in a *stamp*: a comment with the hash of all before it;
 - it is a store that holds no file but those that it lists.
 """
 
@@ -155,6 +156,28 @@ def write_export(path: Path, content: bytes, force: bool) -> None:
     _write(path, content)
 
 
+def write_export_with(
+    path: Path, content: bytes, xml_files: Mapping[Path, bytes], force: bool
+) -> None:
+    """Write a file that the user named, and the XML files that go with it.
+
+    The user did not name those, so even `force` replaces only the ones that have our stamp.
+    """
+    present = [other for other in xml_files if os.path.lexists(other)]
+    foreign = [str(other) for other in present if not _is_stamped(other)]
+    if foreign:
+        raise SweepError(
+            f"due-sweep did not make {', '.join(foreign)}, or it was edited since, so nothing was "
+            f"written; choose another name than {path.name}, or another folder"
+        )
+    for taken in (path, *present):
+        if os.path.lexists(taken) and not force:
+            raise FileExistsError(f"{taken} exists; --force replaces it")
+    for other, xml in xml_files.items():
+        write_export(other, xml + _stamp(xml), force)
+    write_export(path, content, force)
+
+
 def flush(path: Path) -> None:
     """Put a file, or the names in a folder, on the disk."""
     if path.is_dir() and os.name != "posix":
@@ -187,6 +210,18 @@ def _write(path: Path, content: bytes, *, durable: bool = True) -> None:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _stamp(xml: bytes) -> bytes:
+    return f"<!-- made by due-sweep: {_digest(xml)} -->\n".encode()
+
+
+def _is_stamped(path: Path) -> bool:
+    """Whether a file is one that we exported, and was not edited since."""
+    if not path.is_file() or path.is_symlink():
+        return False
+    content = path.read_bytes()
+    return content.endswith(_stamp(content[: -len(_stamp(b""))]))
 
 
 def _is_record(path: Path) -> bool:

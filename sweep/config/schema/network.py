@@ -210,10 +210,20 @@ class _Osm(_Supplied):
     )
 
 
+@dataclass
+class _Sumo(_Supplied):
+    path: str = _path()
+    lane_capacity: float | None = argument(
+        None, "Veh/h per lane; by default that of the road class, or else 1,800"
+    )
+    junction_times: bool = argument(False, "Add the time to cross the junction at a link's end")
+
+
 OPTIONS = {
     "grid": _Grid,
     "five_node": _Network,
     "osm": _Osm,
+    "sumo": _Sumo,
     "tntp": _Tntp,
     "gmns": _Gmns,
     "csv": _LinksCsv,

@@ -1,0 +1,1 @@
+"""One run as a scenario for the simulator SUMO."""
