@@ -1,5 +1,6 @@
 """A GIS layer of lines, each of which is a road. AequilibraE's database holds such a layer."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -291,6 +292,11 @@ def _directed_links(
         )
         ways = "both ways" if two_way else "one way"
         notes.append(f"took {is_unsaid.sum():,} lines to run {ways} (network.two_way)")
+
+    titles = [links.title(name) for name in ("capacity", "lanes") if name in links.cells]
+    shared = [title for title in titles if not re.search(r"(^|_)ab(_|$)", title.casefold())]
+    if shared and (column != "two_way" or two_way):
+        notes.append(f"on two-way lines, {listing(shared)} counts for each direction, not for both")
 
     links = _with_cells(links, geometry=shapely.to_wkt(lines, rounding_precision=-1).tolist())
     if lists_directions:

@@ -8,7 +8,9 @@ import pytest
 from shapely import LineString, MultiLineString, Point
 
 import due_core as dc
-from tests.helpers import due_sweep, problem_of, warnings_of
+from sweep.planning.expand import expand
+from sweep.planning.plan import make_plan
+from tests.helpers import due_sweep, problem_of, runs_of, warnings_of
 
 UTM = "EPSG:32635"
 CORNER = np.array([500_000, 6_670_000])  # on the meridian, where a metre of the grid is 1.0004 m
@@ -115,6 +117,18 @@ def test_a_shapefile_without_its_system(read, tmp_path):
     ).network
     assert network.origin == "500000.0_6670000.0"
     assert network.lengths == pytest.approx(1.0004, abs=1e-4)
+
+
+def test_every_file_of_a_shapefile_counts_in_the_id(read, tmp_path):
+    keys = ["network=gis", f"network.path={tmp_path}/roads.shp", "network.default_speed=60"]
+    keys.append("network.origin=500000.0_6670000.0")
+
+    def run_id(capacity):
+        read(frame(TEE, capacity=[capacity] * 3), "roads.shp")  # only the .dbf differs
+        plan = make_plan(expand(keys, multirun=False))
+        return runs_of(plan)[0].id
+
+    assert run_id(600) != run_id(900)
 
 
 def test_an_aequilibrae_project(tmp_path):
