@@ -88,10 +88,10 @@ def new_state(graph: Graph) -> FlowState:
     )
 
 
-def new_scratch(graph: Graph, n_sources: int = 1) -> Scratch:
-    """Make the scratch arrays for a graph, and for searches that start at `n_sources` nodes."""
-    # Each link adds at most one entry and so does each source. `pop` reads one past the last.
-    heap_size = graph.n_links + n_sources + 1
+def new_scratch(graph: Graph, spare_entries: int = 0) -> Scratch:
+    """Make the scratch arrays for a graph. The heap has `spare_entries` beyond a search's."""
+    # Each link adds at most one entry and so does the origin. `pop` reads one past the last.
+    heap_size = graph.n_links + 2 + spare_entries
     return Scratch(
         heap_key=np.empty(heap_size),
         heap_node=np.empty(heap_size, np.uint32),

@@ -76,8 +76,8 @@ def columns_of(subgraph: DestinationSubgraph) -> Columns:
 
 
 def scratch_for(problem: ArrivalProblem) -> Scratch:
-    """Make scratch arrays whose heap has room for all origins at once."""
-    return new_scratch(problem.graph, n_sources=len(problem.origins) + 1)
+    """Make scratch arrays whose heap has room for each link several times, as the solver needs."""
+    return new_scratch(problem.graph, spare_entries=4 * problem.graph.n_links)
 
 
 @kernel

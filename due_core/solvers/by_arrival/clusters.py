@@ -5,7 +5,7 @@ import numpy as np
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.workspace import Records
 from due_core.jit import inner_kernel, kernel_part, subkernel
-from due_core.model.arrays import Floats
+from due_core.model.arrays import Floats, Ints
 from due_core.solvers.by_arrival.offers import add_supply, clear_supply, linearise_at_label
 from due_core.solvers.by_arrival.workspace import FREE, NONE, OFF, QUEUED, Clusters, Workspace
 
@@ -100,10 +100,14 @@ def _cluster_led_by(clusters: Clusters, tally: Records, leader: int) -> int:
 @inner_kernel
 def merge(work: Workspace, one: int | np.int64, other: int | np.int64) -> None:
     """Make two clusters one, under the lower number. So the ground stays the ground."""
-    clusters = work.clusters
-    tally = work.tally[0]
-    kept = min(one, other)
-    gone = max(one, other)
+    absorb(work.clusters, min(one, other), max(one, other))
+    rename_merged(work)
+
+
+@subkernel
+def absorb(clusters: Clusters, kept: int | np.int64, gone: int | np.int64) -> None:
+    """Give one cluster's origins to another. `rename_merged` must follow."""
+    clusters.merged_into[gone] = kept
     clusters.supply[kept] += clusters.supply[gone]
     clusters.supply_rate[kept] += clusters.supply_rate[gone]
     clusters.up[kept] = min(clusters.up[kept], clusters.up[gone])
@@ -116,24 +120,24 @@ def merge(work: Workspace, one: int | np.int64, other: int | np.int64) -> None:
     clusters.first_origin[gone] = NONE
     clear_supply(clusters, gone)
 
+
+@inner_kernel
+def rename_merged(work: Workspace) -> None:
+    """Let the borders name the clusters that have absorbed theirs, and drop those inside one."""
+    tally = work.tally[0]
+    merged_into = work.clusters.merged_into
     for cluster in range(tally.n_clusters):
-        if clusters.merged_into[cluster] == gone:
-            clusters.merged_into[cluster] = kept
-    tally.n_off = _rename(work.off, tally.n_off, gone, kept)
-    tally.n_queued = _rename(work.queued, tally.n_queued, gone, kept)
+        merged_into[cluster] = merged_into[merged_into[cluster]]
+    tally.n_off = _rename(work.off, tally.n_off, merged_into)
+    tally.n_queued = _rename(work.queued, tally.n_queued, merged_into)
 
 
 @subkernel
-def _rename(borders: Records, count: int, gone: int | np.int64, kept: int | np.int64) -> int:
-    """Rename a cluster in some borders, and drop those that are now inside it. Return the count."""
+def _rename(borders: Records, count: int, merged_into: Ints) -> int:
     for k in range(count - 1, -1, -1):
         border = borders[k]
-        if border.tail == gone:
-            border.tail = kept
-        elif border.head == gone:
-            border.head = kept
-        else:
-            continue
+        border.tail = merged_into[border.tail]
+        border.head = merged_into[border.head]
         if border.tail == border.head:
             count -= 1
             borders[k] = borders[count]

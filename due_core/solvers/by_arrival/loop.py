@@ -188,7 +188,7 @@ def solve_step(
     work.tally[0].n_moves = 0
     error = np.inf
     for attempt in range(_ATTEMPTS):
-        has_settled = is_empty or settle(problem, state, work, arrival)
+        has_settled = is_empty or settle(problem, state, work, scratch, arrival)
         error = certify_step(problem, state, scratch, arrival)
         needs_last_attempt = attempt + 2 == _ATTEMPTS and error > TOLERANCE
         if needs_last_attempt or not has_settled:

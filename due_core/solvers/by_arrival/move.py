@@ -39,7 +39,7 @@ def move(
     """
     stop = _ratio_test(work, longest, heeds_origins)
     if 0 < stop.length < np.inf:
-        _advance(work, stop.length)
+        advance(work, stop.length)
 
     tally = work.tally[0]
     shift = work.clusters.shift
@@ -104,8 +104,8 @@ def _ratio_test(work: Workspace, length: float, heeds_origins: bool) -> _Stop:
     return _Stop(length, cause, position)
 
 
-@kernel_part
-def _advance(work: Workspace, length: float) -> None:
+@inner_kernel
+def advance(work: Workspace, length: float) -> None:
     """Move all clusters by a multiple of their shifts."""
     tally = work.tally[0]
     clusters = work.clusters

@@ -4,9 +4,11 @@ import numpy as np
 
 from due_core.equilibrium.by_arrival.problem import DESTINATION, ArrivalProblem
 from due_core.equilibrium.by_arrival.state import TIME_ROUNDING, ArrivalState
+from due_core.equilibrium.workspace import Scratch
 from due_core.jit import inner_kernel, kernel_part
 from due_core.model.arrays import Floats
 from due_core.solvers.by_arrival.clusters import list_clusters
+from due_core.solvers.by_arrival.collide import move_through_merges
 from due_core.solvers.by_arrival.forest import load_forest, sort_forest, tie_labels
 from due_core.solvers.by_arrival.move import NOTHING, move
 from due_core.solvers.by_arrival.offers import linearise_at_label, update_origins
@@ -28,9 +30,14 @@ _LEAST_PATIENCE = 1000
 # Most steps need no more rounds than this, so the search for a circle begins only then.
 _USUAL_ROUNDS = 4
 
+# After so many moves in a round, a move goes on through merges.
+_FEW_MOVES = 4
+
 
 @inner_kernel
-def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arrival: float) -> bool:
+def settle(
+    problem: ArrivalProblem, state: ArrivalState, work: Workspace, scratch: Scratch, arrival: float
+) -> bool:
     """Set the state's `flow` and `proposed` labels, for the step that ends at `arrival`.
 
     It starts from the labels and the forest as the last step or `plant_tree` left them. Returns
@@ -51,7 +58,7 @@ def settle(problem: ArrivalProblem, state: ArrivalState, work: Workspace, arriva
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
     for round_number in range(patience):
         list_clusters(problem, work, label)
-        if not _balance_clusters(problem, work, label, newton_iterations, patience):
+        if not _balance_clusters(problem, work, scratch, label, newton_iterations, patience):
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
@@ -106,19 +113,27 @@ def _begin(problem: ArrivalProblem, work: Workspace, label: Floats, arrival: flo
 
 @kernel_part
 def _balance_clusters(
-    problem: ArrivalProblem, work: Workspace, label: Floats, newton_iterations: int, patience: int
+    problem: ArrivalProblem,
+    work: Workspace,
+    scratch: Scratch,
+    label: Floats,
+    newton_iterations: int,
+    patience: int,
 ) -> bool:
     """Move the labels until every cluster passes on what it receives. Return False on failure."""
     clusters = work.clusters
     tally = work.tally[0]
     n_newton = 0
-    for _ in range(patience):
+    for n_moves in range(patience):
         tally.n_moves += 1
         kind = find_shifts(work)
         if kind == TOO_MANY_HUBS:
             return False
         longest = np.inf if kind == IDLE else 1.0
         heeds_origins = kind == IDLE or n_newton >= newton_iterations
+        is_busy = n_moves >= _FEW_MOVES and not heeds_origins
+        if is_busy and move_through_merges(problem, work, scratch):
+            continue
         if move(problem, work, label, longest, heeds_origins) != NOTHING:
             continue
         if kind == IDLE:

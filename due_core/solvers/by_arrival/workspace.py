@@ -41,6 +41,33 @@ BORDER = np.dtype(
     align=True,
 )
 
+# A cluster in a move through merges, which lasts from time 0 to 1. See collide.py.
+MOVER = np.dtype(
+    [
+        ("start", np.float64),  # it has moved by start + time * speed
+        ("speed", np.float64),
+        ("weight", np.float64),  # for a group's first cluster, the group's
+        ("group", np.int32),  # the first of the clusters with which it has merged
+        ("next_member", np.int32),  # a linked list of the group
+        ("last_member", np.int32),
+        ("first_contact", np.int32),  # a linked list of its own borders
+    ]
+)
+
+# A border in such a move. It becomes free once its lower cluster has gained so far on the upper.
+CONTACT = np.dtype(
+    [
+        ("distance", np.float64),
+        ("due", np.float64),  # when that will be, at the present speeds
+        ("lower", np.uint32),
+        ("upper", np.uint32),
+        ("next_of_lower", np.int32),
+        ("next_of_upper", np.int32),
+        ("link", np.uint32),
+    ],
+    align=True,
+)
+
 # What changes from one move to the next, and the limits that rounding sets in the step.
 TALLY = np.dtype(
     [
@@ -120,6 +147,8 @@ class Workspace(NamedTuple):
     live: Ints  # the links that can deliver within the step
     off: Records  # the borders that are off
     queued: Records  # the borders that are queued
+    movers: Records  # by cluster
+    contacts: Records  # by border
     tally: Records  # one record
     forest: Forest
     clusters: Clusters
@@ -197,6 +226,8 @@ def new_workspace(problem: ArrivalProblem) -> Workspace:
         live=positions(n_links),
         off=np.zeros(n_links, BORDER),
         queued=np.zeros(n_links, BORDER),
+        movers=np.zeros(n_nodes, MOVER),
+        contacts=np.zeros(n_links, CONTACT),
         tally=np.zeros(1, TALLY),
         forest=forest,
         clusters=clusters,
