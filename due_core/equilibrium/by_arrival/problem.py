@@ -7,6 +7,7 @@ import numpy as np
 from due_core.equilibrium.by_arrival.gates import Gates
 from due_core.equilibrium.graph import Graph, build_graph
 from due_core.equilibrium.relabel import free_flow_labels
+from due_core.jit import kernel
 from due_core.model.arrays import Flags, Floats, Ints
 from due_core.model.network import Network
 
@@ -23,7 +24,8 @@ _SAME_RATE = 1e-11
 class DestinationSubgraph(NamedTuple):
     """The nodes and links from which a destination is reached, and where they are in the network.
 
-    Nodes are numbered by free-flow time, so the destination is 0.
+    The destination is node 0. The others are numbered depth first along the tree of quickest routes,
+    so that a route's nodes and links lie close together in memory. On a town that halves the time.
     """
 
     graph: Graph
@@ -63,7 +65,10 @@ def subgraph_to(network: Network, destination: int) -> DestinationSubgraph:
         capacity=np.ones(len(links)),
     )
     labels = free_flow_labels(reversed_graph, destination)
-    nodes = labels.order.astype(np.intp)
+    nodes = np.zeros(len(labels.order), np.intp)
+    parent, position, size = np.zeros((3, network.n_nodes), np.intp)
+    _order_depth_first(reversed_graph, labels.travel_time, labels.order, parent, position, size)
+    nodes[position[labels.order]] = labels.order
     node_number = np.full(network.n_nodes, -1)
     node_number[nodes] = np.arange(len(nodes))
 
@@ -76,6 +81,31 @@ def subgraph_to(network: Network, destination: int) -> DestinationSubgraph:
         capacity=network.capacity[links],
     )
     return DestinationSubgraph(graph, nodes, links[link_order], labels.travel_time[nodes])
+
+
+@kernel
+def _order_depth_first(
+    reversed_graph: Graph, time: Floats, order: Ints, parent: Ints, position: Ints, size: Ints
+) -> None:
+    """Give each node of a search's `order` its `position` in a walk through the search's tree."""
+    for j in order:
+        size[j] = 1
+    parent[:] = -1
+    parent[order[0]] = order[0]
+    for j in order:
+        for e in range(reversed_graph.first_out[j], reversed_graph.first_out[j + 1]):
+            i = reversed_graph.head[e]
+            if parent[i] < 0 and time[j] + reversed_graph.free_flow_time[e] == time[i]:
+                parent[i] = j
+    for i in order[:0:-1]:
+        size[parent[i]] += size[i]
+
+    # From here on, a node's `size` is the next position that is free in its subtree.
+    size[order[0]] = 1
+    for i in order[1:]:
+        position[i] = size[parent[i]]
+        size[parent[i]] += size[i]
+        size[i] = position[i] + 1
 
 
 def problem_of(

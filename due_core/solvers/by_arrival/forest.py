@@ -53,8 +53,8 @@ def plant_tree(problem: ArrivalProblem, state: ArrivalState, forest: Forest) -> 
     state.proposed[DESTINATION] = 0.0
     for i in range(1, len(state.proposed)):
         state.proposed[i] = -problem.free_flow[i]
-        # Nodes are numbered by free-flow time. Only links to earlier ones are taken, because
-        # links of no time might otherwise close a cycle.
+        # A node's quickest route leads to lower numbers. Only such links are taken, because links
+        # of no time might otherwise close a cycle.
         quickest = np.inf
         chosen = graph.first_out[i]
         for e in range(graph.first_out[i], graph.first_out[i + 1]):

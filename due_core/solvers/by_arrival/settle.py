@@ -33,6 +33,8 @@ _USUAL_ROUNDS = 4
 # After so many moves in a round, a move goes on through merges.
 _FEW_MOVES = 4
 
+_MANY_BROKEN = 50
+
 
 @inner_kernel
 def settle(
@@ -53,18 +55,22 @@ def settle(
     # Newton's method, and any later one is broken by cutting at random.
     newton_iterations = _NEWTON_ITERATIONS
     cuts_at_random = False
+    n_broken = 0
     remembered = np.uint64(0)
     next_to_remember = _USUAL_ROUNDS
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
     for round_number in range(patience):
         list_clusters(problem, work, label)
-        if not _balance_clusters(problem, work, scratch, label, newton_iterations, patience):
+        # While much is still being cut, one iteration of Newton's method for the origins will do.
+        is_rough = n_broken > _MANY_BROKEN and newton_iterations > 0
+        limits = (newton_iterations, is_rough, patience)
+        if not _balance_clusters(problem, work, scratch, label, limits):
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
         n_broken = load_forest(problem, state, work, n_sorted, cuts_at_random)
         tie_labels(graph, forest, n_sorted, label)
-        if n_broken == 0:
+        if n_broken == 0 and not is_rough:
             return True
 
         if round_number >= _USUAL_ROUNDS:
@@ -117,10 +123,10 @@ def _balance_clusters(
     work: Workspace,
     scratch: Scratch,
     label: Floats,
-    newton_iterations: int,
-    patience: int,
+    limits: tuple[int, bool, int],
 ) -> bool:
     """Move the labels until every cluster passes on what it receives. Return False on failure."""
+    newton_iterations, is_rough, patience = limits
     clusters = work.clusters
     tally = work.tally[0]
     n_newton = 0
@@ -146,7 +152,7 @@ def _balance_clusters(
             if clusters.first_origin[cluster] != NONE:
                 has_changed |= update_origins(problem, work.offers, clusters, tally, cluster, 0.0)
                 vehicles += clusters.supply[cluster]
-        if not has_changed:
+        if not has_changed or (is_rough and kind != PARTIAL):
             tally.flow_rounding = _FLOW_ROUNDING * max(vehicles, problem.least_vehicles)
             for i in range(len(label)):
                 if clusters.of_node[i] != NONE:
