@@ -25,7 +25,7 @@ class DestinationSubgraph(NamedTuple):
     """The nodes and links from which a destination is reached, and where they are in the network.
 
     The destination is node 0. The others are numbered depth first along the tree of quickest routes,
-    so that a route's nodes and links lie close together in memory. On a town that halves the time.
+    so that a route's nodes and links lie close together in memory, which is much quicker.
     """
 
     graph: Graph

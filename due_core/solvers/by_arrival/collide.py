@@ -108,7 +108,9 @@ def _list_contacts(work: Workspace) -> int:
 
 
 @subkernel
-def _schedule(work: Workspace, scratch: Scratch, heap_size: int, k: int, now: float) -> int:
+def _schedule(
+    work: Workspace, scratch: Scratch, heap_size: int, k: int | np.int64, now: float
+) -> int:
     """Put a contact on the heap if it closes before the move ends, at the present speeds."""
     contact = work.contacts[k]
     lower = work.movers[contact.lower]
