@@ -22,6 +22,7 @@ hydra:
         due-sweep status OUT                      done, failed and pending runs, with causes
         due-sweep verify OUT                      recheck every store's certificate
         due-sweep report OUT                      write OUT/report/index.html and summary.csv
+        due-sweep simulate OUT                    drive the runs through UXsim, with spillback
         due-sweep export OUT FILE                 runs as .csv or .xlsx, links as .geojson or .gpkg
 
       Examples

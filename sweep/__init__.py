@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sweep.analysis.table import open_table
     from sweep.analysis.tensors import open_run, open_tensors, open_tree
     from sweep.launch.api import run
+    from sweep.simulation.launch import simulate
 else:
     __getattr__, __dir__ = on_demand(
         __name__,
@@ -22,6 +23,7 @@ else:
             ".analysis.table": "open_table",
             ".analysis.tensors": "open_run open_tensors open_tree",
             ".launch.api": "run",
+            ".simulation.launch": "simulate",
             "due_core.errors": "InputError",
         },
     )
@@ -36,4 +38,5 @@ __all__ = [
     "open_tree",
     "run",
     "sensitivity",
+    "simulate",
 ]

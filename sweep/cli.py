@@ -22,6 +22,7 @@ _FOLDER_COMMANDS = {
     "status": "List the done, failed and pending runs, with causes.",
     "verify": "Recheck every store. Damaged ones are set aside, and redone by the next launch.",
     "report": "Write OUT/report/index.html and summary.csv.",
+    "simulate": "Drive the runs' vehicles through UXsim, where queues take up room.",
     "export": "Write the table of runs, or one run's links, zones, routes or SUMO scenario.",
 }
 _HELP_FLAGS = {"--help", "-h"}
@@ -138,7 +139,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     for override in given.overrides:
         if "=" not in override and not override.startswith("~"):
             parser.error(
-                f"{override!r} is neither KEY=VALUE nor inspect, status, verify, report or export"
+                f"{override!r} is neither KEY=VALUE nor inspect, status, verify, report, simulate "
+                "or export"
             )
     if (given.package or given.resolve) and not given.cfg:
         parser.error("--package and --resolve go with --cfg")
@@ -174,8 +176,20 @@ def _on_folder(command: str, arguments: list[str]) -> int:
             "--layer", choices=("links", "zones", "stranded", "routes"), help="write only this"
         )
         parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
-    given = parser.parse_args(arguments)
+    if command == "simulate":
+        parser.add_argument("keys", nargs="*", metavar="KEY=VALUE", help="as in cluster=slurm")
+        parser.add_argument(
+            "--run", action="append", default=[], help="only these, as in 'm=4 level=L'"
+        )
+        parser.add_argument(
+            "--config-dir", "-cd", action="append", default=[], help="with your cluster's config"
+        )
+    given = parser.parse_intermixed_args(arguments)
     folder = Folder.at(given.out)
+    if command == "simulate":
+        from sweep.commands.simulate import simulate
+
+        return simulate(folder, given.run, given.keys, given.config_dir)
     if command == "export":
         from sweep.commands.export import export
 

@@ -31,7 +31,7 @@ PUBLIC = {
         read_changes read_demand read_hazards read_network read_trips recheck solve with_changes
         with_dial_capacities with_exits with_hazards""",
     "sweep": """InputError clearance_table open_cube open_run open_table open_tensors open_tree run
-        sensitivity""",
+        sensitivity simulate""",
     "sweep.accessor": "DueAccessor",
     "sweep.plots": """plot_convergence plot_cumulative plot_queues
         plot_routes plot_scaling plot_trips""",

@@ -57,7 +57,7 @@ def one_run(chosen: Selection, how: str = "") -> xr.Dataset:
             dimensions.append(f"{name} ({labels})")
         choices = "; ".join(dimensions)
         raise SweepError(f"{len(chosen.catalog):,} runs match; choose a value of {choices}{how}")
-    return next(whole_runs(chosen, _converged(chosen), lazy=False))
+    return next(whole_runs(chosen, converged_rows(chosen), lazy=False))
 
 
 def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
@@ -85,9 +85,9 @@ def open_tensors(out: PathLike, /, **selection: Any) -> xr.Dataset:
     """
     chosen = select_runs(out, selection)
     catalog = chosen.catalog
-    converged = _converged(chosen)
+    converged = converged_rows(chosen)
     cells = chosen.cells()
-    source, position = _locate_tensors(chosen, converged)
+    source, position = locate_tensors(chosen, converged)
     _check_layouts(chosen, converged, source)
     used, first_runs, store_of_run = np.unique(source, return_index=True, return_inverse=True)
     stores = [catalog.store_index.stores[each] for each in used]
@@ -205,7 +205,7 @@ def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
             spelled[name] = labels.map(str)
     nodes = {}
     order = chosen.axes.order()
-    rows = order[np.isin(order, _converged(chosen))]
+    rows = order[np.isin(order, converged_rows(chosen))]
     for row, run in zip(rows, whole_runs(chosen, rows), strict=True):
         parts = []
         for name, labels in spelled.items():
@@ -218,7 +218,7 @@ def open_tree(out: PathLike, /, **selection: Any) -> xr.DataTree:
 def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr.Dataset]:
     """Open converged runs by their rows. Each pack is opened only once."""
     packs: dict[int, Pack] = {}
-    sources, positions = _locate_tensors(chosen, rows)
+    sources, positions = locate_tensors(chosen, rows)
     for row, source, position in zip(rows, sources, positions, strict=True):
         stored = chosen.catalog.store_index.stores[source]
         name = chosen.axes.describe(row)
@@ -230,7 +230,7 @@ def whole_runs(chosen: Selection, rows: Array, lazy: bool = True) -> Iterator[xr
             yield open_store(stored.path, lazy=lazy, name=name)
 
 
-def _locate_tensors(chosen: Selection, rows: Array) -> tuple[Array, Array]:
+def locate_tensors(chosen: Selection, rows: Array) -> tuple[Array, Array]:
     """For each row, the store that has its tensors, and its position in that."""
     catalog = chosen.catalog
     source, position = catalog.store_index.locate(catalog.names.ids[rows], tensors=True)
@@ -244,7 +244,7 @@ def _locate_tensors(chosen: Selection, rows: Array) -> tuple[Array, Array]:
     return source, position
 
 
-def _converged(chosen: Selection) -> Array:
+def converged_rows(chosen: Selection) -> Array:
     """The rows of the converged runs. Raise if there are none, or if any run is damaged."""
     damage = chosen.damage()
     if damage is not None:

@@ -1,13 +1,17 @@
 """Starting, watching and ending solver processes, which are the children of a Dask worker."""
 
 import contextlib
+import gc
 import os
+import queue
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import traceback
+from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -33,6 +37,10 @@ gc.disable()
 importlib.import_module(sys.argv[1]).serve(*map(int, sys.argv[2:]))
 """
 
+_SOLVER_PROCESS = "sweep.execution.solver_process"
+
+_OBJECTS_PER_COLLECTION = 20_000  # far above Python's default, since runs leave little garbage
+
 _TAIL_BYTES = 2000  # of a dead child's output, in which to look for its last line
 
 # Children that wait for a job. Threads share the list, so it is popped without a look beforehand.
@@ -47,7 +55,7 @@ class Usage(NamedTuple):
 
 
 class Child:
-    """A running `sweep.execution.solver_process`. It exits by itself when this process does.
+    """A process that runs the function `serve` of a module. It exits when this process does.
 
     Attributes
     ----------
@@ -57,12 +65,12 @@ class Child:
         What identifies the launch that it works for; None before its first job.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, module: str = _SOLVER_PROCESS) -> None:
         self._output = tempfile.TemporaryFile()  # noqa: SIM115  (lives as long as the process)
         parent_socket, child_socket = socket.socketpair()
         # -P: a sweep.py in the user's folder must not stand in for this package.
         python = [sys.executable, "-P", "-X", "faulthandler"]
-        command = [*python, "-c", _START_SCRIPT, "sweep.execution.solver_process"]
+        command = [*python, "-c", _START_SCRIPT, module]
         environment = os.environ | _ONE_THREAD
         environment.pop(_DASK_MALLOC, None)
         with child_socket, tempfile.TemporaryFile() as progress_file:
@@ -78,6 +86,7 @@ class Child:
                 start_new_session=True,  # Ctrl-C is for the driver to handle
             )
         self._connection = Connection(parent_socket.detach())
+        self.module = module
         self.launch: object = None
 
     @property
@@ -133,16 +142,16 @@ class Child:
         return f"exited with code {code}"
 
 
-def take_child(launch: object) -> Child:
+def take_child(launch: object, module: str = _SOLVER_PROCESS) -> Child:
     """Return an idle child, or else a new one."""
     while True:
         try:
             child = _idle.pop()
         except IndexError:
-            child = Child()
+            child = Child(module)
             break
         # No child serves two launches, because their plug-ins may differ.
-        if child.is_alive and child.launch in (None, launch):
+        if child.is_alive and child.module == module and child.launch in (None, launch):
             break
         child.kill()
     child.launch = launch
@@ -173,3 +182,33 @@ def release_children() -> None:
         except IndexError:
             return
         child.kill()
+
+
+def serve_jobs(
+    socket_descriptor: int, work: Callable[[Any], object], prepare: Callable[[], object]
+) -> None:
+    """In a child, do the `work` of each job until the worker closes the connection or dies."""
+    connection = Connection(socket_descriptor)
+    jobs: queue.SimpleQueue[object] = queue.SimpleQueue()
+    # A thread listens, so that the worker's death is noticed even during a job.
+    threading.Thread(target=_listen, args=(connection, jobs), daemon=True).start()
+    prepare()
+
+    # The collector was off during the imports. What they made stays, and need never be scanned.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.enable()
+    while True:
+        connection.send(work(jobs.get()))
+
+
+def _listen(connection: Connection, jobs: "queue.SimpleQueue[object]") -> None:
+    """Queue the jobs that arrive, and end the process when the connection closes."""
+    try:
+        while True:
+            jobs.put(connection.recv())
+    except (EOFError, OSError):
+        os._exit(0)  # even in the middle of a job: nobody is waiting for it
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)

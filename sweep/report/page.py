@@ -30,6 +30,7 @@ from sweep.report.interactive_map import interactive_map
 from sweep.report.overview import accuracy, all_runs, overview, verdict
 from sweep.report.parts import InteractiveMap, Picture, Section, Table
 from sweep.report.samples import samples
+from sweep.report.simulation import simulation
 from sweep.report.speed import speed
 from sweep.report.traffic import traffic
 from sweep.report.zones import by_zone
@@ -133,6 +134,7 @@ def _sections(
             speed(table),
         ]
     sections.insert(sections.index(map_section) + 1, by_zone(selection, featured.in_detail))
+    sections.insert(sections.index(outcomes), simulation(selection, featured.in_detail))
     sections += [convergence(selection), accuracy(table), all_runs(table)]
     return [section for section in sections if section.parts or section.warnings]
 

@@ -82,6 +82,11 @@ class Folder:
         return self.root / "metrics"
 
     @property
+    def simulations(self) -> Path:
+        """What became of runs' vehicles in the simulator."""
+        return self.root / "simulations"
+
+    @property
     def rereadings(self) -> Path:
         """Which runs of earlier releases were found to be misread, and which sound."""
         return self.root / "rereadings"
