@@ -56,7 +56,7 @@ def simulation(selection: Selection, featured_rows: list[int]) -> Section:
 
     table = Table(
         "simulation",
-        "The minutes by which half, 90 % and all have arrived. The stuck and the stranded never do.",
+        "The minutes by which half, 90 % and all have arrived. Stuck or stranded ones never do.",
         simulation_table(selection, simulations),
         comparison(selection, simulations),
     )
