@@ -31,13 +31,14 @@ _METHOD = (
 
 
 def simulation(selection: Selection, featured_rows: list[int]) -> Section:
-    """Compare the simulated runs with their equilibria. The featured ones are drawn first."""
+    """Compare the simulated runs with their equilibria. The featured ones are always drawn."""
     section = Section("If queues take up room")
     simulations = simulations_of(selection)
     if not simulations:
         return section
     featured = [row for row in featured_rows if row in simulations]
-    drawn = list(dict.fromkeys([*featured, *simulations]))[:_MOST_DRAWN]
+    chosen = list(dict.fromkeys([*featured, *simulations]))[:_MOST_DRAWN]
+    drawn = [row for row in simulations if row in chosen]
 
     statements = []
     figure, grid = panels(len(drawn), extra_height=0.3)
@@ -56,7 +57,7 @@ def simulation(selection: Selection, featured_rows: list[int]) -> Section:
 
     table = Table(
         "simulation",
-        "The minutes by which half, 90 % and all have arrived. Stuck or stranded ones never do.",
+        "The minutes by which half, 90 % and all have arrived. Stuck or stranded ones never do",
         simulation_table(selection, simulations),
         comparison(selection, simulations),
     )

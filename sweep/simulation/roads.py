@@ -13,7 +13,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from due_core.model.arrays import Flags, Floats, Ints
-from due_core.model.queues import CONGESTED, JAM_DENSITY
+from due_core.model.queues import JAM_DENSITY
+from due_core.model.way_back import NOWHERE
 from sweep.analysis.clock import link_counts
 from sweep.analysis.traffic import Traffic
 from sweep.storage.simulations import INFLOW_CAPPED, NO_BLOCKING
@@ -62,19 +63,22 @@ class Links(NamedTuple):
 class Roads:
     """The links in use, and in `notes` what had to be assumed about them.
 
-    The links that turns have added inside a junction are left out, and their ends are one node
+    The connectors that turns have added in a junction are left out, and their ends are one node
     again. Each vehicle keeps to its route, so it makes no banned turn.
     """
 
     def __init__(self, run: xr.Dataset, traffic: Traffic, is_used: Flags) -> None:
-        is_inner = _is_inside_junction(traffic)
+        is_inner = traffic.way_back.user_link == NOWHERE
         self._links = np.flatnonzero(is_used & ~is_inner)
         links = self._links
         junction = _joined_nodes(traffic, is_inner)
         self._tail = junction[traffic.tail[links]]
         self._head = junction[traffic.head[links]]
-        self._is_road = traffic.way_back.is_road[links]
-        self._capacity = np.array([max(traffic.service(link).rates) for link in links]) / 60
+        # The strands into which a long ban splits a road are roads, each with its share of lanes.
+        road = traffic.way_back.user_link[links]
+        self._is_road = (road != NOWHERE) & traffic.way_back.is_road[road]
+        highest_rates = [max(traffic.service(link).rates) for link in links.tolist()]
+        self._capacity = np.array(highest_rates) / 60
         self._peak_inflow = _peak_inflow(traffic, links) / 60
         self._flow = np.minimum(self._capacity, _SURGE * self._peak_inflow + 1.0)
         self.notes: list[str] = []
@@ -154,14 +158,6 @@ def _column(run: xr.Dataset, name: str) -> Floats:
     if name not in run:
         return np.full(run.sizes["link"], np.nan)
     return run[name].to_numpy().astype(float)
-
-
-def _is_inside_junction(traffic: Traffic) -> Flags:
-    """The added links that take no time and hold nobody up."""
-    is_inner = ~traffic.way_back.is_road & (traffic.free_flow_time == 0)
-    is_inner[traffic.way_back.exit_links] = False
-    is_inner[list(traffic.services)] = False
-    return np.asarray(is_inner & (traffic.peak_delay <= CONGESTED))
 
 
 def _joined_nodes(traffic: Traffic, is_inner: Flags) -> Ints:

@@ -7,6 +7,7 @@ import matplotlib
 import pytest
 
 import due_core as dc
+from due_core.model.turns import with_banned_turns
 from sweep.errors import SweepError
 from sweep.simulation.cases import simulate_cases
 from sweep.storage.simulations import CASES, NO_BLOCKING, SPILLBACK
@@ -88,6 +89,16 @@ def test_parallel_links_and_those_without_time_keep_their_capacities(case):
     network = dc.Network.from_arrays(list("AMM"), list("MDD"), [0, 2, 2], [60, 10, 20])
     run = run_of(network, dc.Demand.from_arrays(["D"], 0, 10, 600, origin="A"))
     assert figures_of(run, case)["arrival_time_90"] == pytest.approx(2 + 540 / 30, rel=0.02)
+
+
+@pytest.mark.parametrize("ban", [(1, 2), (0, 1, 2)])
+def test_banned_turns_are_obeyed(ban):
+    # The quick way from N to D is banned, so all take the slow one.
+    network = dc.Network.from_arrays(list("AMNNP"), list("MNDPD"), 1, [30, 30, 30, 10, 30])
+    demand = dc.Demand.from_arrays(["D"], 0, 10, 200, origin="A")
+    run = run_of(with_banned_turns(network, [ban]), demand)
+    for simulation in simulate_cases(run):
+        assert simulation.figures["arrival_time_90"] == pytest.approx(4 + 180 / 10, rel=0.02)
 
 
 def blocked_fork(*changes):
