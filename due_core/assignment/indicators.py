@@ -110,13 +110,31 @@ def _overflowing_links(run: Run) -> int | None:
     waits = run.model.waits_of_traffic(run.solution)
     peak = peak_queues(waits, network.capacity, joining, network.services)
     room = room_for_queues(network.lengths, network.lanes, network.jam_density)
-    return int(np.count_nonzero((peak > room) & network.way_back.is_road))
+    way_back = network.way_back
+    overflows = way_back.by_road(peak > room, np.logical_or)
+    return int(np.count_nonzero(overflows & way_back.is_road[: len(overflows)]))
+
+
+def _congested_share(run: Run) -> float | None:
+    """A model gives the share of the links as solved, among which connectors never queue."""
+    share = run.trips.get("congested_share")
+    if share is None or run.network.expansion is None:
+        return share
+    return min(round(share * run.network.n_links) / _links(run), 1.0)
+
+
+def _nodes(run: Run) -> int:
+    return len(run.network.way_back.nodes_before_turns)
+
+
+def _links(run: Run) -> int:
+    return run.network.way_back.n_links_before_turns
 
 
 _OF_THE_SOLVE = (
     Indicator("cpu_time", "s", "CPU time", lambda run: run.solution.cpu_time),
-    Indicator("nodes", "1", "nodes", lambda run: run.network.n_nodes, is_count=True),
-    Indicator("links", "1", "links", lambda run: run.network.n_links, is_count=True),
+    Indicator("nodes", "1", "nodes", _nodes, is_count=True),
+    Indicator("links", "1", "links", _links, is_count=True),
     Indicator("iterations", "1", "iterations", _iterations, is_count=True),
     _of_worst_step("gap", "1", "largest relative gap"),
     Indicator("tolerance", "1", "gap asked for", lambda run: run.solution.tolerance),
@@ -134,7 +152,7 @@ _OF_THE_TRAFFIC = (
     _of_trips("max_travel_time", "min", "longest travel time"),
     _of_trips("total_travel_time", "veh min", "total travel time"),
     _of_trips("total_delay", "veh min", "total delay"),
-    _of_trips("congested_share", "1", "congested share of links"),
+    Indicator("congested_share", "1", "congested share of links", _congested_share),
     Indicator(
         "overflowing_links",
         "1",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from due_core.model.network import Network
+    from due_core.model.way_back import WayBack
 
 # A street is followed over at most this many links, in search of the next cross street.
 _MAX_LINKS_IN_A_BLOCK = 12
@@ -43,8 +44,16 @@ class PlaceNames:
     @classmethod
     def of(cls, network: Network) -> PlaceNames:
         """The names in a network."""
-        has_exits = network.outside is not None
-        return cls(network.node_ids, network.tail, network.head, network.link_names, has_exits)
+        return cls.of_solved(network.node_ids, network.link_names, network.way_back)
+
+    @classmethod
+    def of_solved(cls, node_ids: Any, link_names: Any, way_back: WayBack) -> PlaceNames:
+        """The names in a network as solved. The links that turns have added get none."""
+        links = slice(way_back.n_links_before_turns)
+        if link_names is not None:
+            link_names = link_names[links]
+        tail = way_back.tail[links]
+        return cls(node_ids, tail, way_back.head[links], link_names, way_back.has_exits)
 
     @cached_property
     def roads(self) -> list[str]:

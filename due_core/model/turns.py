@@ -28,6 +28,8 @@ from due_core.model.way_back import AMPLE_CAPACITY, NOWHERE, Expansion
 if TYPE_CHECKING:
     from due_core.model.network import Network
 
+TURNS = ("obey", "ignore")
+
 # Links in the order in which they are driven, as positions.
 Manoeuvre: TypeAlias = tuple[int, ...]
 

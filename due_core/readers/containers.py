@@ -31,6 +31,7 @@ TITLE_LINES = 50  # how far down a header is looked for
 
 GMNS_TABLES = ("config", "link", "node")
 GMNS_FURTHER = ("geometry", "use_definition", "use_group")
+GMNS_MOVEMENTS = "movement"
 
 # The bytes with which such files start.
 _ZIP = b"PK\x03\x04"

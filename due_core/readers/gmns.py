@@ -12,11 +12,18 @@ from due_core.model.columns import ENDS, NODE_COLUMNS
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
 from due_core.model.places import crs_name
-from due_core.readers.containers import find_table, is_archive, needed_table, on_disk
+from due_core.readers.containers import (
+    GMNS_MOVEMENTS,
+    find_table,
+    is_archive,
+    needed_table,
+    on_disk,
+)
 from due_core.readers.delimited import TableReader, has_columns
 from due_core.readers.links import DETAILS, LinkOptions, build_network
 from due_core.readers.nodes import rows_of_nodes, with_coordinates
 from due_core.readers.table import Table
+from due_core.readers.turns import with_movements
 from due_core.readers.twins import with_twins_joined
 from due_core.readers.ways import WAY_COLUMNS, for_cars, one_row_per_direction
 
@@ -43,8 +50,9 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
     through_zones: bool | None = None,
+    turns: str = "obey",
 ) -> Network:
-    """Read node.csv and link.csv, with the units of config.csv.
+    """Read node.csv and link.csv, with the units of config.csv and the turns of movement.csv.
 
     `through_zones` says whether traffic may pass through zones. By default it may, except through
     centroids and through zones that only connectors join to the roads.
@@ -65,7 +73,8 @@ def read(
             if name not in node_ids:
                 raise InputError(f"{links.where(row)}: node {name!r} is not in {nodes.path.name}")
     folder = links.path.parent
-    links = for_cars(links, notes, _meanings_of_uses(folder, quiet))
+    meanings = _meanings_of_uses(folder, quiet)
+    links = for_cars(links, notes, meanings)
     links = _with_capacity_and_lanes(links, notes)
     config = _config(folder, quiet)
     units = {
@@ -89,7 +98,14 @@ def read(
         default_speed=default_speed,
     )
     directed_links = one_row_per_direction(links, notes)
-    return build_network(directed_links, notes, origin, options, add_nodes, per_lane=True)
+    network = build_network(directed_links, notes, origin, options, add_nodes, per_lane=True)
+    movements = find_table(folder, GMNS_MOVEMENTS)
+    if movements is None:
+        return network
+    if turns == "ignore":
+        notes.append(f"did not read {movements.name} (network.turns)")
+        return network
+    return with_movements(network, directed_links, movements, quiet, meanings, notes)
 
 
 def _with_capacity_and_lanes(links: Table, notes: list[str]) -> Table:

@@ -12,10 +12,12 @@ from due_core import plugins
 from due_core.errors import InputError
 from due_core.model.ids import NodeId
 from due_core.model.network import Network
+from due_core.model.turns import TURNS, split_links
 from due_core.readers.containers import find_table, format_of, is_archive, refuse_other_format
 from due_core.readers.notes import logged
 from due_core.readers.osm_file import starts_like_a_map
 from due_core.readers.registry import NETWORK_READERS
+from due_core.readers.turns import with_turn_table
 
 
 def read_network(
@@ -41,6 +43,7 @@ def read_network(
         The origin's id, as written in the file.
     **options
         The format's options, named as its config keys: for example ``capacity_unit="veh/min"``.
+        Every built-in format takes ``turns`` and ``turns_path``.
 
     Returns
     -------
@@ -57,6 +60,12 @@ def read_network(
         plugin = plugins.load("reader", format, tuple(NETWORK_READERS))
         return read_with(plugin, format, {"path": path, "origin": origin, **options})
     read = importlib.import_module(NETWORK_READERS[format].module).read
+    turns = options.pop("turns", "obey")
+    turns_path = options.pop("turns_path", None)
+    if turns not in TURNS:
+        raise InputError(f"network.turns must be obey or ignore, not {turns!r}")
+    if "turns" in inspect.signature(read).parameters:
+        options["turns"] = turns
     plugins.check_options(read, options, f"the {format} reader")
     notes: list[str] = []
     try:
@@ -67,7 +76,27 @@ def read_network(
         if format not in ("csv", "tntp"):
             refuse_other_format(path, but=(format,))
         raise
+    network = _with_turns(network, turns, turns_path, notes)
     return replace(network, notes=logged(path, notes))
+
+
+def _with_turns(
+    network: Network, turns: str, turns_path: str | os.PathLike[str] | None, notes: list[str]
+) -> Network:
+    """Add the user's banned turns to those of the format, or else drop them all."""
+    if turns == "ignore":
+        if turns_path is not None:
+            notes.append(f"did not read {Path(turns_path).name}, as network.turns is ignore")
+        return replace(network, banned_turns=None)
+    if turns_path is not None:
+        network = with_turn_table(network, Path(turns_path), notes)
+    n_split = len(split_links(network))
+    if n_split:
+        notes.append(
+            f"{n_split:,} links lie inside a turn restriction, and their capacity is divided "
+            "between the drivers whom it binds and the others"
+        )
+    return network
 
 
 def _format_of(path: Path) -> str:

@@ -30,6 +30,7 @@ from due_core.readers.osm_tags import (
     is_street,
     read_road_classes,
 )
+from due_core.readers.osm_turns import with_map_turns
 from due_core.readers.shapes import joined_shapes
 
 CREDIT = "© OpenStreetMap contributors"
@@ -96,6 +97,7 @@ def read(
     classes_path: str | None = None,
     keep_nodes: Sequence[NodeId] = (),
     buildings: bool = True,
+    turns: str = "obey",
 ) -> Network:
     """Read the roads that cars may use. Ids are those of OpenStreetMap's nodes.
 
@@ -105,7 +107,7 @@ def read(
     classes = ROAD_CLASSES
     if classes_path is not None:
         classes = read_road_classes(Path(classes_path), TableReader(notes, "network."))
-    extract = read_extract(path, notes, buildings=buildings)
+    extract = read_extract(path, notes, buildings=buildings, turns=turns == "obey")
     roads = _roads_in(extract, classes)
     kept = roads.leaving | set(map_ids(keep_nodes))
     if origin is not None:
@@ -129,6 +131,10 @@ def read(
         lanes * [classes[way.kind].capacity / 60 for way in ways],
         origin=origin,
     )
+    if turns == "obey":
+        network = with_map_turns(network, extract, [link.nodes for link in links], notes)
+    else:
+        notes.append("turn restrictions and barriers are ignored (network.turns)")
     notes += _notes(roads, ways)
     nodes = network.node_ids.tolist()
     network = replace(
@@ -194,7 +200,6 @@ def _notes(roads: Roads, ways: list[Carriageway]) -> list[str]:
             f"{single_tracks:,} links share one lane with the opposite direction, and have half "
             "of its capacity each"
         )
-    notes.append("turn restrictions, signals and barriers are not modelled")
     notes.append(f"map data {CREDIT}, under the Open Database Licence")
     return notes
 

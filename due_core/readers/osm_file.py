@@ -18,6 +18,7 @@ from due_core.notes import Caution
 from due_core.readers.containers import first_bytes, read_blocks, unpacked_bytes
 from due_core.readers.osm_buildings import Outline, buildings_of, outlines_in_file, outlines_in_json
 from due_core.readers.osm_tags import DEAD_END_KEYS, is_dead_end, is_ferry
+from due_core.readers.osm_turns import Member, Restriction, is_restriction, stops_cars
 
 Place = tuple[float, float]  # longitude and latitude
 
@@ -54,12 +55,16 @@ class Extract:
     """
 
     ways: list[Way] = field(default_factory=list)
+    restrictions: list[Restriction] = field(default_factory=list)
+    barriers: set[int] = field(default_factory=set)  # the nodes that cars cannot pass
     places: dict[int, Place] = field(default_factory=dict)
     dead_ends: set[int] = field(default_factory=set)
     buildings: Floats | None = None
 
 
-def read_extract(path: Path, notes: list[str], *, buildings: bool = False) -> Extract:
+def read_extract(
+    path: Path, notes: list[str], *, buildings: bool = False, turns: bool = False
+) -> Extract:
     """Read XML, PBF, O5M, OPL or Overpass's JSON, plain or packed."""
     try:
         import osmium
@@ -78,6 +83,9 @@ def read_extract(path: Path, notes: list[str], *, buildings: bool = False) -> Ex
         extract = _extract(path, file, notes)
         if buildings:
             extract.buildings = buildings_of(file.outlines())
+        if turns:
+            extract.restrictions = _current_restrictions(file.restrictions())
+            extract.barriers = _current_barriers(file, extract)
         return extract
     except InputError:
         raise
@@ -184,6 +192,23 @@ class _OsmiumFile:
         outlines = outlines_in_file(self._osmium, self._buffer)
         return [outline for outline in outlines if outline.building not in self._deleted]
 
+    def restrictions(self) -> Iterator[Restriction]:
+        """List all relations. Those that are no restrictions come without members and tags."""
+        for relation in self._osmium.FileProcessor(self._buffer(), self._osmium.osm.RELATION):
+            is_deleted = relation.deleted or ("relation", relation.id) in self._deleted
+            listed = Restriction(relation.id, relation.version, is_deleted, [], {})
+            if is_restriction(relation.tags):
+                members = [Member(each.role, each.type, each.ref) for each in relation.members]
+                listed = listed._replace(members=members, tags=dict(relation.tags))
+            yield listed
+
+    def barriers(self) -> Iterator[tuple[int, int]]:
+        """List the id and the version of each node that stops cars."""
+        nodes = self._osmium.FileProcessor(self._buffer(), self._osmium.osm.NODE)
+        for node in nodes.with_filter(self._osmium.filter.KeyFilter("barrier")):
+            if stops_cars(node.tags):
+                yield node.id, node.version
+
     def _indexed_nodes(self, wanted: set[int]) -> Iterator[Node]:
         """Look nodes up in osmium's index, which is much quicker but knows no versions."""
         osmium = self._osmium
@@ -250,6 +275,27 @@ class _JsonFile:
         """List the outlines of the buildings that may be homes."""
         return outlines_in_json(self._elements)
 
+    def restrictions(self) -> Iterator[Restriction]:
+        """List all relations. Those that are no restrictions come without members and tags."""
+        for relation in self._elements:
+            if relation["type"] != "relation":
+                continue
+            is_deleted = relation.get("visible") is False
+            listed = Restriction(relation["id"], relation.get("version", 0), is_deleted, [], {})
+            if is_restriction(relation.get("tags", {})):
+                members = [
+                    Member(each.get("role", ""), each["type"][0], each["ref"])
+                    for each in relation.get("members", ())
+                ]
+                listed = listed._replace(members=members, tags=relation["tags"])
+            yield listed
+
+    def barriers(self) -> Iterator[tuple[int, int]]:
+        """List the id and the version of each node that stops cars."""
+        for node in self._elements:
+            if node["type"] == "node" and stops_cars(node.get("tags", {})):
+                yield node["id"], node.get("version", 0)
+
     @staticmethod
     def _place(point: Mapping[str, float]) -> Place:
         return round(float(point["lon"]), _DECIMALS), round(float(point["lat"]), _DECIMALS)
@@ -294,6 +340,27 @@ def _extract(path: Path, file: _OsmiumFile | _JsonFile, notes: list[str]) -> Ext
             "end the query with `(._;>;); out;` or with `out geom;`"
         )
     return extract
+
+
+def _current_restrictions(listed: Iterable[Restriction]) -> list[Restriction]:
+    """The newest version of each restriction. Overpass can list one again without its tags."""
+    by_age = sorted(listed, key=lambda each: (each.id, each.version, len(each.members)))
+    newest = {each.id: each for each in by_age}
+    return [each for each in newest.values() if each.tags and not each.is_deleted]
+
+
+def _current_barriers(file: _OsmiumFile | _JsonFile, extract: Extract) -> set[int]:
+    """The nodes on ways that stop cars in their newest version."""
+    listed = {(node, version) for node, version in file.barriers() if node in extract.places}
+    if not listed:
+        return set()
+    barriers = {node for node, _ in listed}
+    # A node has version 0 here if the file cannot list it twice.
+    return {
+        node.id
+        for node in _current_nodes(file.nodes(barriers, may_repeat=False))
+        if node.version == 0 or (node.id, node.version) in listed
+    }
 
 
 def _current_ways(listed: Iterable[Way], notes: list[str]) -> tuple[list[Way], bool]:

@@ -68,7 +68,7 @@ def for_cars(links: Table, notes: list[str], meanings: Mapping[str, set[str]]) -
     doubtful: set[str] = set()
     if links.cells.keys() & {"allowed_uses", "kind"}:
         pairs = list(zip(links.text("allowed_uses"), links.text("kind"), strict=True))
-        verdict = {pair: _is_for_cars(*pair, meanings, doubtful) for pair in set(pairs)}
+        verdict = {pair: is_for_cars(*pair, meanings, doubtful) for pair in set(pairs)}
         keep = np.array([verdict[pair] for pair in pairs])
     if doubtful:
         notes.append(
@@ -86,9 +86,7 @@ def for_cars(links: Table, notes: list[str], meanings: Mapping[str, set[str]]) -
     return links.rows(keep)
 
 
-def _is_for_cars(
-    cell: str, kind: str, meanings: Mapping[str, set[str]], doubtful: set[str]
-) -> bool:
+def is_for_cars(cell: str, kind: str, meanings: Mapping[str, set[str]], doubtful: set[str]) -> bool:
     """Judge a link by its allowed uses, or else by its kind.
 
     An unknown use keeps the link. If nothing else does, that use is added to `doubtful`.

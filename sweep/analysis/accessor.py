@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from sweep.analysis.clock import link_counts
+from sweep.analysis.clock import road_counts
 from sweep.analysis.exits import exit_counts, exit_names, exit_table
 from sweep.analysis.groups import Origins, group_figures, origin_figures, trip_windows, weights_of
 from sweep.analysis.overflow import overflows
+from sweep.analysis.roads import without_turns
 from sweep.analysis.routes import (
     busiest_routes,
     departure_times,
@@ -52,6 +53,10 @@ class DueAccessor:
         """The run's arrays in memory, for the plots. Its form may change between releases."""
         return Traffic(self._run)
 
+    @cached_property
+    def _by_road(self) -> xr.Dataset:
+        return without_turns(self._run, tensors=True)
+
     def link(
         self, from_node: int | str, to_node: int | str, parallel: int | None = None
     ) -> xr.Dataset:
@@ -78,7 +83,7 @@ class DueAccessor:
                 f"choose one with parallel=0 to {len(links) - 1}"
             )
         position = links[parallel]
-        chosen = self._run[["w", "y", "capacity", "free_flow_time"]].isel(link=position)
+        chosen = self._by_road[["w", "y", "capacity", "free_flow_time"]].isel(link=position)
         return chosen.assign_coords(link=position)
 
     def curves(
@@ -104,10 +109,10 @@ class DueAccessor:
         """
         traffic = self.traffic
         times = self._clock(clock)
-        positions = np.arange(self._run.sizes["link"])
+        positions = np.arange(traffic.way_back.n_links_before_turns)
         if links is not None:
             positions = np.concatenate([traffic.links_between(*ends) for ends in links])
-        arrivals, departures = link_counts(traffic, positions, times)
+        arrivals, departures = road_counts(traffic, positions, times)
         elapsed = np.diff(times, prepend=0.0)[:, None]
         per_minute = 1 / np.where(elapsed > 0, elapsed, np.inf)
         variables = {
@@ -117,7 +122,8 @@ class DueAccessor:
             "inflow": (np.diff(arrivals, axis=0, prepend=0) * per_minute, "veh/min", "inflow"),
             "outflow": (np.diff(departures, axis=0, prepend=0) * per_minute, "veh/min", "outflow"),
         }
-        ends = {name: self._run.variables[name][positions] for name in ("from_node", "to_node")}
+        roads = without_turns(self._run)
+        ends = {name: roads.variables[name][positions] for name in ("from_node", "to_node")}
         return _dataset(
             ("clock", "link"), variables, _clock_axis(times) | {"link": positions} | ends
         )
@@ -317,7 +323,7 @@ class DueAccessor:
             ``time``, ``link``, ``from_node``, ``to_node``, ``w`` and ``y``.
         """
         dims = [*self._run["w"].transpose(..., "time", "link").dims]
-        frame = self._run[["w", "y"]].to_dataframe(dims).reset_index()
+        frame = self._by_road[["w", "y"]].to_dataframe(dims).reset_index()
         return frame[[*dims, "from_node", "to_node", "w", "y"]]
 
     def node_frame(self) -> pd.DataFrame:
@@ -329,7 +335,8 @@ class DueAccessor:
             ``time``, ``node``, ``pi`` and ``q``.
         """
         dims = [*self._run["q"].transpose(..., "time", "node").dims]
-        return self._run[["pi", "q"]].to_dataframe(dims).reset_index()[[*dims, "pi", "q"]]
+        by_node = without_turns(self._run)[["pi", "q"]]
+        return by_node.to_dataframe(dims).reset_index()[[*dims, "pi", "q"]]
 
     def _clock(self, clock: ArrayLike | None) -> Any:
         if clock is not None:

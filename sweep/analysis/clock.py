@@ -32,9 +32,26 @@ def link_counts(traffic: Traffic, links: Array, clock: Array) -> tuple[Array, Ar
     return joined, left
 
 
-def queues(traffic: Traffic, links: Array, clock: Array) -> Array:
-    """By rising clock time and link, the vehicles in the queue."""
+def road_counts(traffic: Traffic, links: Array, clock: Array) -> tuple[Array, Array]:
+    """As `link_counts`, for the user's links, each with any strands that turns have added."""
     joined, left = link_counts(traffic, links, clock)
+    user_link = traffic.way_back.user_link
+    first_added = traffic.way_back.n_links_before_turns
+    strands = first_added + np.flatnonzero(np.isin(user_link[first_added:], links))
+    if len(strands):
+        for total, counts in zip((joined, left), link_counts(traffic, strands, clock), strict=True):
+            np.add(total, counts @ (user_link[strands, None] == links), out=total)
+    return joined, left
+
+
+def queued_roads(traffic: Traffic, least: float = 0.0) -> Array:
+    """The user's links whose queue ever exceeds a number of vehicles."""
+    return np.flatnonzero(traffic.way_back.by_road(traffic.peak_queue) > least)
+
+
+def queues(traffic: Traffic, links: Array, clock: Array) -> Array:
+    """By rising clock time and the user's link, the vehicles in the queue."""
+    joined, left = road_counts(traffic, links, clock)
     return np.asarray((joined - left).clip(min=0.0))
 
 

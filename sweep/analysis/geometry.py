@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from due_core.model.places import in_degrees
+from sweep.analysis.roads import without_turns
 from sweep.analysis.traffic import Array
 from sweep.errors import SweepError
 
@@ -73,7 +74,7 @@ def metres_per_unit(run: xr.Dataset, projection: Projection) -> float | None:
     segments = np.append(np.hypot(*np.diff(points, axis=0).T), 0.0)
     segments[stops - 1] = 0.0  # from one link's end to the next one's start
     drawn = np.add.reduceat(segments, np.append(0, stops[:-1]))
-    lengths = run["length"].to_numpy()
+    lengths = run["length"].to_numpy()[: len(stops)]
     is_known = (drawn > 0) & (lengths > 0)
     if not is_known.any():
         return None
@@ -85,9 +86,10 @@ def metres_per_unit(run: xr.Dataset, projection: Projection) -> float | None:
 
 
 def link_points(run: xr.Dataset) -> tuple[Array, Array]:
-    """All links' points from start to end, with their bends, and where each link's stop."""
+    """The points of the user's links from start to end, and where each link's stop."""
     if "node_x" not in run.coords:
         raise SweepError("the run's network has no coordinates; set network.nodes_path")
+    run = without_turns(run)
     nodes = np.column_stack((run["node_x"], run["node_y"]))
     ids = run.indexes["node"]
     n_links = run.sizes["link"]

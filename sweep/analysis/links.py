@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.overflow import has_room, room_of
+from sweep.analysis.overflow import has_room, is_overflowing
 from sweep.analysis.ranking import Ranking
+from sweep.analysis.roads import link_labels, without_turns
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Array
 from sweep.config.keys import CLOSURE
-from sweep.config.scan import closure_labels
 
 UNITS = {
     "length": "km",
@@ -36,16 +36,21 @@ _DESCRIBING = {
 def link_figures(run: xr.Dataset) -> dict[str, Array]:
     """What each link is, and what happens on it, in `UNITS`. A closed one has no capacity."""
     traffic = run.due.traffic
+    by_road = traffic.way_back.by_road
+    roads = without_turns(run)
     columns = {
-        title: run[name].to_numpy() for name, title in _DESCRIBING.items() if name in run.variables
+        title: roads[name].to_numpy()
+        for name, title in _DESCRIBING.items()
+        if name in run.variables
     }
-    columns["capacity"] = np.where(np.isfinite(traffic.free_flow_time), 60 * traffic.capacity, 0.0)
-    columns["vehicles"] = traffic.vehicles
-    columns["peak_queue"] = traffic.peak_queue
-    columns["peak_delay"] = traffic.peak_delay
-    columns["total_delay"] = traffic.delay
+    capacity = np.where(np.isfinite(traffic.free_flow_time), 60 * traffic.capacity, 0.0)
+    columns["capacity"] = by_road(capacity)
+    columns["vehicles"] = by_road(traffic.vehicles)
+    columns["peak_queue"] = by_road(traffic.peak_queue)
+    columns["peak_delay"] = by_road(traffic.peak_delay, np.maximum)
+    columns["total_delay"] = by_road(traffic.delay)
     if has_room(run):
-        columns["overflows"] = (traffic.peak_queue > room_of(run)) & traffic.way_back.is_road
+        columns["overflows"] = by_road(is_overflowing(run, traffic), np.logical_or)
     return columns
 
 
@@ -59,7 +64,7 @@ def link_harm(
     closure = selection.axes.labels[name]
     scanned = np.flatnonzero(ranking.baseline == row)
     code_of = {label: code for code, label in enumerate(closure.values)}
-    labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
+    labels = link_labels(run)
     codes = [code_of.get(label, -1) for label in labels]
     columns = {}
     for title, values in (("harm", ranking.harm), ("cut_off", ranking.cut_off)):

@@ -6,19 +6,14 @@ import numpy as np
 import xarray as xr
 
 from due_core.model.place_names import PlaceNames
-from sweep.config.scan import closure_labels
+from sweep.analysis.roads import link_labels
+from sweep.storage.store import way_back_of
 
 
 def place_names(run: xr.Dataset) -> PlaceNames:
     """The names in a run's network. None of its tensors is read."""
-    nodes = run.indexes["node"]
-    return PlaceNames(
-        node_ids=nodes,
-        tail=nodes.get_indexer(run["from_node"].to_numpy()),
-        head=nodes.get_indexer(run["to_node"].to_numpy()),
-        link_names=run["link_name"].to_numpy() if "link_name" in run else None,
-        has_exits="outside" in run.attrs,
-    )
+    link_names = run["link_name"].to_numpy() if "link_name" in run else None
+    return PlaceNames.of_solved(run.indexes["node"], link_names, way_back_of(run))
 
 
 def closed_roads(runs: Iterable[xr.Dataset]) -> dict[str, str]:
@@ -35,7 +30,7 @@ def closed_roads(runs: Iterable[xr.Dataset]) -> dict[str, str]:
         names = place_names(run)
         if not names.has_streets:
             continue
-        labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
+        labels = link_labels(run)
         # Parallel links are closed together, and go by the first one's name.
         for label, road in dict(zip(labels[::-1], names.roads[::-1], strict=True)).items():
             if roads.setdefault(label, road) != road:

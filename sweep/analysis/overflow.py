@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from due_core.model.queues import queue_met, room_for_queues
-from sweep.analysis.clock import queues
+from due_core.model.way_back import NOWHERE
+from sweep.analysis.clock import link_counts
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 
@@ -38,15 +39,23 @@ def room_of(run: xr.Dataset) -> Array:
     return room_for_queues(lengths, lanes, run.attrs.get("jam_density"))
 
 
+def is_overflowing(run: xr.Dataset, traffic: Traffic) -> Array:
+    """By link as solved, whether it is a road, or a strand of one, whose queue would not fit."""
+    way_back = traffic.way_back
+    is_on_a_road = (way_back.user_link != NOWHERE) & way_back.is_road[way_back.user_link]
+    return np.asarray((traffic.peak_queue > room_of(run)) & is_on_a_road)
+
+
 def worst_overflow(run: xr.Dataset, traffic: Traffic) -> Overflow | None:
     """The moment at which the most queued vehicles lack room; None if all have it."""
     room = room_of(run)
-    links = np.flatnonzero((traffic.peak_queue > room) & traffic.way_back.is_road)
+    links = np.flatnonzero(is_overflowing(run, traffic))
     if not len(links):
         return None
     spacing = max(traffic.ds / 2, traffic.end / _MAX_MOMENTS)
     clock = np.arange(0, traffic.end + spacing, spacing)
-    queue = queues(traffic, links, clock)
+    joined, left = link_counts(traffic, links, clock)
+    queue = (joined - left).clip(min=0.0)
     excess = (queue - room[links]).clip(min=0.0)
     worst = int(excess.sum(axis=1).argmax())
     is_too_long = excess[worst] > 0
@@ -54,7 +63,7 @@ def worst_overflow(run: xr.Dataset, traffic: Traffic) -> Overflow | None:
         return None
     return Overflow(
         clock=float(clock[worst]),
-        links=int(is_too_long.sum()),
+        links=len(np.unique(traffic.way_back.user_link[links[is_too_long]])),
         queued=float(queue[worst, is_too_long].sum()),
         excess=float(excess[worst].sum()),
     )
@@ -68,7 +77,7 @@ def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
     names = run["link_name"].to_numpy() if "link_name" in run else np.full(len(room), "")
     ids = run["node"].to_numpy()
     peak = traffic.peak_queue
-    links = np.flatnonzero((peak > room) & traffic.way_back.is_road)
+    links = np.flatnonzero(is_overflowing(run, traffic))
     rows = []
     for link in links[np.argsort((room - peak)[links], kind="stable")].tolist():
         joining = traffic.joining(link)
@@ -79,6 +88,8 @@ def overflows(run: xr.Dataset, traffic: Traffic) -> pd.DataFrame:
         # It lasts at least until those who found it too long have moved up onto the road.
         ahead = service.served_by(joining[too_long]) + queue[too_long] - room[link]
         last = float(service.time_to_serve(ahead.max()))
-        ends = (ids[traffic.tail[link]], ids[traffic.head[link]])
-        rows.append((link, *ends, names[link], room[link], peak[link], first, last))
-    return pd.DataFrame(rows, columns=_COLUMNS)
+        ends = (ids[traffic.way_back.tail[link]], ids[traffic.way_back.head[link]])
+        road = int(traffic.way_back.user_link[link])
+        rows.append((road, *ends, names[link], room[link], peak[link], first, last))
+    # A road with several strands is listed with its worst.
+    return pd.DataFrame(rows, columns=_COLUMNS).drop_duplicates("link", ignore_index=True)

@@ -28,6 +28,8 @@ class Traffic:
     class before those is rooted at its destination, and is followed by `arrival_steps`.
 
     An exit that has filled has no incident here. Its link is in `full_from`, with the clock time.
+
+    Nodes and links are those as solved, and `way_back` gives the user's.
     """
 
     def __init__(self, run: xr.Dataset) -> None:
@@ -81,7 +83,7 @@ class Traffic:
     @cached_property
     def names(self) -> PlaceNames:
         """What people call the roads, the junctions and the exits."""
-        return PlaceNames(self.ids, self.tail, self.head, self._link_names, self.way_back.has_exits)
+        return PlaceNames.of_solved(self.ids, self._link_names, self.way_back)
 
     def node(self, name: int | str) -> int:
         """A node's position."""
@@ -90,8 +92,10 @@ class Traffic:
         return self._position[str(name)]
 
     def links_between(self, start: int | str, end: int | str) -> Array:
-        """The positions of the links from one node to another."""
-        links = np.flatnonzero((self.tail == self.node(start)) & (self.head == self.node(end)))
+        """The positions of the user's links from one node to another."""
+        way_back = self.way_back
+        is_between = (way_back.tail == self.node(start)) & (way_back.head == self.node(end))
+        links = np.flatnonzero(is_between[: way_back.n_links_before_turns])
         if not links.size:
             raise SweepError(f"the run has no link from {start} to {end}")
         return links
@@ -239,7 +243,8 @@ def _check_complete(run: xr.Dataset) -> None:
     """Refuse a part of a run: queues depend on all links, nodes and earlier steps."""
     has_arrays = {"w", "y", "pi", "q", "free_flow_time"} <= set(run.data_vars) and "ds" in run.attrs
     if not has_arrays or any(
-        run.sizes.get(dim) != run.attrs[f"{dim}s"] for dim in ("link", "node")
+        run.sizes.get(dim) != run.attrs.get(f"{dim}s_as_solved", run.attrs[f"{dim}s"])
+        for dim in ("link", "node")
     ):
         raise SweepError("this needs one whole run, as sweep.open_run returns it")
     time = run["time"].to_numpy()

@@ -158,7 +158,7 @@ def _layers(
     fields = link_figures(run)
     if ranking:
         fields |= link_harm(selection, ranking, row, run)
-    is_road = run.due.traffic.way_back.is_road
+    is_road = run.due.traffic.way_back.is_road[: len(lines)]
     kept = is_road & np.array([np.isfinite(line).all() for line in lines])
     unplaced = int((is_road & ~kept).sum())
     if unplaced:

@@ -56,8 +56,9 @@ def _where_idle(runs: RunList, name: str) -> Array | None:
 
 
 def _has_value(runs: RunList, name: str, wanted: Any) -> Array:
-    """For each run, whether a key has a value. A run without the key has its default."""
-    return runs.key(name).where(lambda value: value == wanted, absent=KEYS[name].default == wanted)
+    """For each run, whether a key has a value, or one of a tuple. An absent key has its default."""
+    values = wanted if isinstance(wanted, tuple) else (wanted,)
+    return runs.key(name).where(lambda value: value in values, absent=KEYS[name].default in values)
 
 
 def is_set(runs: RunList, name: str) -> bool:

@@ -8,11 +8,11 @@ import xarray as xr
 
 from due_core import InputError
 from due_core.notes import Caution
+from sweep.analysis.roads import link_labels
 from sweep.compat.models import model_of
 from sweep.config.columns import Array, Column, groups, members
 from sweep.config.identity import labelled, run_ids
 from sweep.config.keys import CLOSURE
-from sweep.config.scan import closure_labels
 from sweep.planning.exclude import excluded
 from sweep.planning.grammar import MAX_RUNS
 from sweep.planning.plan import Plan
@@ -63,7 +63,7 @@ class _Baselines:
         by_store = []
         for row in self.solved[first_of_store]:
             run = self.open(row)
-            labels = frozenset(_labels(run)[way_back_of(run).is_road])
+            labels = frozenset(_road_labels(run, np.ones(run.sizes["link"], bool)))
             by_store.append(distinct.setdefault(labels, labels))
         return Column.of(by_store).spread(store_of_run)
 
@@ -142,10 +142,13 @@ def _find_closures(plan: Plan) -> tuple[list[_Closures], list[Caution]]:
     return closures, notes
 
 
-def _labels(run: xr.Dataset) -> Array:
-    """For each link, the label by which a closure names it."""
-    labels = closure_labels(run["from_node"].to_numpy(), run["to_node"].to_numpy())
-    return np.array(labels, dtype=object)
+def _road_labels(run: xr.Dataset, is_chosen: Array) -> list[str]:
+    """The labels by which closures name the roads among some links as solved."""
+    way_back = way_back_of(run)
+    labels = np.array(link_labels(run), dtype=object)
+    return list(
+        labels[way_back.by_road(is_chosen, np.logical_or) & way_back.is_road[: len(labels)]]
+    )
 
 
 def _links_in_use(run: xr.Dataset, only_queued: bool) -> list[str]:
@@ -159,4 +162,4 @@ def _links_in_use(run: xr.Dataset, only_queued: bool) -> list[str]:
     if not model_of(run.attrs).is_exact:
         least_flow = _MIN_SHARE_OF_VEHICLES * float(run["q"].sum())
     is_used = inflow.sum(axis=0) > least_flow
-    return list(_labels(run)[is_used & way_back_of(run).is_road])
+    return _road_labels(run, is_used)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep.analysis.roads import without_turns
 from sweep.analysis.selection import Selection
 from sweep.analysis.tensors import whole_runs
 from sweep.analysis.whole import vehicles_text, whole_vehicles
@@ -74,6 +75,7 @@ def _street_of_nodes(run: xr.Dataset) -> dict[int | str, str]:
     """For each node on a named road, that name. A junction goes with its smallest street."""
     if "link_name" not in run:
         return {}
+    run = without_turns(run)
     names = run["link_name"].to_numpy()
     links = np.flatnonzero((names != "") & way_back_of(run).is_road)
     links = links[np.argsort(-run["capacity"].to_numpy()[links], kind="stable")]

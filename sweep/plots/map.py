@@ -158,6 +158,7 @@ def _mark_disruptions(
     for link in np.flatnonzero(traffic.capacity == 0).tolist():
         if link not in traffic.services:
             disrupted.append(link)
+    disrupted = [link for link in disrupted if link < len(lines)]  # strands lie on their roads
     if len(disrupted) > max_crosses:
         closed = [lines[link] for link in disrupted]
         ax.add_collection(LineCollection(closed, colors="0.25", lw=0.6, rasterized=True, zorder=1))

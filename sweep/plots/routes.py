@@ -105,9 +105,11 @@ def _departures_reaching_incidents(traffic: Traffic, route_names: list[str]) -> 
     """Find when those depart who come to a link of these routes during one of its incidents."""
     periods = []
     ids = traffic.ids
+    way_back = traffic.way_back
     link_ends = {
-        link: _between_separators([ids[traffic.tail[link]], ids[traffic.head[link]]])
+        link: _between_separators([ids[way_back.tail[link]], ids[way_back.head[link]]])
         for link in traffic.services
+        if link < way_back.n_links_before_turns
     }
     for route in route_names:
         # Whole names are matched, since a node's own name may contain the separator.

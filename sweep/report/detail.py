@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep import plots
-from sweep.analysis.clock import queues
+from sweep.analysis.clock import queued_roads, queues
 from sweep.analysis.overflow import has_room
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Traffic
@@ -93,16 +93,17 @@ def _existing_links(
 
 def _most_delayed_links(traffic: Traffic) -> list[LinkEnds]:
     """Choose the roads with the most delay, and among equals those with the most vehicles."""
-    delay = traffic.delay
-    vehicles = traffic.vehicles
-    links = np.flatnonzero((vehicles != 0) & traffic.way_back.is_road)
+    way_back = traffic.way_back
+    delay = way_back.by_road(traffic.delay)
+    vehicles = way_back.by_road(traffic.vehicles)
+    links = np.flatnonzero((vehicles != 0) & way_back.is_road[: len(vehicles)])
     if len(links) > _MAX_LINKS and delay.any():
         links = links[delay[links] > _NEGLIGIBLE_DELAY * delay.max()]
     if len(links) > _MAX_LINKS:
         worst_first = np.lexsort((-vehicles[links], -delay[links]))  # the last key leads
         # One panel is left for the curves of whole trips.
         links = np.sort(links[worst_first[: _MAX_LINKS - 1]])
-    ends = [(traffic.ids[traffic.tail[link]], traffic.ids[traffic.head[link]]) for link in links]
+    ends = [(traffic.ids[way_back.tail[link]], traffic.ids[way_back.head[link]]) for link in links]
     return list(dict.fromkeys(ends))  # parallel links share a panel
 
 
@@ -145,7 +146,7 @@ def _queue_maps(run: xr.Dataset, file_prefix: str) -> Picture | None:
     """Map the queues at up to four times. Return None if no queue lasts long enough to be seen."""
     traffic = run.due.traffic
     clock = np.linspace(0, traffic.end, 80)[1:]
-    queue = queues(traffic, np.flatnonzero(traffic.peak_queue), clock)
+    queue = queues(traffic, queued_roads(traffic), clock)
     queueing_so_far = queue.sum(axis=1).cumsum()
     all_queueing = queueing_so_far[-1]
     if all_queueing == 0:

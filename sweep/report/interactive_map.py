@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep.analysis.clock import queues
+from sweep.analysis.clock import queued_roads, queues
 from sweep.analysis.geometry import Projection, link_points, metres_per_unit
 from sweep.analysis.links import link_figures, link_harm
 from sweep.analysis.ranking import Ranking
+from sweep.analysis.roads import without_turns
 from sweep.analysis.selection import Selection
 from sweep.analysis.traffic import Array, Traffic
 from sweep.errors import SweepError
 from sweep.report import map_areas
 from sweep.report.comparison import ScenarioNames
 from sweep.report.parts import InteractiveMap, Section
+from sweep.storage.store import way_back_of
 
 # A frame is one position of the time slider. Large networks get fewer, to keep the page small.
 _MAX_FRAMES = 120
@@ -77,14 +79,18 @@ def interactive_map(
 
 
 def _same_roads(run: xr.Dataset, other: xr.Dataset) -> bool:
-    return all(np.array_equal(run[end], other[end]) for end in ("from_node", "to_node"))
+    roads = without_turns(run)
+    other_roads = without_turns(other)
+    return all(np.array_equal(roads[end], other_roads[end]) for end in ("from_node", "to_node"))
 
 
 def _network_data(run: xr.Dataset, projection: Projection) -> dict[str, Any]:
     """Gather what all scenarios share: the shapes and the names of the roads."""
     traffic = run.due.traffic
     points, stops = link_points(run)
-    nodes = np.column_stack((run["node_x"], run["node_y"]))
+    roads = without_turns(run)
+    way_back = way_back_of(roads)
+    nodes = np.column_stack((roads["node_x"], roads["node_y"]))
     point_x, point_y = projection.apply(points).T
     node_x, node_y = projection.apply(nodes).T
     names = traffic.names
@@ -95,9 +101,9 @@ def _network_data(run: xr.Dataset, projection: Projection) -> dict[str, Any]:
         "stops": _encode(stops, _INT32),
         "node_x": _encode(node_x, _FLOAT32),
         "node_y": _encode(node_y, _FLOAT32),
-        "tail": _encode(traffic.tail, _INT32),
-        "head": _encode(traffic.head, _INT32),
-        "node_ids": traffic.ids.tolist(),
+        "tail": _encode(way_back.tail, _INT32),
+        "head": _encode(way_back.head, _INT32),
+        "node_ids": traffic.ids[traffic.way_back.nodes_before_turns].tolist(),
         "road_names": names.roads if names.has_streets else None,
         "streets": streets.tolist(),
         "street_of_link": _encode(street_of_link, _INT32),
@@ -129,7 +135,7 @@ def _scenario_data(
     run = runs[row]
     traffic = run.due.traffic
     by_link = link_figures(run)
-    queued_links = np.flatnonzero(traffic.peak_queue > _NO_QUEUE)
+    queued_links = queued_roads(traffic, _NO_QUEUE)
     queue = queues(traffic, queued_links, clock)
     peak_queue = np.maximum(queue.max(axis=0, initial=0.0), _TINY_PEAK)
     scenario: dict[str, Any] = {
@@ -159,10 +165,11 @@ def _incidents(traffic: Traffic) -> dict[str, str]:
 
     A hazard may bring tens of thousands.
     """
-    rows = [
-        (link, *period) for link in traffic.services for period in traffic.incident_periods(link)
-    ]
+    n_strands = traffic.way_back.by_road(np.ones(len(traffic.tail)))
+    links = [link for link in traffic.services if link < len(n_strands)]
+    rows = [(link, *period) for link in links for period in traffic.incident_periods(link)]
     link, start, end, capacity = np.reshape(rows, (-1, 4)).T
+    capacity = capacity * n_strands[link.astype(np.int64)]  # they have equal shares
     return {
         "link": _encode(link, _INT32),
         "start": _encode(start, _FLOAT64),
@@ -179,9 +186,9 @@ def _exits(run: xr.Dataset, traffic: Traffic) -> list[dict[str, Any]]:
     for link in links:
         exits.append(
             {
-                "node": int(traffic.tail[link]),
+                "node": int(traffic.way_back.tail[link]),
                 "link": link,
-                "name": traffic.names.exits[traffic.tail[link]],
+                "name": traffic.names.exits[traffic.way_back.tail[link]],
                 "spaces": float(spaces[link]) if np.isfinite(spaces[link]) else None,
                 "full_from": traffic.full_from.get(link),
             }

@@ -187,7 +187,8 @@ def _shared_arrays(solution: Solution) -> dict[str, Any]:
 
 def _format_version(solution: Solution) -> int:
     """The version that a pack with this solution states."""
-    return max(FORMAT_VERSION, lowest_format_version(model_named(solution.model), ()))
+    arrays = () if solution.network.expansion is None else solution.network.expansion._fields
+    return max(FORMAT_VERSION, lowest_format_version(model_named(solution.model), arrays))
 
 
 class Pack:

@@ -86,6 +86,9 @@ def own_attributes(solution: Solution) -> dict[str, Any]:
     """What says which problem was solved, and by whom."""
     attributes = {name: getattr(solution.network, name) for name in _NETWORK_ATTRIBUTES}
     attributes |= model_named(solution.model).attributes(solution)
+    if solution.network.expansion is not None:
+        attributes["nodes_as_solved"] = solution.network.n_nodes
+        attributes["links_as_solved"] = solution.network.n_links
     attributes |= {"model": solution.model, "ds": solution.ds, "solver": solution.solver}
     return {name: value for name, value in attributes.items() if value is not None}
 

@@ -86,6 +86,7 @@ class Key:
         are then one run whatever this one is, and a sweep with no other runs gets a warning.
     idle_if
         Values of other keys that, all together, leave this one without effect. No warning is given.
+        A tuple stands for any of its values.
     needs_several_origins
         Whether it has no effect on a run from one origin. A sweep of only those gets a warning.
     """

@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from due_core.errors import InputError
 from due_core.readers.containers import (
     GMNS_FURTHER,
+    GMNS_MOVEMENTS,
     GMNS_TABLES,
     find_table,
     is_archive,
@@ -18,9 +20,19 @@ from due_core.readers.containers import (
 )
 
 
-def gmns_tables(path: Path, _keys: Mapping[str, Any]) -> list[Path]:
+def gmns_tables(path: Path, keys: Mapping[str, Any]) -> list[Path]:
     """The tables of a network in a GMNS folder or archive."""
+    if keys.get("network.turns") == "obey":
+        return tables_in(path, (*GMNS_TABLES, *GMNS_FURTHER, GMNS_MOVEMENTS))
     return tables_in(path, GMNS_TABLES + GMNS_FURTHER)
+
+
+def lacks_movements(path: Path) -> bool:
+    """Whether a GMNS folder or archive is there, and has no table of movements."""
+    try:
+        return bool(find_table(path, "link")) and not find_table(path, GMNS_MOVEMENTS)
+    except (InputError, OSError):  # the check of the inputs says what is wrong with it
+        return False
 
 
 def tables_in(path: Path, names: tuple[str, ...]) -> list[Path]:

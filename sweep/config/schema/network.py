@@ -1,12 +1,20 @@
 """The keys of the group ``network``."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
-from sweep.config.schema.declaration import MISSING, Holds, Role, argument, key, table
-from sweep.config.schema.files import gmns_tables, network_layer, table_or_layer, tntp_files
+from due_core.model.turns import TURNS
+from sweep.config.schema.declaration import MISSING, DefaultFrom, Holds, Role, argument, key, table
+from sweep.config.schema.files import (
+    gmns_tables,
+    lacks_movements,
+    network_layer,
+    table_or_layer,
+    tntp_files,
+)
 
 
 @dataclass
@@ -112,9 +120,39 @@ def _mode() -> str | None:
     )
 
 
+def _usual_turns(name: str | None, path: str | None, turns_path: str | None) -> str:
+    """A GMNS network without turns has none to obey, and so its runs keep their ids."""
+    if name == "gmns" and path and not turns_path and lacks_movements(Path(path).expanduser()):
+        return "ignore"
+    return "obey"
+
+
+def _turns() -> str | None:
+    """Declare the key ``turns``. Runs that were stored without it ignored them."""
+    return argument(
+        "ignore",
+        "`obey`, the default, or `ignore` [banned turns and barriers](inputs.md#banned-turns)",
+        choices=TURNS,
+        default_from=DefaultFrom(
+            ("network.name", "network.path", "network.turns_path"), _usual_turns
+        ),
+        idle_if={"network.name": ("csv", "tntp", "gis"), "network.turns_path": None},
+    )
+
+
+def _turns_path() -> str | None:
+    return table(None, "A table of further banned turns: `from`, `via`, `to`", is_argument=True)
+
+
 @dataclass
 class _Supplied(_Network):
     capacity: str = _capacity()
+
+
+@dataclass
+class _WithTurns(_Supplied):
+    turns: str | None = _turns()
+    turns_path: str | None = _turns_path()
 
 
 @dataclass
@@ -135,6 +173,8 @@ class _NetworkFile(_Network):
         idle_if={"network.capacity": "dial"},
     )
     encoding: str | None = argument(None, "A Python codec name, if the guess is wrong")
+    turns: str | None = _turns()
+    turns_path: str | None = _turns_path()
 
 
 @dataclass
@@ -196,14 +236,14 @@ class _Gis(_WithSpeeds):
 
 
 @dataclass
-class _Matsim(_Supplied):
+class _Matsim(_WithTurns):
     path: str = _path()
     crs: str | None = _crs()
     mode: str | None = _mode()
 
 
 @dataclass
-class _Osm(_Supplied):
+class _Osm(_WithTurns):
     path: str = _path()
     classes_path: str | None = table(
         None, "Your own speeds, capacities and lanes by road class", is_argument=True
@@ -211,7 +251,7 @@ class _Osm(_Supplied):
 
 
 @dataclass
-class _Sumo(_Supplied):
+class _Sumo(_WithTurns):
     path: str = _path()
     lane_capacity: float | None = argument(
         None, "Veh/h per lane; by default that of the road class, or else 1,800"

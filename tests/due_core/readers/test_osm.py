@@ -86,7 +86,7 @@ def test_chains_are_merged_where_nothing_changes(read):
         [("Hill Rd", 1)] * 2 + [("Lake Rd", 4)] * 2
     )
     assert (len(network.shapes[0]), warnings_of(network)) == (6, "")
-    assert any("turn restrictions" in note for note in network.notes)
+    assert any("no turn restrictions" in note for note in network.notes)
     assert read(*ways, origin=2).node_ids.tolist() == [1, 2, 5, 6]
 
 
