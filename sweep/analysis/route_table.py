@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from due_core.model.way_back import NOWHERE
 from sweep.analysis.vehicles import whole_vehicles
 
 
@@ -27,7 +28,8 @@ def route_table(run: xr.Dataset) -> pd.DataFrame:
     rows = []
     for (number, kind), departures in vehicles.groupby(["route", "kind"])["departure"]:
         links = np.array(routes[number - 1])
-        roads = links[way_back.is_road[links]]
+        roads = way_back.user_link[links]
+        roads = roads[(roads != NOWHERE) & way_back.is_road[roads]]
         nodes = way_back.user_node[[traffic.tail[links[0]], *traffic.head[roads]]]
         ends_at_exit = traffic.head[links[-1]] == way_back.outside
         streets = [name for name, _ in itertools.groupby(filter(None, names[roads]))]
