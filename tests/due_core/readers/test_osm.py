@@ -220,7 +220,7 @@ def test_helsinki_agrees_with_pyrosm():
 
     from due_core.readers.osm_tags import ROAD_CLASSES
 
-    network = dc.read_network(helsinki())
+    network = dc.read_network(helsinki(), turns="ignore")
     network = network.with_origin(nearest_origin(network, (24.944, 60.171))[0])
     ours = dc.solve(network, dc.Demand.from_arrays([], [], [], []), 1, 1).pi[0]
 
