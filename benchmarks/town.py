@@ -146,6 +146,13 @@ def write_inputs(folder):
     ]
 
 
+def own_memory(process):
+    """A process's bytes in memory. On Linux, pages that forks share count once among them all."""
+    if psutil.LINUX:
+        return process.memory_full_info().pss
+    return process.memory_info().rss
+
+
 def measure(keys):
     """Run the command. Return its wall time, and the peak of all its processes' memory."""
     started = time.perf_counter()
@@ -155,9 +162,9 @@ def measure(keys):
             memory = 0
             for process in (driver, *driver.children(recursive=True)):
                 with contextlib.suppress(psutil.NoSuchProcess):
-                    memory += process.memory_info().rss
+                    memory += own_memory(process)
             peak = max(peak, memory)
-            time.sleep(0.1)
+            time.sleep(0.5)
     if driver.returncode:
         raise subprocess.CalledProcessError(driver.returncode, driver.args)
     return time.perf_counter() - started, peak

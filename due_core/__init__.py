@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from due_core.model.levels import level_factor
     from due_core.model.limits import count_steps
     from due_core.model.network import Network
+    from due_core.model.signals import with_signals
     from due_core.paper.demand import builtin_demand
     from due_core.paper.dial import with_dial_capacities
     from due_core.paper.networks import five_node_network, grid_network
@@ -52,6 +53,7 @@ else:
             ".model.demand": "Demand",
             ".model.exits": "with_exits",
             ".model.hazards": "Hazards with_hazards",
+            ".model.signals": "with_signals",
             ".model.levels": "level_factor",
             ".model.limits": "count_steps",
             ".model.network": "Network",
@@ -98,4 +100,5 @@ __all__ = [
     "with_dial_capacities",
     "with_exits",
     "with_hazards",
+    "with_signals",
 ]

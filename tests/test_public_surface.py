@@ -29,7 +29,7 @@ PUBLIC = {
         indicators
         level_factor
         read_changes read_demand read_hazards read_network read_trips recheck solve with_changes
-        with_dial_capacities with_exits with_hazards""",
+        with_dial_capacities with_exits with_hazards with_signals""",
     "sweep": """InputError clearance_table open_cube open_run open_table open_tensors open_tree run
         sensitivity simulate""",
     "sweep.accessor": "DueAccessor",

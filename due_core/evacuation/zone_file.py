@@ -20,6 +20,7 @@ from due_core.readers.containers import is_parquet
 from due_core.readers.delimited import TableReader, has_columns
 from due_core.readers.layers import in_system_of, is_layer, read_layer
 from due_core.readers.notes import logged
+from due_core.readers.polygons import sound_polygon
 from due_core.readers.table import Table
 from due_core.readers.times import Notation, read_times
 
@@ -151,31 +152,13 @@ def _sound_shapes(shapes: Any, table: Table, notes: list[str]) -> Any:
     is_plain = shapely.is_valid(shapes) & ~shapely.is_empty(shapes)
     plain_kinds = [shapely.GeometryType[name] for name in ("POINT", "POLYGON", "MULTIPOLYGON")]
     is_plain &= np.isin(shapely.get_type_id(shapes), plain_kinds)
-    repaired = []
+    advice = "a zone is a polygon or one point"
     for row in np.flatnonzero(~is_plain).tolist():
         shape = shapes[row]
-        if shape is None or shape.is_empty:
-            raise InputError(f"{table.where(row)} has no shape")
-        if shape.geom_type == "MultiPoint" and len(shape.geoms) == 1:
+        if shape is not None and shape.geom_type == "MultiPoint" and len(shape.geoms) == 1:
             shapes[row] = shape.geoms[0]
-            continue
-        if shapely.get_dimensions(shape) < 2:
-            raise InputError(
-                f"{table.where(row)} is a {shape.geom_type}; a zone is a polygon or one point"
-            )
-        pieces = shapely.get_parts(shapely.make_valid(shape))
-        shapes[row] = shapely.union_all(pieces[shapely.area(pieces) > 0])
-        if shapes[row].is_empty:
-            raise InputError(f"{table.where(row)} is a polygon without any area")
-        if not shape.is_valid or (shapely.area(pieces) == 0).any():
-            repaired.append(table.lines[row])
-    if repaired:
-        notes.append(
-            Caution(
-                f"{table.path.name}: {table.row_name} {listing(repaired)} is no valid polygon, as "
-                "when an outline crosses itself; took the area that it encloses"
-            )
-        )
+        else:
+            shapes[row] = sound_polygon(shape, table.where(row), advice, notes)
     return shapes
 
 

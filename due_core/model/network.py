@@ -58,6 +58,8 @@ class Network:
         Where known: each link's name, its length in km and its lanes. Blank or NaN if it has none.
     shapes : tuple of ndarray or None
         The (x, y) of all links' bends, and for each link where its own end in that array.
+    signal_links : ndarray or None
+        The positions of the links that lead into signalised junctions; see `with_signals`.
     crs, credit : str or None
         The coordinate system, such as ``EPSG:4326``, and whom to credit on a map.
     edge_nodes : ndarray or None
@@ -105,6 +107,7 @@ class Network:
     lengths: Floats | None = None
     lanes: Floats | None = None
     shapes: tuple[Floats, Ints] | None = None
+    signal_links: Ints | None = None
     crs: str | None = None
     credit: str | None = None
     edge_nodes: Ids | None = None

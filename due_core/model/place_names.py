@@ -92,6 +92,29 @@ class PlaceNames:
         """The street that a link is a part of; empty if it has no name."""
         return self._streets[link]
 
+    def address(self, node: int) -> str:
+        """The street that a node is on, so that neighbours can be counted together.
+
+        A junction goes with its shortest street, which is the likeliest to have its homes.
+        """
+        streets = self._streets_at[node]
+        if streets:
+            return min(streets, key=self._links_by_street.__getitem__)
+        if self._is_word[node]:
+            return self._ids[node]
+        return f"node {self._ids[node]}"
+
+    @cached_property
+    def _links_by_street(self) -> Counter[str]:
+        return Counter(self._streets)
+
+    def node_with_id(self, node: int) -> str:
+        """An exit's or a junction's name and its id, as in "Hill Rd at Main St (4)"."""
+        name = self._given_to_exits.get(node) or self._junction(node)
+        if name == self._ids[node]:
+            return name
+        return f"{name} ({self._ids[node]})"
+
     def with_ids(self, link: int) -> str:
         """A road's name and its ends, as in "Main St, from Hill Rd to Lake Rd (4 -> 7)"."""
         ends = self._ends(link)

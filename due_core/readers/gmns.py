@@ -31,7 +31,7 @@ _LINK = {**ENDS, "length": ""}
 _LINK_OPTIONAL = {"capacity": "", "geometry_id": "", **DETAILS, **WAY_COLUMNS, "length": ""}
 _LINK_OPTIONAL |= {"link_type": "link_type_name", "is_connector": "connector is_centroid_connector"}
 _NODE_OPTIONAL = {"x": NODE_COLUMNS["x"], "y": NODE_COLUMNS["y"]}
-_NODE_OPTIONAL |= {"zone_id": "", "node_type": "", "is_centroid": ""}
+_NODE_OPTIONAL |= {"zone_id": "", "node_type": "", "is_centroid": "", "ctrl_type": ""}
 _CONFIG = ("long_length", "speed", "crs")
 _CONNECTOR = re.compile("connector|centroid", re.IGNORECASE)
 
@@ -87,6 +87,7 @@ def read(
     def add_nodes(network: Network) -> Network:
         network = replace(network, crs=crs_name(config.get("crs", "")))
         network = with_coordinates(network, nodes, notes)
+        network = _with_signal_links(network, nodes, notes)
         return _with_zones(network, nodes, _nodes_on_roads(links), through_zones, notes)
 
     options = LinkOptions(
@@ -175,6 +176,21 @@ def _nodes_on_roads(links: Table) -> set[str]:
         connectors = set(filter(_CONNECTOR.search, set(cells)))
         is_connector |= np.array([cell in connectors for cell in cells])
     return {name for end in ENDS for name in links.ids(end)[~is_connector]}
+
+
+def _with_signal_links(network: Network, nodes: Table, notes: list[str]) -> Network:
+    """Mark the links that end at a node whose ctrl_type is a signal."""
+    has_signal = np.array(
+        [kind.casefold().startswith("signal") for kind in nodes.text("ctrl_type")]
+    )
+    if not has_signal.any():
+        return network
+    links = np.flatnonzero(has_signal[rows_of_nodes(network, nodes, [])][network.head])
+    notes.append(
+        f"{len(links):,} links lead into junctions with signals; if their capacities do not allow "
+        "for that, set network.signal_green"
+    )
+    return replace(network, signal_links=links)
 
 
 def _with_zones(

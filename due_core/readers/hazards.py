@@ -27,6 +27,7 @@ from due_core.readers.clock import Window
 from due_core.readers.delimited import TableReader
 from due_core.readers.layers import read_layer
 from due_core.readers.notes import logged
+from due_core.readers.polygons import sound_polygon
 from due_core.readers.table import Table
 from due_core.readers.times import Notation, has_bare_numbers, read_times
 from due_core.readers.unread import note_unread, words_of
@@ -89,7 +90,11 @@ def read_hazard_layer(path: Path, network: Network, name: str | None) -> HazardL
     notes: list[str] = []
     layer = read_layer(path, network, notes, name=name, name_key="network.hazard_layer")
     table = layer.table(TableReader(notes, "network.hazard_"), _COLUMNS, judges_unread=False)
-    polygons = [_polygon(shape, table.where(k), notes) for k, shape in enumerate(layer.geometries)]
+    advice = "a hazard is a polygon, so give it a buffer"
+    polygons = [
+        sound_polygon(shape, table.where(row), advice, notes)
+        for row, shape in enumerate(layer.geometries)
+    ]
     table, factors = read_factors(table, notes)
     capacity_factor = np.array([factor or 0.0 for factor in factors])
     times = with_durations(table, read_times(table, notes))
@@ -133,30 +138,6 @@ def from_minute_0(
             )
         )
     return Hazards.from_polygons(layer.polygons, start, end, layer.capacity_factor)
-
-
-def _polygon(shape: Any, where: str, notes: list[str]) -> Any:
-    """A feature's shape as a valid polygon, or as several."""
-    import shapely
-
-    if shape is None or shape.is_empty:
-        raise InputError(f"{where} has no shape; draw its polygon, or remove it")
-    parts = shapely.get_parts(shapely.get_parts(shape))  # a collection may hold multipolygons
-    for part in parts:
-        if part.geom_type != "Polygon":
-            raise InputError(
-                f"{where} has a {part.geom_type}; a hazard is a polygon, so give it a buffer"
-            )
-    if shape.is_valid and shape.geom_type != "GeometryCollection":
-        return shape
-    pieces = shapely.get_parts(shapely.get_parts(shapely.make_valid(parts)))
-    pieces = pieces[shapely.area(pieces) > 0]
-    if not len(pieces):
-        raise InputError(f"{where} encloses no area; draw it again")
-    if not shape.is_valid:
-        reason = shapely.is_valid_reason(shape)
-        notes.append(Caution(f"{where} is no valid polygon ({reason}); took what it encloses"))
-    return shapely.union_all(pieces)
 
 
 def _may_grade_the_hazard(header: str, values: Sequence[str]) -> str | None:

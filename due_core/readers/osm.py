@@ -19,6 +19,7 @@ from due_core.model.places import DEGREES, kilometres
 from due_core.model.street_map import StreetMap, map_ids
 from due_core.readers.delimited import TableReader
 from due_core.readers.osm_file import Extract, Way, read_extract
+from due_core.readers.osm_signals import signalised_approaches
 from due_core.readers.osm_tags import (
     MAIN_ROADS,
     ROAD_CLASSES,
@@ -135,6 +136,7 @@ def read(
         network = with_map_turns(network, extract, [link.nodes for link in links], notes)
     else:
         notes.append("turn restrictions and barriers are ignored (network.turns)")
+    signal_links = signalised_approaches(extract, [link.nodes for link in links], along, notes)
     notes += _notes(roads, ways)
     nodes = network.node_ids.tolist()
     network = replace(
@@ -144,6 +146,7 @@ def read(
         link_names=np.array([way.name for way in ways], dtype=object),
         lengths=lengths,
         lanes=lanes,
+        signal_links=signal_links,
         shapes=joined_shapes([part[1:-1] for part in np.split(points, starts[1:])]),
         crs=DEGREES,
         credit=CREDIT,

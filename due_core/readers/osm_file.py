@@ -17,6 +17,7 @@ from due_core.model.ids import listing
 from due_core.notes import Caution
 from due_core.readers.containers import first_bytes, read_blocks, unpacked_bytes
 from due_core.readers.osm_buildings import Outline, buildings_of, outlines_in_file, outlines_in_json
+from due_core.readers.osm_signals import signal_direction
 from due_core.readers.osm_tags import DEAD_END_KEYS, is_dead_end, is_ferry
 from due_core.readers.osm_turns import Member, Restriction, is_restriction, stops_cars
 
@@ -44,6 +45,7 @@ class Node(NamedTuple):
     is_deleted: bool
     place: tuple[float, ...]
     is_dead_end: bool
+    signal: str = ""
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Extract:
     """A file's highways and ferries, each once and in the order of their ids, and their nodes.
 
     `dead_ends` are the nodes whose tags say that the road goes no further. `buildings` are as
-    `Homes` has them.
+    `Homes` has them. `signals` has the `signal_direction` of each node with a signal.
     """
 
     ways: list[Way] = field(default_factory=list)
@@ -60,6 +62,7 @@ class Extract:
     places: dict[int, Place] = field(default_factory=dict)
     dead_ends: set[int] = field(default_factory=set)
     buildings: Floats | None = None
+    signals: dict[int, str] = field(default_factory=dict)
 
 
 def read_extract(
@@ -185,7 +188,8 @@ class _OsmiumFile:
             if node.id in wanted:
                 place = (node.lon, node.lat) if node.location.valid() else ()
                 is_deleted = node.deleted or ("node", node.id) in self._deleted
-                yield Node(node.id, node.version, is_deleted, place, is_dead_end(node.tags))
+                signal = signal_direction(node.tags)
+                yield Node(node.id, node.version, is_deleted, place, is_dead_end(node.tags), signal)
 
     def outlines(self) -> list[Outline]:
         """List the outlines of the buildings that may be homes."""
@@ -217,7 +221,12 @@ class _OsmiumFile:
         indexer.ignore_errors()
         tagged = osmium.FileProcessor(self._buffer(), osmium.osm.NODE).with_filter(indexer)
         tagged = tagged.with_filter(osmium.filter.KeyFilter(*DEAD_END_KEYS))
-        dead_ends = {node.id for node in tagged if is_dead_end(node.tags)}
+        dead_ends = set()
+        signals = {}
+        for marked in tagged:
+            if is_dead_end(marked.tags):
+                dead_ends.add(marked.id)
+            signals[marked.id] = signal_direction(marked.tags)
         # The index can be searched only once it is sorted, which it does on meeting a way.
         osmium.apply(osmium.io.FileBuffer(b"w1 Nn1\n", "opl"), indexer)
         for node in wanted:
@@ -226,7 +235,8 @@ class _OsmiumFile:
             except KeyError:
                 continue
             if location.valid():
-                yield Node(node, 0, False, (location.lon, location.lat), node in dead_ends)
+                place = (location.lon, location.lat)
+                yield Node(node, 0, False, place, node in dead_ends, signals.get(node, ""))
 
 
 def _as_plain_xml(content: bytes) -> bytes:
@@ -269,6 +279,7 @@ class _JsonFile:
                     is_deleted=node.get("visible") is False,
                     place=self._place(node) if "lon" in node else (),
                     is_dead_end=is_dead_end(node.get("tags", {})),
+                    signal=signal_direction(node.get("tags", {})),
                 )
 
     def outlines(self) -> list[Outline]:
@@ -320,6 +331,8 @@ def _extract(path: Path, file: _OsmiumFile | _JsonFile, notes: list[str]) -> Ext
             extract.places[node.id] = (node.place[0], node.place[1])
         if node.is_dead_end:
             extract.dead_ends.add(node.id)
+        if node.signal:
+            extract.signals[node.id] = node.signal
     for way in ways:
         # A deleted node is no gap in the extract: the way goes on without it.
         way.nodes[:] = [node for node in way.nodes if node not in deleted]

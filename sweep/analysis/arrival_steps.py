@@ -89,7 +89,13 @@ class ArrivalSteps:
         gone_before = ds * (self.departures[:, nodes].cumsum(axis=0)[step, column] - rate)
         vehicles = np.clip(self.arrived[node] - gone_before, 0.0, ds * rate)
         first = ds * (step - 1.0)
-        return Windows(first, first + vehicles / rate, weights[node] * vehicles)
+        leaving = Windows(first, first + vehicles / rate, weights[node] * vehicles)
+        # Nearly all batches fill their step, and a town's millions of them are one for each step.
+        fills_step = vehicles == ds * rate
+        by_step = np.bincount(step, leaving.vehicles * fills_step).astype(np.float64)
+        ends = ds * np.arange(len(by_step), dtype=np.float64)
+        filled = Windows(ends - ds, ends, by_step).take(by_step > 0)
+        return Windows.joined([filled, leaving.take(~fills_step)])
 
     @cached_property
     def starters(self) -> Starters:
@@ -97,7 +103,8 @@ class ArrivalSteps:
         ds = self._traffic.ds
         q = self.q[:, self.origins]
         wanted = self.wanted[self.origins]
-        step, column = np.nonzero(ds * q > _ROUNDING * wanted)
+        # Origin by origin, the search below moves forward through memory, which is far quicker.
+        column, step = np.nonzero((ds * q > _ROUNDING * wanted).T)
         vehicles = ds * q[step, column]
         share_after = np.minimum(ds * q.cumsum(axis=0)[step, column] / wanted[column], 1.0)
         share_before = np.maximum(share_after - vehicles / wanted[column], 0.0)

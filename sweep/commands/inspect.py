@@ -97,6 +97,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
     origins = demand.origins(network)
     is_reached = _reached(network, origins)
     lost = network.node_ids[:nodes][~is_reached[:nodes]]
+    names = PlaceNames.of(network)
     lines = [
         ("Network", f"{nodes:,} nodes, {int(is_real.sum()):,} links, {zones} zones"),
         ("Closed", f"{int((is_real & ~is_road).sum()):,} links"),
@@ -105,7 +106,7 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         ("Unreachable", _unreachable(lost)),
         ("Demand", _demand(network, demand)),
         *(("Zone", text) for text in describe_zones(demand)),
-        _origins(network, demand),
+        _origins(network, demand, names),
         ("Steps", _steps(spec, network, len(origins))),
     ]
     if demand.background is not None:
@@ -114,7 +115,8 @@ def _describe(spec: RunSpec, problem: Problem) -> list[tuple[str, str]]:
         exits = network.tail[~is_real]
         count = int((~np.isin(network.node_ids[exits], lost)).sum())
         reached = f"{count:,} of {len(exits):,} can be reached"
-        lines.append(("Exits", f"{reached}: {listing(network.node_ids[exits], _MOST_NAMED)}"))
+        named = [names.node_with_id(node) for node in exits.tolist()]
+        lines.append(("Exits", f"{reached}: {listing(named, _MOST_NAMED)}"))
         lines += _exit_limits(problem.unchanged, demand)
     lines += [("Incident", text) for text in _incidents(network)]
     if demand.unreachable:
@@ -197,20 +199,20 @@ def _background(network: Network, background: Demand) -> str:
     return f"{vehicles} vehicles from {n_origins:,} origins, {window}"
 
 
-def _origins(network: Network, demand: Demand) -> tuple[str, str]:
+def _origins(network: Network, demand: Demand, names: PlaceNames) -> tuple[str, str]:
     """The origins' own links, and the least time that the slowest origin needs to empty."""
     origins = outflows(network, demand)
-    names = listing(network.node_ids[[each.origin for each in origins]])
+    named = listing([names.node_with_id(each.origin) for each in origins])
     links = sum(each.links for each in origins)
     capacity = sum(each.capacity for each in origins)
-    text = f"{names}, left by {links:,} links with a capacity of {figure(capacity)} veh/min"
+    text = f"{named}, left by {links:,} links with a capacity of {figure(capacity)} veh/min"
     slowest = max(origins, key=lambda each: each.minutes)
     if slowest.minutes:
         text += f": at least {figure(slowest.minutes)} min to empty"
     if len(origins) == 1:
         return "Origin", text
     if slowest.minutes:
-        text += f" the slowest, {network.node_ids[slowest.origin]}"
+        text += f" the slowest, {names.node_with_id(slowest.origin)}"
     return "Origins", text
 
 

@@ -19,7 +19,7 @@ from sweep.config.columns import ABSENT, Array, members
 from sweep.config.keys import CLOSURE, show
 from sweep.console import figure, runs, say, show_table, warn
 from sweep.errors import SweepError
-from sweep.launch.trapped import show_trapped
+from sweep.launch.stranded import show_stranded
 from sweep.storage.catalog import STATUSES, Catalog
 from sweep.storage.outcome import Status
 
@@ -83,7 +83,7 @@ def show_summary(whole: Selection, only: Array | None = None) -> None:
 
     if len(catalog) == 1:
         _show_exits(chosen)
-    show_trapped(chosen)
+    show_stranded(chosen)
     if ranking:
         say(f"{ranking.in_words()}.", "dim")
         if ranking.criterion.remark:

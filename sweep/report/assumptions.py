@@ -168,13 +168,20 @@ def _roads(keys: _Keys) -> Iterator[str]:
         yield f"The hazard in {keys.files('network.hazard')} closes or slows the roads it touches."
         if keys.differs_from("network.hazard_shift", 0):
             yield f"Its times are moved by {keys.text('network.hazard_shift')} minutes."
-    yield "Traffic lights and crossing traffic cause no further delay."
+    if keys.differs_from("network.signal_green", 1):
+        yield (
+            "Where the network has a junction with traffic lights, the roads into it flow for a "
+            f"share of {keys.text('network.signal_green')} of the time, which lowers their "
+            "capacity. The wait for a green light, and crossing traffic, cause no further delay."
+        )
+    else:
+        yield "Traffic lights and crossing traffic cause no further delay."
 
 
 def _stranded(runs: pd.DataFrame) -> Iterator[str]:
     if runs["stranded_vehicles"].any():
         yield (
-            "Vehicles that would be trapped or cut off never set out, and so hold nobody up. "
+            "Vehicles that would not get through never set out, and so hold nobody up. "
             "They count among the vehicles in every percentage, but not in the mean trip."
         )
 

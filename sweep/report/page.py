@@ -28,6 +28,7 @@ from sweep.report.freshness import freshness_mark
 from sweep.report.headline import headline
 from sweep.report.interactive_map import interactive_map
 from sweep.report.overview import accuracy, all_runs, overview, verdict
+from sweep.report.pace import pace
 from sweep.report.parts import InteractiveMap, Picture, Section, Table
 from sweep.report.samples import samples
 from sweep.report.simulation import simulation
@@ -96,7 +97,8 @@ def write_report(
             if isinstance(part, Picture | Table):
                 files.update(part.files())
     opening = headline(table, selection, ranking, featured.opened)
-    page = _html(folder.root.name, opening, table, selection, sections, notices)
+    reason = pace(selection, featured) if opening else ""
+    page = _html(folder.root.name, opening, reason, table, selection, sections, notices)
     files["index.html"] = page.encode()
     files.update(freshness_mark(selection))
     replace_files(folder.report, files)
@@ -142,6 +144,7 @@ def _sections(
 def _html(
     name: str,
     opening: str,
+    reason: str,
     table: RunTable,
     selection: Selection,
     sections: list[Section],
@@ -165,6 +168,7 @@ def _html(
     return templates.get_template("page.html").render(
         name=name,
         headline=opening,
+        pace=reason,
         verdict=verdict(table),
         accuracy=accuracy_line(selection.catalog),
         all_converged=len(table.converged) == len(table.frame),

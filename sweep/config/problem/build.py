@@ -26,6 +26,7 @@ from sweep.config.problem.network import (
     has_given_origin,
     read_keeping,
     read_source,
+    signalised,
     unchanged_network,
     with_closure,
 )
@@ -42,7 +43,7 @@ ARRIVAL_HINT = (
 )
 
 _CUT_OFF_ANYWAY = Caution(
-    "some vehicles have no route even without the hazard, and count among the trapped"
+    "some vehicles have no route even without the hazard, and count among the stranded"
 )
 
 
@@ -106,7 +107,7 @@ def build_problem(spec: RunSpec) -> Problem:
 
     notes = list(spec.network.changes.notes())
     changes = chosen_changes(spec, demand, notes)
-    network = unchanged
+    network = signalised(unchanged, spec, notes)
     if changes:
         network = due_core.with_changes(network, changes)
     network = with_hazard(network, unchanged, spec, demand, notes)

@@ -13,6 +13,8 @@ import numpy as np
 
 import due_core
 from due_core.model.queues import JAM_DENSITY
+from due_core.model.signals import USUAL_GREEN, with_signals
+from due_core.notes import Caution
 from sweep.config.scan import Closure
 from sweep.config.spec import RunSpec, Source
 from sweep.config.supplied import arguments_for, searching
@@ -155,6 +157,22 @@ def _with_jam_density(network: Network, jam_density: float) -> Network:
     return replace(network, jam_density=jam_density)
 
 
+def signalised(network: Network, spec: RunSpec, notes: list[str]) -> Network:
+    """The network with the run's share of green. Changes come afterwards, and so hold as given."""
+    green = spec["network.signal_green"]
+    if green in (None, 1):
+        return network
+    if network.signal_links is not None and len(network.signal_links):
+        return _with_signals(network, green)
+    is_default = spec.network.source.name == "osm" and green == USUAL_GREEN
+    if not is_default:
+        notes.append(Caution("network.signal_green has no effect, as the network has no signals"))
+    return network
+
+
+_with_signals = functools.lru_cache(maxsize=1)(with_signals)
+
+
 def chosen_changes(spec: RunSpec, demand: Demand, notes: list[str]) -> list[LinkChange]:
     """The run's link changes, with their times in minutes on the demand's clock."""
     clock_zero = demand.clock_zero or spec["demand.clock_zero"]
@@ -191,3 +209,4 @@ def forget_networks() -> None:
     for stage in (read_source, read_keeping, _with_dial_capacities, _with_exits, _with_jam_density):
         stage.cache_clear()
     _for_area.cache_clear()
+    _with_signals.cache_clear()

@@ -6,6 +6,7 @@ from typing import Any
 
 from due_core.model.arrays import positive
 from due_core.model.queues import JAM_DENSITY
+from due_core.model.signals import USUAL_GREEN, check_green
 from due_core.model.turns import TURNS
 from sweep.config.schema.declaration import MISSING, DefaultFrom, Holds, Role, argument, key, table
 from sweep.config.schema.files import (
@@ -15,6 +16,13 @@ from sweep.config.schema.files import (
     table_or_layer,
     tntp_files,
 )
+
+
+def _usual_green(name: str | None, capacity: str | None) -> float:
+    """Capacities from a file or from the paper's rule are taken to allow for any signals."""
+    if name == "osm" and capacity != "dial":
+        return USUAL_GREEN
+    return 1.0
 
 
 @dataclass
@@ -61,6 +69,14 @@ class _Network:
     )
     hazard_shift: float = key(
         0.0, "Moves the hazard's times, min", unit="min", scales=True, needs="network.hazard"
+    )
+    signal_green: float | None = key(
+        1.0,
+        "The share of the time for which [an approach to a signal](inputs.md#signals) flows; by "
+        f"default {USUAL_GREEN} on OpenStreetMap, and otherwise 1, which means no signals",
+        scales=True,
+        check=check_green,
+        default_from=DefaultFrom(("network.name", "network.capacity"), _usual_green),
     )
     jam_density: float = key(
         JAM_DENSITY,

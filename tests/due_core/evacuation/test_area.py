@@ -245,7 +245,7 @@ NEAR = (box(1, 3), {"name": "A", "vehicles": 5})
         ),
         ([NEAR, (box(3, 4), {"name": "B"})], {}, "zone B has neither"),
         ([NEAR, (None, {"name": "B"})], {}, "feature 2 has no shape"),
-        ([(shapely.LineString([place(1, 0), place(2, 0)]), {})], {}, "is a LineString"),
+        ([(shapely.LineString([place(1, 0), place(2, 0)]), {})], {}, "has a LineString"),
         ([(shapely.transform(box(1, 3), lambda xy: xy[:, ::-1]), {})], {}, "swapped"),
         ([(box(1, 3), {"vehicles": -5})], {}, "negative"),
         ([(box(1, 3), {})], {}, "needs the number of vehicles"),

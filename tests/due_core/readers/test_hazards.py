@@ -56,8 +56,8 @@ def test_a_link_is_touched_along_its_bends_and_not_along_its_chord():
 
 
 @pytest.mark.parametrize("steps_by", ["departure", "arrival"])
-@pytest.mark.parametrize(("origins", "trapped"), [("A", 12), ("AC", 22)])
-def test_those_are_trapped_who_are_not_out_in_time_even_at_an_exit(steps_by, origins, trapped):
+@pytest.mark.parametrize(("origins", "stranded"), [("A", 12), ("AC", 22)])
+def test_those_are_stranded_who_are_not_out_in_time_even_at_an_exit(steps_by, origins, stranded):
     # One vehicle a minute leaves each origin. From A, they need two minutes to the exit C.
     network = dc.with_exits(ROAD, ["C"])
     network = dc.with_hazards(network, dc.Hazards.from_polygons([around("C")], start=10))
@@ -65,7 +65,7 @@ def test_those_are_trapped_who_are_not_out_in_time_even_at_an_exit(steps_by, ori
     solution = dc.solve(network, demand, ds=0.25, horizon=20, steps_by=steps_by)
     # The iterated model may strand the whole of each origin's step that meets the closure.
     by_steps = 0.25 * len(origins) if solution.model == "several_origins" else 0
-    assert trapped - 1e-3 <= solution.stranded_vehicles <= trapped + by_steps + 1e-3
+    assert stranded - 1e-3 <= solution.stranded_vehicles <= stranded + by_steps + 1e-3
 
 
 @pytest.mark.parametrize(
@@ -165,12 +165,12 @@ def command(write, tmp_path):
 
 
 @pytest.mark.parametrize("layout", ["runs", "packed"])
-def test_a_sweep_of_the_shift_stores_the_hazard_and_says_who_is_trapped(command, tmp_path, layout):
+def test_a_sweep_of_the_shift_stores_the_hazard_and_says_who_is_stranded(command, tmp_path, layout):
     out = tmp_path / "out"
     pack = f"store.layout={layout}"
     printed = " ".join(due_sweep("-m", *command, "network.hazard_shift=-20,0,30", pack).split())
     assert bool(packs(out)) == (layout == "packed")
-    assert "20 of 20 vehicles are trapped" in printed
+    assert "20 of 20 vehicles are stranded" in printed
     assert "Mill Lane: 20" in printed
     assert sweep.open_cube(out)["stranded_vehicles"].values.ravel() == pytest.approx([20, 12, 5])
     for shift, full_from in ((0, np.nan), (30, 17)):  # an exit that burns is not full

@@ -101,6 +101,13 @@ def test_the_answer_comes_before_the_gap(page):
     assert text.index("relative gap") > text.index("point queues")
 
 
+def test_the_road_that_sets_the_pace_is_named(page):
+    assert page.inner_text(".headline + .pace") == (
+        "The pace is set by Mill Road, towards High Street: 400 vehicles take it, and at its "
+        "capacity of 600 an hour they need 40 minutes."
+    )
+
+
 def test_the_assumptions_follow_the_keys_and_count_the_queue(page):
     box = page.inner_text(".box")
     for statement in (
@@ -197,3 +204,10 @@ def test_samples_give_their_spread(launch):
         "In half of the 4 samples, 90 % of the vehicles are out within 36 minutes, and in "
         "19 samples out of 20 within 36 minutes."
     )
+
+
+def test_a_boundary_is_named_as_a_cause_and_free_roads_set_no_pace(launch):
+    _, report = launch("boundary", "demand.exits=boundary")
+    assert "Trips end where this road leaves the area" in (report / "index.html").read_text()
+    _, report = launch("wide", "network.capacity_scale=10")
+    assert "The pace is set" not in (report / "index.html").read_text()

@@ -1,10 +1,10 @@
-"""What the terminal says of the vehicles that a hazard traps."""
+"""What the terminal says of the vehicles that a hazard strands."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep.analysis.roads import without_turns
+from sweep.analysis.names import place_names
 from sweep.analysis.selection import Selection
 from sweep.analysis.tensors import whole_runs
 from sweep.analysis.whole import vehicles_text, whole_vehicles
@@ -14,13 +14,12 @@ from sweep.config.keys import HAZARD
 from sweep.console import say
 from sweep.errors import SweepError
 from sweep.storage.outcome import Status
-from sweep.storage.store import way_back_of
 
 _MOST_NAMED = 6
 
 
-def show_trapped(chosen: Selection) -> None:
-    """Say how many a hazard traps, and where they start, in the run where they are most."""
+def show_stranded(chosen: Selection) -> None:
+    """Say how many a hazard strands, and where they start, in the run where they are most."""
     catalog = chosen.catalog
     has_hazard = np.zeros(len(catalog), bool)
     paths = catalog.names.key(HAZARD)
@@ -33,19 +32,21 @@ def show_trapped(chosen: Selection) -> None:
     stranded = catalog.figures["stranded_vehicles"]
     if not stranded[rows].any():
         if not np.nansum(catalog.figures["background_stranded_vehicles"][rows]):
-            say("The hazard traps nobody.")
+            say("The hazard strands nobody.")
         return
 
     worst = rows[np.argmax(stranded[rows])]
     everyone = stranded[worst] + catalog.figures["vehicles"][worst]
-    count = f"{vehicles_text(stranded[worst])} of {vehicles_text(everyone)} vehicles are trapped"
+    count = f"{vehicles_text(stranded[worst])} of {vehicles_text(everyone)} vehicles are stranded"
     if len(catalog) > 1:
-        n_trapping = np.count_nonzero(stranded[rows])
+        n_stranding = np.count_nonzero(stranded[rows])
         count = (
-            f"Vehicles are trapped in {n_trapping:,} of the {len(rows):,} runs with a hazard. "
+            f"Vehicles are stranded in {n_stranding:,} of the {len(rows):,} runs with a hazard. "
             f"At worst, with {chosen.axes.describe(worst)}, {count}"
         )
     say(f"{count}.", "yellow")
+    if stranded[worst] < 1:  # too few to tell where
+        return
     try:
         lines = _where_they_start(next(whole_runs(chosen, np.array([worst]), lazy=False)))
     except SweepError as error:  # as when only the figures were kept
@@ -59,28 +60,17 @@ def _where_they_start(run: xr.Dataset) -> list[str]:
     if "zone" in run.dims:  # such a run has stored who is stranded, so no tensor need be read
         origins = stranded_homes(run).rename(columns={"node": "origin"})
         by_zone = origins.groupby("zone")["stranded_vehicles"].sum()
-        lines.append(f"Trapped by zone. {_largest(by_zone)}")
+        lines.append(f"Stranded by zone. {_largest(by_zone)}")
     else:
         origins = run.due.origin_frame()
     stranded = origins["stranded_vehicles"]
     if stranded.isna().any() or not stranded.any():
         return ["With several origins, only steps_by=arrival tells where they start."]
-    streets = _street_of_nodes(run)
-    places = [streets.get(node, f"node {node}") for node in origins["origin"].tolist()]
+    names = place_names(run)
+    nodes = run.indexes["node"].get_indexer(origins["origin"].to_numpy())
+    places = [names.address(node) for node in nodes.tolist()]
     by_place = stranded.groupby(np.array(places)).sum()
-    return [*lines, f"Trapped by where they start. {_largest(by_place)}"]
-
-
-def _street_of_nodes(run: xr.Dataset) -> dict[int | str, str]:
-    """For each node on a named road, that name. A junction goes with its smallest street."""
-    if "link_name" not in run:
-        return {}
-    run = without_turns(run)
-    names = run["link_name"].to_numpy()
-    links = np.flatnonzero((names != "") & way_back_of(run).is_road)
-    links = links[np.argsort(-run["capacity"].to_numpy()[links], kind="stable")]
-    ends = np.column_stack((run["to_node"].to_numpy()[links], run["from_node"].to_numpy()[links]))
-    return dict(zip(ends.ravel().tolist(), names[links].repeat(2).tolist(), strict=True))
+    return [*lines, f"Stranded by where they start. {_largest(by_place)}"]
 
 
 def _largest(vehicles: pd.Series) -> str:
