@@ -27,8 +27,8 @@ def pace(selection: Selection, featured: FeaturedRuns) -> str:
     if not len(links):
         return ""
     link = int(links[0])
-    vehicles = traffic.vehicles[link]
-    capacity = traffic.capacity[link]
+    vehicles = traffic.way_back.by_road(traffic.vehicles, np.add)[link]
+    capacity = traffic.way_back.by_road(traffic.capacity, np.add)[link]
     text = f"The pace is set by {traffic.names.roads[link]}"
     if selection.dims:
         scenario = ScenarioNames(selection, featured.opened.values()).full(row)
@@ -47,7 +47,7 @@ def pace(selection: Selection, featured: FeaturedRuns) -> str:
 
 
 def _pace_setters(traffic: Traffic) -> Array:
-    """The links whose long queues last until near the end, with the busiest first."""
+    """The user's links whose long queues last until near the end, with the busiest first."""
     steps_with_traffic = np.flatnonzero(traffic.q.any(axis=(0, 2)))
     if not len(steps_with_traffic):
         return steps_with_traffic
@@ -60,12 +60,14 @@ def _pace_setters(traffic: Traffic) -> Array:
         return links
     _, left = link_counts(traffic, links, np.array([start + _LATE * span]))
     links = links[traffic.vehicles[links] - left[0] >= 0.5]
-    return links[np.argsort(-busy[links], kind="stable")]
+    links = links[np.argsort(-busy[links], kind="stable")]
+    # Banned turns may have split a road into strands.
+    return np.array(list(dict.fromkeys(traffic.way_back.user_link[links].tolist())), np.intp)
 
 
 def _on_the_boundary(traffic: Traffic, link: int) -> str:
     """Say how the answer depends on where the area ends."""
-    if traffic.head[link] in traffic.way_back.exits:
+    if traffic.way_back.head[link] in traffic.way_back.exits:
         return (
             "Trips end where this road leaves the area, so a slightly different boundary, which "
             "ends them on other roads, may change the time a lot."
