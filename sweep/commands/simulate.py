@@ -30,7 +30,10 @@ def simulate(
         warn(message)
     if wanted:
         rows = np.unique(np.concatenate([matching(selection, text) for text in wanted]))
-        selection = Selection.of(selection.catalog.take(rows))
+        # The runs keep all their labels, even those that no longer tell them apart.
+        selection = Selection(
+            selection.catalog.take(rows), selection.axes.take(rows), selection.dims
+        )
     failed = simulate_lacking(selection, cluster)
 
     simulations = simulations_of(selection)

@@ -120,7 +120,11 @@ def _findings(own: Mapping[str, float], cases: Mapping[str, Simulation]) -> Iter
         elif not compared:
             yield f"With {case}, nobody is stuck but those who are stranded anyway."
         elif case == NO_BLOCKING:
-            yield f"With no blocking, UXsim confirms the equilibrium to within {100 * _SAME:g} %."
+            shares = " and ".join(_WHO[name] for name in compared)
+            yield (
+                f"With no blocking, UXsim confirms the equilibrium's times for {shares} of the "
+                f"vehicles, to within {100 * _SAME:g} %."
+            )
         else:
             yield f"With {case}, the times change by less than {100 * _SAME:g} %."
 

@@ -25,6 +25,7 @@ def test_it_selects_resumes_and_renews(launch, tmp_path):
 
     printed = due_sweep("simulate", out, "--run", "level=2", "cluster.workers=1")
     assert "0 simulated before, 1 to do" in printed
+    assert "simulated level=2" in printed
     table = pd.read_csv(out / "report" / "simulation.csv")
     assert table["case"].tolist() == ["no blocking", "spillback", "inflow capped"]
     assert table["level"].tolist() == [2, 2, 2]
