@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from due_core.errors import InputError
+from due_core.model.ids import spelling
 from due_core.model.network import Network
 from due_core.model.street_map import locate_nodes
 from due_core.model.turns import Manoeuvre, with_banned_turns
@@ -66,11 +67,11 @@ def with_movements(
             "network.turns=ignore"
         )
     # Both directions of a two-way link have its id, so the node tells which one is meant.
-    link_ids = links.ids("link_id")
+    link_ids = _ids(links, "link_id")
     entering = defaultdict(list)
     leaving = defaultdict(list)
     leaving_node = defaultdict(list)
-    for link, (start, end) in enumerate(zip(links.ids("from"), links.ids("to"), strict=True)):
+    for link, (start, end) in enumerate(zip(_ids(links, "from"), _ids(links, "to"), strict=True)):
         entering[end, link_ids[link]].append(link)
         leaving[start, link_ids[link]].append(link)
         leaving_node[start].append(link)
@@ -80,7 +81,7 @@ def with_movements(
     junctions = set()
     n_off_the_roads = 0
     misplaced = []
-    rows = zip(*map(table.ids, _MOVEMENT), table.text("allowed_uses"), strict=True)
+    rows = zip(*(_ids(table, name) for name in _MOVEMENT), table.text("allowed_uses"), strict=True)
     for row, (node, inbound, outbound, uses) in enumerate(rows):
         if not {inbound, outbound} <= known_ids:
             n_off_the_roads += 1
@@ -97,7 +98,7 @@ def with_movements(
     is_free = [is_connector[link] and link not in listed for link in range(network.n_links)]
     banned = [
         (link, onward)
-        for link, node in enumerate(links.ids("to"))
+        for link, node in enumerate(_ids(links, "to"))
         if node in junctions and not is_free[link]
         for onward in leaving_node[node]
         if (link, onward) not in allowed and not is_free[onward]
@@ -108,7 +109,7 @@ def with_movements(
     )
     if n_off_the_roads:
         note += f"; not applied: {n_off_the_roads:,} on links that are missing or not for cars"
-    notes.append(note)
+    notes.append(note if junctions else Caution(note))
     if misplaced:
         notes.append(
             Caution(
@@ -120,3 +121,8 @@ def with_movements(
         if not table.blank(column).all():
             notes.append(f"{path.name}: did not read the column {table.title(column)}")
     return with_banned_turns(network, banned)
+
+
+def _ids(table: Table, column: str) -> list[str]:
+    """Spelled alike in both tables, although a data frame may have written 7 as 7.0 in one."""
+    return [spelling(name) for name in table.ids(column)]

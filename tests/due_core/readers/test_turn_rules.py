@@ -153,6 +153,7 @@ def test_gmns_allows_only_the_listed_movements(gmns):
     assert banned(network) == {"121", "124", "323"}
     assert any("not applied: 1 on links that are missing" in note for note in network.notes)
     assert gmns(movements, turns="ignore").banned_turns is None
+    assert banned(gmns(movements.replace("2,", "2.0,"))) == banned(network)
     assert gmns("").banned_turns is None
 
 
