@@ -6,6 +6,7 @@ python -m benchmarks.peers [--limit SECONDS] [--vehicles N] [--gap GAP]
 import argparse
 import contextlib
 import dataclasses
+import gc
 import importlib.util
 import io
 import os
@@ -40,7 +41,7 @@ DS = 0.25
 MINUTES = 30
 ROUTES = 10  # for each origin in UXsim, which is its own default
 STRETCH = 40  # SUMO's roads are this much longer and quicker, so that their queues fit
-HORIZON = 4  # the simulators may go on for so many times our last arrival
+HORIZON = 2.5  # a day in UXsim lasts so many times our last arrival
 
 COMPARABLE = """\
 All three get the same roads, turns, capacities and departures, and choose routes and exits.
@@ -137,6 +138,7 @@ def uxsim_days(run, vehicles, limit, gap):
             if seconds > limit or days[-1].gap <= gap:
                 raise EnoughError
         built.append(True)
+        gc.collect()  # a past day holds hundreds of megabytes, in objects that refer to each other
         quiet = {"print_mode": 0, "save_mode": 0, "show_progress": 0}
         tmax = 60 * int(HORIZON * traffic.end)
         made = uxsim.World(
@@ -205,7 +207,7 @@ def sumo_iterations(run, vehicles, limit, gap, folder):
     command = [sys.executable, home / "tools" / "assign" / "duaIterate.py", "--mesosim"]
     command += ["-n", "town.net.xml", "-t", "trips.xml", "-D", "districts.xml", "--no-gzip"]
     command += ["--additional", "districts.xml", "--aggregation", 60, "--last-step", 1000]
-    command += ["--end", 60 * int(HORIZON * run.due.traffic.end), "--time-to-teleport=-1"]
+    command += ["--time-to-teleport=-1"]
     for option, value in MESO_OPTIONS.items():
         command += [f"sumo--{option}", value]
     started = time.time()
@@ -228,8 +230,9 @@ def sumo_iterations(run, vehicles, limit, gap, folder):
 
     def total_cost(step, routes, *options):
         """The seconds that some routes, or the best for some trips, take in a step's traffic."""
+        (weights,) = (folder / step).glob("dump_*.xml")  # duarouter would go on without them
         command = [home / "bin" / "duarouter", "-n", "town.net.xml", "-a", "districts.xml"]
-        command += ["-r", routes, "-w", f"{step}/dump_60.xml", "-o", "costs.xml", "--write-costs"]
+        command += ["-r", routes, "-w", weights, "-o", "costs.xml", "--write-costs"]
         command += ["--no-warnings", "--no-step-log", *options]
         subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
         routes = ElementTree.parse(folder / "costs.xml").iter("route")
