@@ -273,6 +273,8 @@ class _Sumo(_WithTurns):
         None, "Veh/h per lane; by default that of the road class, or else 1,800"
     )
     junction_times: bool = argument(False, "Add the time to cross the junction at a link's end")
+    turns: str | None = _turns()
+    turns_path: str | None = _turns_path()
 
 
 OPTIONS = {

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import due_core as dc
+from tests.helpers import problem_of
 from tests.sumo_programs import run_program
 
 NODES = """<nodes>
@@ -89,6 +90,10 @@ def test_a_missing_connection_is_a_banned_turn(town):
     network = dc.read_network(town)
     assert routers_seconds(town, [("W", "N")], "--no-internal-links") == [170]
     assert free_flow_seconds(network, "W", "N") == pytest.approx(170)
+    keys = f"network=sumo network.path={town} network.origin=W demand.destinations=[N]"
+    for turns, seconds in (("", 170), ("network.turns=ignore", 105)):
+        launched, _ = problem_of(f"{keys} demand.vehicles=1 {turns}")
+        assert free_flow_seconds(launched, "W", "N") == pytest.approx(seconds)
 
 
 def test_junction_times_are_the_routers_on_the_way_straight_on(town):
