@@ -74,9 +74,13 @@ def read(
         homes=Homes(density=np.array([density_of(name) for name in classes])),
         banned_turns=_banned_turns(edges),
     )
-    n_signals = len(file.net.getTrafficLights())
-    if n_signals:
-        notes.append(Caution(f"the file's {n_signals:,} traffic lights are not applied"))
+    signal_links = np.flatnonzero([_ends_at_signal(edge) for edge in edges])
+    if len(signal_links):
+        network = replace(network, signal_links=signal_links)
+        notes.append(
+            f"{len(signal_links):,} links end at traffic lights, whose programs are not read; "
+            "they lose capacity only if you set network.signal_green"
+        )
     return _placed(network, file, edges, notes)
 
 
@@ -92,6 +96,10 @@ def _car_connections(edge: Any) -> list[Any]:
         for connection in lane.getOutgoing()
         if connection.allows(CAR) and connection.getToLane().allows(CAR)
     ]
+
+
+def _ends_at_signal(edge: Any) -> bool:
+    return any(connection.getTLSID() for connection in _car_connections(edge))
 
 
 def _speed(file: SumoFile, edge: Any) -> float:

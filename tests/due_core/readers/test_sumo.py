@@ -80,6 +80,7 @@ def test_the_roads_for_cars_are_read(town):
     assert network.capacity[west] == 60
     assert dc.read_network(town, lane_capacity=900).capacity[west] == 30
     assert network.banned_turns == ((west, link(network, "C", "N")),)
+    assert set(network.signal_links) == {west, link(network, "S", "C")}
     assert network.crs == "EPSG:4326"
     np.testing.assert_allclose(network.coordinates[0], [24.94, 60.17], rtol=0, atol=1e-6)
     np.testing.assert_allclose(network.shapes[0], [[24.95, 60.175]], rtol=0, atol=1e-6)
@@ -92,7 +93,7 @@ def test_a_missing_connection_is_a_banned_turn(town):
     assert free_flow_seconds(network, "W", "N") == pytest.approx(170)
     keys = f"network=sumo network.path={town} network.origin=W demand.destinations=[N]"
     for turns, seconds in (("", 170), ("network.turns=ignore", 105)):
-        launched, _ = problem_of(f"{keys} demand.vehicles=1 {turns}")
+        launched = problem_of(f"{keys} demand.vehicles=1 {turns}").network
         assert free_flow_seconds(launched, "W", "N") == pytest.approx(seconds)
 
 

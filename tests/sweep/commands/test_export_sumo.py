@@ -89,6 +89,8 @@ def test_routes_have_the_users_ids_and_names(out, tmp_path):
 
 def test_helsinki_is_evacuated_in_sumo_as_in_the_run(tmp_path):
     keys = "network=osm demand=area demand.vehicles=3000 demand.duration=30 ds=0.25"
+    # The run's queues block nobody, so SUMO's get more room, to compare like with like.
+    keys += " network.jam_density=450 network.signal_green=1"
     due_sweep(*keys.split(), f"network.path={helsinki()}", f"out={tmp_path}/out", NO_REPORT)
     run = sweep.open_run(tmp_path / "out")
     due_sweep("export", tmp_path / "out", tmp_path / "town.sumocfg")
