@@ -5,6 +5,7 @@ of a destination. The vehicles of each far end are rounded to a whole number and
 departures. Each then walks to the root along the links that its step uses.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,6 +23,10 @@ _NO_TRAFFIC = 1e-9
 
 # Multiples of this fill the interval from 0 to 1 evenly, however many are taken.
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+
+# Vehicles are routed up to so many times, until no link's count is further off than this.
+_MOST_PASSES = 6
+_CLOSE_ENOUGH = 1.5
 
 
 class _Trip(NamedTuple):
@@ -54,11 +59,9 @@ def vehicles_of(traffic: Traffic) -> pd.DataFrame:
     """The same as `whole_vehicles`, from a run's traffic."""
     kinds = ["event"] if traffic.q_background is None else ["event", "background"]
     trips = sorted(trip for kind in kinds for trip in _trips(traffic, kind))
-    router = _Router(traffic)
     rows = []
-    for trip in trips:
+    for trip, links in zip(trips, _best_walks(traffic, trips), strict=True):
         root = int(traffic.roots[trip.of_class])
-        links = router.walk_to_root(trip)
         if _is_by_arrival(traffic, trip.of_class):
             rows.append((trip.far_end, root, trip.departure, trip.kind, links))
         else:
@@ -66,6 +69,27 @@ def vehicles_of(traffic: Traffic) -> pd.DataFrame:
     vehicles = pd.DataFrame(rows, columns=COLUMNS)
     vehicles = vehicles.astype({"origin": int, "destination": int, "departure": float})
     return vehicles.sort_values("departure", kind="stable", ignore_index=True)
+
+
+def _best_walks(traffic: Traffic, trips: list[_Trip]) -> list[tuple[int, ...]]:
+    """Route all trips in several passes, and keep the one that fits the links' counts best."""
+    owed = np.zeros(len(traffic.tail))
+    best: list[tuple[int, ...]] = []
+    least_error = np.inf
+    for _ in range(_MOST_PASSES):
+        router = _Router(traffic, owed)
+        walks = [router.walk_to_root(trip) for trip in trips]
+        links = np.fromiter(itertools.chain.from_iterable(walks), int)
+        short = traffic.vehicles - np.bincount(links, minlength=len(owed))
+        error = np.abs(short).max()
+        if error < least_error:
+            best = walks
+            least_error = error
+        if error <= _CLOSE_ENOUGH:
+            break
+        # Only half is made up, since several forks along a route answer the same shortfall.
+        owed += short / 2
+    return best
 
 
 def _is_by_arrival(traffic: Traffic, of_class: int) -> bool:
@@ -140,9 +164,9 @@ def _along_branches(traffic: Traffic, of_class: int, ends: Array) -> list[int]:
 class _Router:
     """Leads vehicles one by one. At a fork, each takes the link furthest behind its share."""
 
-    def __init__(self, traffic: Traffic) -> None:
+    def __init__(self, traffic: Traffic, owed: Array) -> None:
         self._traffic = traffic
-        self._owed = [0.0] * len(traffic.tail)
+        self._owed: list[float] = owed.tolist()
         self._class = -1
         self._step = -1
         self._near: list[int] = []
