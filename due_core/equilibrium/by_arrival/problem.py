@@ -24,8 +24,8 @@ _SAME_RATE = 1e-11
 class DestinationSubgraph(NamedTuple):
     """The nodes and links from which a destination is reached, and where they are in the network.
 
-    The destination is node 0. The others are numbered depth first along the tree of quickest routes,
-    so that a route's nodes and links lie close together in memory, which is much quicker.
+    The destination is node 0. The others are numbered depth first along the tree of quickest
+    routes, so that a route's nodes and links lie close together in memory, which is much quicker.
     """
 
     graph: Graph
