@@ -41,7 +41,7 @@ def with_signals(network: Network, green: float = USUAL_GREEN) -> Network:
     if green == 1:
         return network
     if network.signal_links is None:
-        raise InputError("the network has no signals; they are read from OpenStreetMap and GMNS")
+        raise InputError("the network has no signals; only OpenStreetMap, GMNS and SUMO give them")
     if network.incidents is not None:
         raise InputError("apply the signals before timed changes and hazards")
     factors = np.ones(network.n_links)

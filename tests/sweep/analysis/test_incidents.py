@@ -73,7 +73,7 @@ def test_curves_and_plots(out, shift):
 def test_the_report_and_inspect(out, keys):
     assert "Mill Lane" in (Folder.at(out).report / "index.html").read_text()
     output = due_sweep("inspect", *keys, "network.changes=crash")
-    assert "a -> b is closed from minute 10 to 20" in output
+    assert "Mill Lane, from a to b (a -> b) is closed from minute 10 to 20" in output
     assert "1 of 1 can be reached: c" in output
 
 
