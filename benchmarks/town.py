@@ -22,6 +22,8 @@ import shapely.affinity
 import due_core
 import sweep
 from benchmarks.targets import Targets
+from due_core.assignment.compiling import compile_model
+from due_core.assignment.models import MODELS
 
 BLOCK = 80.0  # m
 RADIUS_IN_BLOCKS = 104
@@ -175,6 +177,7 @@ def main():
     parser.add_argument("--keep", type=Path, help="a new folder for the inputs and the results")
     kept = parser.parse_args().keep
     due_core.compile_kernels()
+    compile_model(MODELS["one_destination"])
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
         folder = kept or Path(scratch, "town")

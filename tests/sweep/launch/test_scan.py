@@ -54,8 +54,10 @@ def line(config):
 def out(config, tmp_path_factory):
     out = tmp_path_factory.mktemp("out")
     output = due_sweep(*line(config), "demand.vehicles=600", "store.keep=figures", f"out={out}")
-    rows = [row.split()[0] for row in output.splitlines() if " converged " in row]
-    assert (rows[:2], rows[-1]) == (["=mill->farm", "gate->=mill"], "none")
+    rows = [row for row in output.splitlines() if " converged " in row]
+    assert "from =mill to farm" in rows[0]
+    assert rows[1].startswith("Gate Road")
+    assert rows[-1].startswith("none")
     return out
 
 
