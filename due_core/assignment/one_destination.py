@@ -13,8 +13,8 @@ from due_core.assignment.base import ArraySpec, Flows, Model, Size, Task
 from due_core.errors import InputError
 from due_core.model.arrays import Floats
 from due_core.model.arrivals import arrival_times_of_windows
-from due_core.model.ids import listing, locate
-from due_core.model.limits import check_arrival_steps, count_departure_steps
+from due_core.model.ids import listing
+from due_core.model.limits import check_arrival_steps
 from due_core.model.queues import CONGESTED
 
 if TYPE_CHECKING:
@@ -185,7 +185,7 @@ class OneDestination(Model):
 
         solution = _by_arrival(solution)
         network = solution.network
-        destination = int(locate(network.node_ids, [solution.destination], "destination")[0])
+        destination = solution.destination_position
         subgraph = subgraph_to(network, destination)
         arrived = solution.ds * solution.q.sum(axis=0)
         vehicles = float(arrived.sum())
@@ -277,11 +277,12 @@ def destination_of(network: Network, demand: Demand) -> int:
 
 
 def _expected_steps(task: Task) -> int:
-    """A guess at the number of arrival steps, from the limits that are quick to see."""
+    """Guess the number of arrival steps, from the last departure and the last roads' capacity."""
+    from due_core.model.demand import departure_steps
+
     network = task.network
     demand = task.demand
-    last_departure = float(demand.end[demand.vehicles > 0].max(initial=0.0))
-    steps = count_departure_steps(task.ds, last_departure)
+    steps = departure_steps(demand, task.ds)
     check_arrival_steps(steps, task.ds, network.n_links)
 
     # The last roads before the destination, or before the exits, must serve everyone.

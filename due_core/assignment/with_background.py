@@ -15,8 +15,7 @@ from due_core.assignment.one_destination import OneDestination, destination_of
 from due_core.assignment.several_origins import SeveralOrigins, subgraphs_from
 from due_core.errors import InputError
 from due_core.model.arrays import Floats, largest_difference
-from due_core.model.ids import as_ids, locate
-from due_core.model.limits import count_departure_steps
+from due_core.model.ids import as_ids
 from due_core.model.queues import CONGESTED
 
 if TYPE_CHECKING:
@@ -137,7 +136,7 @@ class OneDestinationWithBackground(OneDestination):
             return np.inf
         ds = solution.ds
         network = as_posed(solution.network, ds, solution.y)
-        destination = int(locate(network.node_ids, [solution.destination], "destination")[0])
+        destination = solution.destination_position
 
         def tensors(prefix: str) -> Tensors:
             y, pi, q = (
@@ -271,8 +270,9 @@ def _with_background(solution: Solution) -> SolutionWithBackground:
 
 def _background_task(task: Task) -> Task:
     """The background alone, with as many departure steps as it needs."""
+    from due_core.model.demand import departure_steps
+
     background = task.demand.background
     assert background is not None  # or another model would have been chosen
-    last_departure = float(background.end[background.vehicles > 0].max(initial=0.0))
-    horizon = task.ds * count_departure_steps(task.ds, last_departure)
+    horizon = task.ds * departure_steps(background, task.ds)
     return replace(task, demand=background, horizon=horizon)

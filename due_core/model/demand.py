@@ -380,14 +380,19 @@ class Demand:
         return rates
 
 
+def departure_steps(demand: Demand, ds: float) -> int:
+    """The number of steps that it takes for all of a demand to leave, without its background."""
+    last_departure = demand.end[demand.vehicles > 0].max(initial=0.0)
+    return count_departure_steps(ds, float(last_departure))
+
+
 def departure_rates(network: Network, demand: Demand, ds: float) -> Floats:
     """The rates at which vehicles leave, by step of departure time and by node of origin.
 
     There are as many steps as it takes, and step 0 has none. Vehicles without a route are in it,
     and the background is not.
     """
-    last_departure = demand.end[demand.vehicles > 0].max(initial=0.0)
-    steps = count_departure_steps(ds, float(last_departure))
+    steps = departure_steps(demand, ds)
     check_arrival_steps(steps, ds, network.n_links)
     origins = origin_of_groups(network, demand).astype(np.intp)
     rows = np.zeros_like(origins)

@@ -16,7 +16,6 @@ from due_core.equilibrium.by_arrival.stepper import (
     scratch_for,
 )
 from due_core.model.arrays import Floats, largest_difference
-from due_core.model.ids import locate
 
 
 def recheck_arrival_steps(solution: ArrivalSolution) -> float:
@@ -27,7 +26,7 @@ def recheck_arrival_steps(solution: ArrivalSolution) -> float:
     """
     ds = solution.ds
     network = as_posed(solution.network, ds, solution.y)
-    destination = int(locate(network.node_ids, [solution.destination], "destination")[0])
+    destination = solution.destination_position
     if not np.isfinite(solution.departures).all() or solution.departures.min() < 0:
         return np.inf
     subgraph = subgraph_to(network, destination)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from due_core.equilibrium.solution import Solution, step_times
 from due_core.model.arrays import Floats
-from due_core.model.ids import Ids, NodeId
+from due_core.model.ids import Ids, NodeId, locate
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +38,11 @@ class ArrivalSolution(Solution):
     origin_travel_time: Floats
     origin_last_arrival: Floats
     link_delay: Floats
+
+    @property
+    def destination_position(self) -> int:
+        """Where the destination is in the network's `node_ids`."""
+        return int(locate(self.network.node_ids, [self.destination], "destination")[0])
 
     @property
     def departure(self) -> Floats:

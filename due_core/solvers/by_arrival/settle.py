@@ -22,8 +22,8 @@ _FLOW_ROUNDING = 1e-13
 # After so many of its iterations, each change of rate ends a move.
 _NEWTON_ITERATIONS = 6
 
-# A step is given up after so many rounds of cuts, or moves within a round, for each node and gate.
-# The hardest steps of real cities need less than one.
+# The solver gives up on a step after this many rounds for each node and gate of the network, or as
+# many moves within one round. Small networks are allowed a fixed number more.
 _PATIENCE = 20
 _LEAST_PATIENCE = 1000
 
@@ -33,6 +33,8 @@ _USUAL_ROUNDS = 4
 # After so many moves in a round, a move goes on through merges.
 _FEW_MOVES = 4
 
+# If more free links than this had a flow out of bounds, the step is still far from solved. The next
+# round is then a rough one, in which the origins' rates are brought up to date only once.
 _MANY_BROKEN = 50
 
 
@@ -61,10 +63,10 @@ def settle(
     patience = _LEAST_PATIENCE + _PATIENCE * (len(label) + len(state.flow))
     for round_number in range(patience):
         list_clusters(problem, work, label)
-        # While much is still being cut, one iteration of Newton's method for the origins will do.
         is_rough = n_broken > _MANY_BROKEN and newton_iterations > 0
-        limits = (newton_iterations, is_rough, patience)
-        if not _balance_clusters(problem, work, scratch, label, limits):
+        if not _balance_clusters(
+            problem, work, scratch, label, newton_iterations, is_rough, patience
+        ):
             return False
         label[DESTINATION] = arrival
         n_sorted = sort_forest(graph, forest)
@@ -123,10 +125,11 @@ def _balance_clusters(
     work: Workspace,
     scratch: Scratch,
     label: Floats,
-    limits: tuple[int, bool, int],
+    newton_iterations: int,
+    is_rough: bool,
+    patience: int,
 ) -> bool:
     """Move the labels until every cluster passes on what it receives. Return False on failure."""
-    newton_iterations, is_rough, patience = limits
     clusters = work.clusters
     tally = work.tally[0]
     n_newton = 0
